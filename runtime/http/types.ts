@@ -1,0 +1,54 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Logger } from 'pino';
+import type { HttpApi } from '../api/http.ts';
+import type { BundleId, Fault } from '../protocol/index.ts';
+
+export interface HttpOwner {
+  id: BundleId;
+  /** The bundle's package name, for messages. */
+  name: string;
+  /** What a relative path given to `static` starts from. */
+  directory: string;
+  log: Logger;
+  /** Its routes changed after the commit. */
+  changed(): void;
+}
+
+/** The requests that one revision answered. */
+export interface Traffic {
+  readonly requests: number;
+  readonly errors: number;
+  /** The share of 5xx responses in about the last minute. */
+  recentErrorRate(): number;
+}
+
+/** One revision's routes and filters. They take no request before the commit; later ones go live when ready. */
+export interface HttpScope {
+  readonly api: HttpApi;
+  readonly prefixes: string[];
+  readonly traffic: Traffic;
+  /** Waits until all that was registered so far can serve. Rejects with a plugin's own error. */
+  ready(): Promise<void>;
+  /** Waits for its requests, streams and WebSockets; when `deadline` aborts, it closes those that are left. */
+  drain(deadline: AbortSignal): Promise<void>;
+  /** Closes its Fastify instances. */
+  close(): Promise<void>;
+}
+
+/** Runs a request's handler. It lets the host tie what the request does to the request. */
+export type RequestWrapper = (response: ServerResponse, handle: () => void) => void;
+
+export interface Router {
+  open(owner: HttpOwner): HttpScope;
+  /** The incoming scopes that claim a prefix which would be taken, each with a fault that names the owner. */
+  conflicts(incoming: HttpScope[], outgoing: HttpScope[]): Map<HttpScope, Fault>;
+  /** Switches routes in one synchronous step. */
+  commit(incoming: HttpScope[], outgoing: HttpScope[]): void;
+  /** Makes new requests for these scopes wait. The returned function sends them to whoever serves by then. */
+  hold(scopes: HttpScope[]): () => void;
+  /** Without `next`, a request that no bundle claims gets 404. */
+  handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void;
+  /** @returns whether a bundle took the connection. */
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean;
+}

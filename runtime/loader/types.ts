@@ -1,0 +1,66 @@
+import type { Digest, Fault, Manifest } from '../protocol/index.ts';
+
+/** An artifact, unpacked on this pod's disk. */
+export interface StoredArtifact {
+  digest: Digest;
+  manifest: Manifest;
+  /** The package's root. */
+  directory: string;
+}
+
+export interface Artifacts {
+  has(digest: Digest): boolean;
+  /** Verifies the archive against the digest, and unpacks it. */
+  add(digest: Digest, archive: Buffer): Promise<void>;
+  /** Throws when it is not there. */
+  open(digest: Digest): StoredArtifact;
+  /** The archive as it was added. */
+  read(digest: Digest): Promise<Buffer | undefined>;
+  /** Deletes all others. */
+  retain(digests: ReadonlySet<Digest>): Promise<void>;
+}
+
+/** What a wire leads to: another bundle's code, or a package of the host process. */
+export interface Provider {
+  /** `subpath` is `.` or `./x`, as in an `exports` map. Resolves to the module's namespace. */
+  import(subpath: string): Promise<Record<string, unknown>>;
+  require(subpath: string): unknown;
+}
+
+export interface SystemPackage extends Provider {
+  version: string;
+}
+
+/** Whom loaded code answers to. */
+export interface CodeOwner {
+  /** An uncaught error, an unhandled rejection or a call of `process.exit` came from this code. */
+  charge(error: unknown): void;
+  /** The code wrote to `console`. */
+  print(level: 'debug' | 'info' | 'warn' | 'error', text: string): void;
+}
+
+export interface LoadRequest {
+  artifact: StoredArtifact;
+  /** A provider for each wired peer, by package name. */
+  wires: ReadonlyMap<string, Provider>;
+  owner: CodeOwner;
+}
+
+/** One instance of an artifact's modules. Nothing runs until it is imported from. */
+export interface LoadedCode extends Provider {
+  /** Evaluates the manifest's activator, and gives its exports; undefined when there is none. */
+  activator(): Promise<Record<string, unknown> | undefined>;
+  /**
+   * Ends its timers and process listeners, and lets go of its modules.
+   * @returns a probe, which tells whether something still keeps the code in memory.
+   */
+  unload(): () => boolean;
+}
+
+export interface Loader {
+  load(request: LoadRequest): LoadedCode;
+  /** The message, place and stack of an error, in terms of the authors' own source files. */
+  explain(error: unknown): Pick<Fault, 'message' | 'location' | 'stack'>;
+  /** Stops catching the process's uncaught errors. */
+  close(): void;
+}

@@ -1,0 +1,42 @@
+import type { Fault } from './fault.ts';
+import type { BundleId } from './plan.ts';
+import type { BundleReport } from './report.ts';
+
+export const PORTS = {
+  /** The bundles' routes. */
+  http: 8080,
+  /** `/livez`, `/readyz` and `/metrics`. */
+  admin: 8081,
+  /** Bound to the pod's loopback, so that only `port-forward` reaches it: `GET /artifacts/DIGEST`. */
+  inspect: 8082,
+  /** Plans in and reports out, over mutual TLS. */
+  control: 8443,
+} as const;
+
+/** Where the operator mounts a runtime pod's volumes, and the variables that tell the process so. */
+export const POD_DIRECTORIES = {
+  /** `ca.crt`, `tls.crt` and `tls.key`. */
+  GRAFT_TLS_DIR: '/var/run/graft/tls',
+  /** Artifacts, on disk. */
+  GRAFT_DATA_DIR: '/var/lib/graft',
+  /** The last good plan, in memory since it holds secret values. */
+  GRAFT_STATE_DIR: '/var/run/graft/state',
+} as const;
+
+/** How the previous process in this pod ended, when it was not asked to. */
+export interface Crash {
+  fault: Fault;
+  /** The bundle whose code was running, when that is known. */
+  bundle?: BundleId;
+}
+
+export interface PodReport {
+  /** Differs for each start of the process. */
+  bootId: string;
+  /** What it runs: nothing yet, a plan that it would come back to after a restart, or one on trial. */
+  running: 'nothing' | 'stable' | 'trial';
+  /** The version of each package that the host process offers to bundles. */
+  systemPackages: Record<string, string>;
+  bundles: ReadonlyMap<BundleId, BundleReport>;
+  crash?: Crash;
+}

@@ -1,0 +1,80 @@
+import type { Digest } from './artifact.ts';
+import type { Fault } from './fault.ts';
+import type { BundleId, ConfigKey, JsonObject } from './plan.ts';
+
+export interface ServiceReport {
+  name: string;
+  ranking: number;
+  properties: JsonObject;
+}
+
+export interface ComponentReport {
+  name: string;
+  /** The factory config that this instance is for. */
+  instance?: string;
+  state: 'Active' | 'Waiting' | 'Failed';
+  /** What a waiting component lacks. */
+  missing?: { kind: 'service' | 'config'; name: string; filter?: string }[];
+  /** For people: what it waits for, the cycle that it is in, or why it failed. */
+  message?: string;
+}
+
+/** One bundle as a pod runs it. It holds no counters, so it changes only when something happened. */
+export interface BundleReport {
+  /** The revision that serves. Absent when none does. */
+  digest?: Digest;
+  /** `Failed`: the planned revision could not start in this pod, and `fault` says why. */
+  state: 'Active' | 'Library' | 'Stopped' | 'Failed';
+  fault?: Fault;
+  /** Why `context.health` fails now. */
+  unhealthy?: Fault;
+  /** The latest trouble that did not stop the bundle: an uncaught error, a `stop` that timed out. */
+  lastError?: Fault;
+  /** Replaced revisions that are still in memory after their drain. */
+  leaks: Digest[];
+  routes: string[];
+  services: ServiceReport[];
+  components: ComponentReport[];
+  /** The PIDs and factory PIDs that it listens to. */
+  pids: string[];
+  /** Planned values that it refused, under a tolerant apply. */
+  rejected: { config: ConfigKey; fault: Fault }[];
+}
+
+/** The counters of the revision that serves. */
+export interface Vitals {
+  requests: number;
+  /** Responses with a 5xx status. */
+  errors: number;
+  uncaught: number;
+  lastError?: Fault;
+  unhealthy?: Fault;
+}
+
+/** What a bundle's later {@link Vitals} are judged against: its counters at the commit, and how it fared before. */
+export interface Baseline extends Pick<Vitals, 'requests' | 'errors' | 'uncaught'> {
+  /** The share of 5xx responses, 0 to 1, in about the minute before the commit. */
+  errorRate: number;
+  /** Whether it was unhealthy, or throwing uncaught errors, in that time. */
+  troubled: boolean;
+}
+
+/** Why a bundle or a config could not go in. */
+export interface Failure {
+  bundle: BundleId;
+  /** Set when the bundle refused this config's value. */
+  config?: ConfigKey;
+  fault: Fault;
+  /** What the failed revision had asked for. A change to either is a reason to try it again. */
+  needs: { pids: string[]; services: string[] };
+}
+
+export type Outcome =
+  | {
+      result: 'committed';
+      /** For each bundle that the change may affect: those restaged, and those that use their services. */
+      baselines: Record<BundleId, Baseline>;
+    }
+  | { result: 'failed'; failures: Failure[] }
+  /** Called off before the commit. Nothing changed. */
+  | { result: 'aborted' };
