@@ -1,0 +1,70 @@
+import type { Logger } from 'pino';
+import type {
+  BundleStatus,
+  ConfigStatus,
+  Deployable,
+  FeatureStatus,
+  PodStatus,
+  ResourceKey,
+  RuntimeSpec,
+  StatusFault,
+} from '../../crds/index.ts';
+import type { PodLink } from '../control/types.ts';
+import type { SourceSettings } from '../sources/types.ts';
+import type { RuntimeState, StateStore } from '../store/types.ts';
+import type { Reference, References } from '../values/references.ts';
+
+export interface Pod {
+  /** Unique among the Runtime's pods. */
+  name: string;
+  /** Owned by the caller, who closes it when the pod is gone. */
+  link: PodLink;
+  /** Whether the Service sends it traffic. */
+  serving: boolean;
+  /** A pod that is shutting down is never the canary, and its leaving is nobody's fault. */
+  terminating: boolean;
+  /** Why Kubernetes says that its container last ended, such as `OOMKilled`. */
+  lastTermination?: string;
+}
+
+export interface EngineOptions {
+  store: StateStore;
+  references: References;
+  sources: SourceSettings;
+  log: Logger;
+  /** The statuses of these resources, and the summary, may have changed. Cheap to call; reading them is not free. */
+  changed(resources: Iterable<ResourceKey>): void;
+  /** A change went into every pod, or was rolled back. */
+  finished?(result: 'Deployed' | 'RolledBack', seconds: number): void;
+}
+
+export type DeployableStatus = BundleStatus | FeatureStatus | ConfigStatus;
+
+export interface Summary {
+  /** The number of bundles in the last good plan. */
+  bundles: number;
+  pods: PodStatus[];
+  heldRemovals: StatusFault[];
+  /** Trouble of the Runtime as a whole, such as a plan that cannot be stored. */
+  fault?: StatusFault;
+}
+
+/** Takes one Runtime's resources to its pods. It knows nothing of Kubernetes: the operator and local mode both run it. */
+export interface Engine {
+  /** Loads the stored state, and begins. Set every resource first: one that is absent counts as deleted. */
+  start(): Promise<void>;
+  configure(spec: Pick<RuntimeSpec, 'suspend' | 'rollout'>): void;
+  /** A resource was added or changed. Its spec has its defaults. One whose status alone changed costs nothing. */
+  set(resource: Deployable): void;
+  delete(key: ResourceKey): void;
+  referenceChanged(reference: Reference): void;
+  setPods(pods: Pod[]): void;
+  /** The whole status that the resource should have now; undefined when it is too early to say. */
+  status(key: ResourceKey): DeployableStatus | undefined;
+  summary(): Summary;
+  readonly state: RuntimeState;
+  /** An artifact of the current or a previous version, from wherever it can still be had. */
+  archive(digest: string): Promise<Buffer>;
+  /** Stops pushing, and stores what is not yet stored if it can. The pods go on serving. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,62 @@
+import type { BundleFields, Source } from '../../crds/index.ts';
+import type { Artifact, Digest, Fault, Manifest } from '../../runtime/protocol/index.ts';
+import type { References } from '../values/references.ts';
+
+/** What a source came to. It is stored with the plan, so it holds no credential. */
+export interface Packed {
+  /** A hash of all that decides the content: the source, `digest`, the default name, and a ConfigMap's data. */
+  sourceKey: string;
+  digest: Digest;
+  manifest: Manifest;
+  /** For a remote source: the source and `digest` that fetch these very bytes again, after a tag or range has moved. */
+  pinned?: { source: Source; digest?: Digest };
+}
+
+export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 'pollSeconds'> {
+  /** The package name, for a source with no package.json. */
+  defaultName: string;
+  /** A new value makes a remote source be fetched again at once. */
+  retry?: string;
+  /** What this source came to before. While its `sourceKey` fits, it stands, and only polling or `retry` fetches. */
+  known?: Packed;
+}
+
+export type SourceState =
+  | { state: 'pending' }
+  /** With `warning`, the latest poll failed. */
+  | { state: 'ready'; packed: Packed; warning?: Fault }
+  | { state: 'failed'; fault: Fault };
+
+/** Keeps one Runtime's sources fetched and packed, in the background and independently of one another. */
+export interface SourceTracker {
+  /**
+   * Says where the source called `id` stands, and starts work if the request, or a Secret or ConfigMap that it names,
+   * has changed. Work on an earlier request is aborted. Passing faults are retried with backoff, staying `failed`.
+   */
+  resolve(id: string, request: SourceRequest): SourceState;
+  forget(id: string): void;
+  /** Fetches a remote artifact again by its pin, and checks that it has the same digest. */
+  refetch(packed: Packed, defaultName: string): Promise<Artifact>;
+  close(): void;
+}
+
+export interface TrackerOptions {
+  references: References;
+  /** Takes each artifact, before its source turns `ready`. */
+  keep(artifact: Artifact): Promise<void> | void;
+  /** `resolve` would now answer differently for this id. */
+  changed(id: string): void;
+}
+
+/** The operator's settings for all sources. */
+export interface SourceSettings {
+  /** Host names, `*.` wildcards allowed. Empty allows every host. */
+  allowedHosts: string[];
+  /** For npm sources that name no registry, and for the dependencies of all other sources. */
+  npmRegistry?: string;
+  /** PEM certificates to trust besides Node's. */
+  ca?: string;
+  timeoutSeconds: number;
+  /** A folder that may be written to. */
+  scratchDirectory: string;
+}
