@@ -1,0 +1,63 @@
+import type { Deployable, ResourceKey, RuntimeSpec, RuntimeStatus } from '../../crds/index.ts';
+import type { Layer, Owner } from '../../operator/plan/types.ts';
+import type { HistoryEntry } from '../../operator/store/types.ts';
+import type { BundleId, ConfigKey, Fault, JsonObject, Peer, PlannedBundle } from '../../runtime/protocol/index.ts';
+
+/** A bundle of the last good plan. */
+export interface BundleView extends PlannedBundle {
+  id: BundleId;
+  owners: Owner[];
+  peers: Record<string, Peer>;
+}
+
+/** A configuration of the last good plan. Each value that came from a Secret is masked. */
+export interface ConfigView {
+  key: ConfigKey;
+  pid: string;
+  instance?: string;
+  /** Every layer merged, but for the schema's defaults, which only the bundle knows. */
+  properties: JsonObject;
+  /** Lowest first. */
+  layers: Layer[];
+}
+
+/** What the operator has stored for a Runtime. */
+export interface StateView {
+  bundles: BundleView[];
+  configs: ConfigView[];
+  /** The installed Features, each with those that it is wired to. */
+  features: { resource: ResourceKey; requires: ResourceKey[] }[];
+  /** Oldest first. */
+  history: HistoryEntry[];
+  systemPackages: Record<string, string>;
+}
+
+export interface RuntimeView {
+  name: string;
+  /** Absent when resources name a Runtime that does not exist. */
+  runtime?: { generation?: number; spec: RuntimeSpec; status?: RuntimeStatus };
+  /** With their statuses, by kind and then name. */
+  resources: Deployable[];
+  /** Absent when nothing is stored yet, or when `note` says that it cannot be read. */
+  state?: StateView;
+  note?: string;
+}
+
+/** A namespace at one moment. It survives JSON, and holds no secret value. */
+export interface View {
+  mode: 'cluster' | 'local';
+  /** In local mode, the watched folder. */
+  namespace: string;
+  /** By name. */
+  runtimes: RuntimeView[];
+  /** What makes the view partial or stale: a file that cannot be read, a kind that may not be listed, a lost watch. */
+  problems: Fault[];
+}
+
+/** Where views come from: a cluster, or local mode. */
+export interface ViewSource {
+  get(): Promise<View>;
+  /** Hears that `get` may now answer differently. Calls come in bursts. Returns a function that ends the hearing. */
+  onChange(listener: () => void): () => void;
+  close(): void;
+}
