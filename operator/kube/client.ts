@@ -1,0 +1,116 @@
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { text } from 'node:stream/consumers';
+import { Collection } from './collection.ts';
+import type { Connection } from './connection.ts';
+import { fromNetwork, fromResponse, KubeError } from './errors.ts';
+import type { KubeObject, ResourceType } from './objects.ts';
+
+export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+export type Query = Record<string, string | number | boolean | undefined>;
+
+export interface RequestOptions {
+  query?: Query;
+  /** Sent as JSON. */
+  body?: unknown;
+  contentType?: string;
+  accept?: string;
+  /** For the whole answer; of a stream, for its headers. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+export interface ClientOptions {
+  /** Ends every request, present and future. */
+  signal?: AbortSignal;
+  /** Hears of each answer. The status is 0 when none came. */
+  observe?(method: Method, status: number): void;
+}
+
+const TIMEOUT_MS = 30_000;
+
+/** Speaks raw JSON to the API server. Every failure is a `KubeError`. */
+export class KubeClient {
+  readonly connection: Connection;
+  readonly #options: ClientOptions;
+
+  constructor(connection: Connection, options: ClientOptions = {}) {
+    this.connection = connection;
+    this.#options = options;
+  }
+
+  /** Without a namespace, the collection can only be listed and watched, across all of them. */
+  collection<T extends KubeObject>(type: ResourceType, namespace?: string): Collection<T> {
+    return new Collection<T>(this, type, namespace);
+  }
+
+  request<T>(method: Method, path: string, options: RequestOptions = {}): Promise<T> {
+    return this.#exchange(method, path, options, async (response) => JSON.parse(await text(response)) as T);
+  }
+
+  /** A body that goes on, such as a watch or a log. It is the caller's to read and to destroy. */
+  stream(path: string, options: RequestOptions = {}): Promise<IncomingMessage> {
+    return this.#exchange('GET', path, options, async (response) => response);
+  }
+
+  async #exchange<T>(
+    method: Method,
+    path: string,
+    options: RequestOptions,
+    read: (response: IncomingMessage) => Promise<T>,
+  ): Promise<T> {
+    const { server } = this.connection;
+    const { timeoutMs = TIMEOUT_MS } = options;
+    const { controller, release } = following([options.signal, this.#options.signal]);
+    const late = `The API server at ${server} did not answer in ${timeoutMs / 1000} s.`;
+    const timer = setTimeout(() => controller.abort(new KubeError(0, 'Timeout', late)), timeoutMs);
+    let status = 0;
+    try {
+      const response = await this.#send(method, path, options, controller.signal);
+      response.once('close', release);
+      status = response.statusCode ?? 0;
+      if (status >= 300) throw fromResponse(status, await text(response));
+      return await read(response);
+    } catch (error) {
+      release();
+      throw fromNetwork(error, server, controller.signal);
+    } finally {
+      clearTimeout(timer);
+      this.#options.observe?.(method, status);
+    }
+  }
+
+  async #send(method: Method, path: string, options: RequestOptions, signal: AbortSignal): Promise<IncomingMessage> {
+    const url = new URL(this.connection.server + path);
+    for (const [name, value] of Object.entries(options.query ?? {})) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
+    const base = await this.connection.options();
+    const body = options.body === undefined ? undefined : Buffer.from(JSON.stringify(options.body));
+    const headers = {
+      ...base.headers,
+      'user-agent': 'graft',
+      accept: options.accept ?? 'application/json, */*',
+      ...(body && { 'content-type': options.contentType ?? 'application/json', 'content-length': body.length }),
+    };
+    const open = url.protocol === 'http:' ? httpRequest : httpsRequest;
+    signal.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      const request = open(url, { ...base, method, headers }, resolve).on('error', reject);
+      // Not the `signal` option, which would stay with the socket when that is kept for the next request.
+      signal.addEventListener('abort', () => request.destroy(new Error('aborted')), { once: true });
+      request.end(body);
+    });
+  }
+}
+
+/** Like `AbortSignal.any`, which on Node 20 leaks memory for as long as a source signal lives. */
+function following(signals: (AbortSignal | undefined)[]): { controller: AbortController; release(): void } {
+  const controller = new AbortController();
+  const abort = (): void => controller.abort();
+  for (const signal of signals) {
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort);
+  }
+  return { controller, release: () => signals.forEach((signal) => signal?.removeEventListener('abort', abort)) };
+}

@@ -1,0 +1,58 @@
+import { API_VERSION, type Kind, KINDS, type ObjectMeta } from '../../crds/index.ts';
+
+export interface OwnerReference {
+  apiVersion: string;
+  kind: string;
+  name: string;
+  uid: string;
+  controller?: boolean;
+}
+
+export interface Metadata extends ObjectMeta {
+  ownerReferences?: OwnerReference[];
+  managedFields?: unknown;
+}
+
+export interface KubeObject {
+  apiVersion?: string;
+  kind?: string;
+  metadata: Metadata;
+}
+
+/** A Secret or a ConfigMap. A Secret's `data` and a ConfigMap's `binaryData` are in base64. */
+export interface DataObject extends KubeObject {
+  type?: string;
+  immutable?: boolean;
+  data?: Record<string, string>;
+  binaryData?: Record<string, string>;
+}
+
+export interface ResourceType {
+  apiVersion: string;
+  kind: string;
+  plural: string;
+}
+
+export const SECRETS: ResourceType = { apiVersion: 'v1', kind: 'Secret', plural: 'secrets' };
+export const CONFIG_MAPS: ResourceType = { apiVersion: 'v1', kind: 'ConfigMap', plural: 'configmaps' };
+export const PODS: ResourceType = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
+export const SERVICES: ResourceType = { apiVersion: 'v1', kind: 'Service', plural: 'services' };
+export const EVENTS: ResourceType = { apiVersion: 'v1', kind: 'Event', plural: 'events' };
+export const DEPLOYMENTS: ResourceType = { apiVersion: 'apps/v1', kind: 'Deployment', plural: 'deployments' };
+export const LEASES: ResourceType = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', plural: 'leases' };
+export const DISRUPTION_BUDGETS: ResourceType = {
+  apiVersion: 'policy/v1',
+  kind: 'PodDisruptionBudget',
+  plural: 'poddisruptionbudgets',
+};
+
+export function graftType(kind: Kind): ResourceType {
+  return { apiVersion: API_VERSION, kind, plural: KINDS[kind].plural };
+}
+
+/** Without a namespace, the path covers all of them. */
+export function pathOf({ apiVersion, plural }: ResourceType, namespace?: string, name?: string): string {
+  const root = apiVersion.includes('/') ? `/apis/${apiVersion}` : `/api/${apiVersion}`;
+  const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
+  return `${root}${scope}/${plural}${name === undefined ? '' : `/${encodeURIComponent(name)}`}`;
+}
