@@ -1,0 +1,38 @@
+import type { Registration } from './registration.ts';
+
+/** A config's properties, when no schema says more about them. */
+export type ConfigProperties = Record<string, unknown>;
+
+export interface SchemaIssue {
+  readonly message: string;
+  readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }> | undefined;
+}
+
+export type SchemaResult<Value> =
+  { readonly value: Value; readonly issues?: undefined } | { readonly issues: ReadonlyArray<SchemaIssue> };
+
+/** Any Standard Schema, such as one of zod, Valibot or ArkType. */
+export interface Schema<Value = unknown> {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => SchemaResult<Value> | Promise<SchemaResult<Value>>;
+    readonly types?: { readonly output: Value } | undefined;
+  };
+}
+
+export interface ManagedService<Value> {
+  schema?: Schema<Value>;
+  /** Gets `null` when there is no config, unless the schema has a default for everything. A throw rejects the value. */
+  updated(config: Value | null): unknown;
+}
+
+export interface ManagedServiceFactory<Value> {
+  schema?: Schema<Value>;
+  updated(name: string, config: Value): unknown;
+  deleted?(name: string): unknown;
+}
+
+/** Calls come in order, one at a time, and only when the value changed. The first comes before any traffic. */
+export interface ConfigApi {
+  register<Value = ConfigProperties>(pid: string, service: ManagedService<Value>): Registration;
+  registerFactory<Value = ConfigProperties>(factoryPid: string, factory: ManagedServiceFactory<Value>): Registration;
+}
