@@ -47,8 +47,11 @@ export const integer = (min: number, max: number): z.ZodInt => z.int().min(min).
 export const objectName = text(253).regex(/^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/, 'must be a Kubernetes object name');
 export const pid = text(253).regex(/^[^~\s]+$/, 'must hold no white space and no ~');
 
-export const runtimeName = text(63)
-  .regex(/^[a-z]([-a-z0-9]*[a-z0-9])?$/, 'must be a DNS label that starts with a letter')
+/** A Runtime's Service takes its name. */
+export const SERVICE_NAME = { max: 63, pattern: /^[a-z]([-a-z0-9]*[a-z0-9])?$/ } as const;
+
+export const runtimeName = text(SERVICE_NAME.max)
+  .regex(SERVICE_NAME.pattern, 'must be a DNS label that starts with a letter')
   .default(DEFAULT_RUNTIME)
   .describe('The Runtime, in the same namespace, that this goes into.');
 

@@ -1,0 +1,848 @@
+# Generated from crds/ by `npm run crds`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: features.graft.dev
+spec:
+  group: graft.dev
+  scope: Namespaced
+  names:
+    kind: Feature
+    listKind: FeatureList
+    plural: features
+    singular: feature
+    categories:
+      - graft
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      additionalPrinterColumns:
+        - name: Runtime
+          type: string
+          jsonPath: .spec.runtime
+        - name: Version
+          type: string
+          jsonPath: .status.version
+        - name: Install
+          type: string
+          jsonPath: .spec.install
+          priority: 1
+        - name: Pods
+          type: string
+          jsonPath: .status.pods
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      subresources:
+        status: {}
+      schema:
+        openAPIV3Schema:
+          description: A versioned set of bundles and default configuration, which goes in or out whole.
+          type: object
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: What is wanted.
+              default: {}
+              type: object
+              properties:
+                runtime:
+                  default: default
+                  description: The Runtime, in the same namespace, that this goes into.
+                  type: string
+                  minLength: 1
+                  maxLength: 63
+                  pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                name:
+                  description: The name that other Features require it by. Defaults to the object's.
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                version:
+                  default: 0.0.0
+                  description: Its semver version.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  pattern: ^\d+\.\d+\.\d+(-[0-9A-Za-z.-]+)?(\+[0-9A-Za-z.-]+)?$
+                install:
+                  default: Always
+                  description: OnDemand installs it only while something else needs it.
+                  type: string
+                  enum:
+                    - Always
+                    - OnDemand
+                requires:
+                  default: []
+                  description: The Features that must be installed with it.
+                  maxItems: 100
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        description: The required Feature's name.
+                      version:
+                        default: "*"
+                        description: A semver range.
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                bundles:
+                  default: []
+                  description: Its bundles.
+                  maxItems: 100
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - source
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        description: Its name in the Feature, and its package name if it has no package.json.
+                      source:
+                        type: object
+                        description: Where the package comes from.
+                        x-kubernetes-validations:
+                          - rule: "(has(self.inline) ? 1 : 0) + (has(self.configMapRef) ? 1 : 0) + (has(self.npm) ? 1 : 0) + (has(self.url) ? 1 : 0) + (has(self.oci) ? 1 : 0) == 1"
+                            message: set exactly one of inline, configMapRef, npm, url, oci
+                        properties:
+                          inline:
+                            description: File names and their text. Without a package.json, the entry is index.ts or index.js.
+                            type: object
+                            minProperties: 1
+                            maxProperties: 256
+                            additionalProperties:
+                              type: string
+                              maxLength: 1048576
+                          configMapRef:
+                            description: A ConfigMap that holds the files, or one .tgz.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: Its name, in the same namespace.
+                          npm:
+                            description: A package in an npm registry.
+                            type: object
+                            required:
+                              - package
+                            properties:
+                              package:
+                                type: string
+                                minLength: 1
+                                maxLength: 214
+                                description: The package name, with its scope if it has one.
+                              version:
+                                default: latest
+                                description: A version, a range or a dist-tag.
+                                type: string
+                                minLength: 1
+                                maxLength: 256
+                              registry:
+                                description: The registry's URL. Defaults to the operator's.
+                                type: string
+                                minLength: 1
+                                maxLength: 2048
+                              secretRef:
+                                description: A Secret with token, or username and password, or .npmrc; and ca.crt.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: Its name, in the same namespace.
+                          url:
+                            description: An archive on a web server.
+                            type: object
+                            required:
+                              - url
+                            properties:
+                              url:
+                                type: string
+                                minLength: 1
+                                maxLength: 2048
+                                pattern: ^https?:\/\/
+                                description: Where to get a package tarball or a packed artifact.
+                              secretRef:
+                                description: A Secret with token, or username and password; and ca.crt.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: Its name, in the same namespace.
+                          oci:
+                            description: An artifact in an OCI registry, as graft push uploads it.
+                            type: object
+                            required:
+                              - image
+                            properties:
+                              image:
+                                type: string
+                                minLength: 1
+                                maxLength: 2048
+                                description: HOST/REPOSITORY, then :TAG or @DIGEST.
+                              secretRef:
+                                description: A Secret with .dockerconfigjson, and ca.crt.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: Its name, in the same namespace.
+                              insecure:
+                                description: Use plain HTTP.
+                                type: boolean
+                      digest:
+                        description: The SHA-256 digest that the fetched archive must have.
+                        type: string
+                        minLength: 1
+                        maxLength: 71
+                        pattern: ^sha256:[0-9a-f]{64}$
+                      pollSeconds:
+                        description: How often to look for a newer match of a range, tag or URL.
+                        type: integer
+                        minimum: 1
+                        maximum: 604800
+                        format: int32
+                      state:
+                        default: Active
+                        description: A stopped bundle stays installed but does not run.
+                        type: string
+                        enum:
+                          - Active
+                          - Stopped
+                      install:
+                        default: Always
+                        description: OnDemand installs it only while something else needs it.
+                        type: string
+                        enum:
+                          - Always
+                          - OnDemand
+                      startLevel:
+                        default: 80
+                        description: Lower levels start first and stop last.
+                        type: integer
+                        minimum: 1
+                        maximum: 1000
+                        format: int32
+                      updateStrategy:
+                        default: Overlap
+                        description: Recreate stops the old version before the new one starts, for a bundle that holds something exclusive.
+                        type: string
+                        enum:
+                          - Overlap
+                          - Recreate
+                configs:
+                  default: []
+                  description: Its default configuration.
+                  maxItems: 100
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: "(has(self.pid) ? 1 : 0) + (has(self.factoryPid) ? 1 : 0) == 1"
+                        message: set exactly one of pid, factoryPid
+                      - rule: has(self.factoryPid) == has(self.name)
+                        message: factoryPid and name go together
+                    properties:
+                      pid:
+                        description: The PID to configure.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[^~\s]+$
+                      factoryPid:
+                        description: The factory to make an instance of.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[^~\s]+$
+                      name:
+                        description: The factory instance's name.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      properties:
+                        default: {}
+                        description: Default values, which any ManagedServiceConfig overrides.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                conditionals:
+                  default: []
+                  description: Parts that come and go with other Features.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - when
+                    properties:
+                      when:
+                        minItems: 1
+                        maxItems: 16
+                        type: array
+                        description: The Features that must all be installed.
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                      bundles:
+                        default: []
+                        description: Its bundles.
+                        maxItems: 100
+                        type: array
+                        x-kubernetes-list-type: map
+                        x-kubernetes-list-map-keys:
+                          - name
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - source
+                          properties:
+                            name:
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name in the Feature, and its package name if it has no package.json.
+                            source:
+                              type: object
+                              description: Where the package comes from.
+                              x-kubernetes-validations:
+                                - rule: "(has(self.inline) ? 1 : 0) + (has(self.configMapRef) ? 1 : 0) + (has(self.npm) ? 1 : 0) + (has(self.url) ? 1 : 0) + (has(self.oci) ? 1 : 0) == 1"
+                                  message: set exactly one of inline, configMapRef, npm, url, oci
+                              properties:
+                                inline:
+                                  description: File names and their text. Without a package.json, the entry is index.ts or index.js.
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 256
+                                  additionalProperties:
+                                    type: string
+                                    maxLength: 1048576
+                                configMapRef:
+                                  description: A ConfigMap that holds the files, or one .tgz.
+                                  type: object
+                                  required:
+                                    - name
+                                  properties:
+                                    name:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                      description: Its name, in the same namespace.
+                                npm:
+                                  description: A package in an npm registry.
+                                  type: object
+                                  required:
+                                    - package
+                                  properties:
+                                    package:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 214
+                                      description: The package name, with its scope if it has one.
+                                    version:
+                                      default: latest
+                                      description: A version, a range or a dist-tag.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 256
+                                    registry:
+                                      description: The registry's URL. Defaults to the operator's.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 2048
+                                    secretRef:
+                                      description: A Secret with token, or username and password, or .npmrc; and ca.crt.
+                                      type: object
+                                      required:
+                                        - name
+                                      properties:
+                                        name:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                          description: Its name, in the same namespace.
+                                url:
+                                  description: An archive on a web server.
+                                  type: object
+                                  required:
+                                    - url
+                                  properties:
+                                    url:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 2048
+                                      pattern: ^https?:\/\/
+                                      description: Where to get a package tarball or a packed artifact.
+                                    secretRef:
+                                      description: A Secret with token, or username and password; and ca.crt.
+                                      type: object
+                                      required:
+                                        - name
+                                      properties:
+                                        name:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                          description: Its name, in the same namespace.
+                                oci:
+                                  description: An artifact in an OCI registry, as graft push uploads it.
+                                  type: object
+                                  required:
+                                    - image
+                                  properties:
+                                    image:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 2048
+                                      description: HOST/REPOSITORY, then :TAG or @DIGEST.
+                                    secretRef:
+                                      description: A Secret with .dockerconfigjson, and ca.crt.
+                                      type: object
+                                      required:
+                                        - name
+                                      properties:
+                                        name:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                          description: Its name, in the same namespace.
+                                    insecure:
+                                      description: Use plain HTTP.
+                                      type: boolean
+                            digest:
+                              description: The SHA-256 digest that the fetched archive must have.
+                              type: string
+                              minLength: 1
+                              maxLength: 71
+                              pattern: ^sha256:[0-9a-f]{64}$
+                            pollSeconds:
+                              description: How often to look for a newer match of a range, tag or URL.
+                              type: integer
+                              minimum: 1
+                              maximum: 604800
+                              format: int32
+                            state:
+                              default: Active
+                              description: A stopped bundle stays installed but does not run.
+                              type: string
+                              enum:
+                                - Active
+                                - Stopped
+                            install:
+                              default: Always
+                              description: OnDemand installs it only while something else needs it.
+                              type: string
+                              enum:
+                                - Always
+                                - OnDemand
+                            startLevel:
+                              default: 80
+                              description: Lower levels start first and stop last.
+                              type: integer
+                              minimum: 1
+                              maximum: 1000
+                              format: int32
+                            updateStrategy:
+                              default: Overlap
+                              description: Recreate stops the old version before the new one starts, for a bundle that holds something exclusive.
+                              type: string
+                              enum:
+                                - Overlap
+                                - Recreate
+                      configs:
+                        default: []
+                        description: Its default configuration.
+                        maxItems: 100
+                        type: array
+                        items:
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.pid) ? 1 : 0) + (has(self.factoryPid) ? 1 : 0) == 1"
+                              message: set exactly one of pid, factoryPid
+                            - rule: has(self.factoryPid) == has(self.name)
+                              message: factoryPid and name go together
+                          properties:
+                            pid:
+                              description: The PID to configure.
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              pattern: ^[^~\s]+$
+                            factoryPid:
+                              description: The factory to make an instance of.
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              pattern: ^[^~\s]+$
+                            name:
+                              description: The factory instance's name.
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            properties:
+                              default: {}
+                              description: Default values, which any ManagedServiceConfig overrides.
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+            status:
+              description: What is observed.
+              default:
+                observedGeneration: -1
+              type: object
+              properties:
+                observedGeneration:
+                  default: -1
+                  type: integer
+                  description: The generation that the operator last acted on.
+                  format: int64
+                conditions:
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  maxItems: 100
+                  type: array
+                  description: Ready, and Reconciling or Stalled while it is not.
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 4096
+                        description: Ready, Reconciling or Stalled.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        maxLength: 4096
+                        description: Why, as a stable code.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, for people.
+                      observedGeneration:
+                        type: integer
+                        description: The generation that this is about.
+                        format: int64
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 4096
+                        description: When the status last changed.
+                        format: date-time
+                fault:
+                  description: Why it is stalled or waiting.
+                  type: object
+                  required:
+                    - code
+                    - message
+                    - remedy
+                  properties:
+                    code:
+                      type: string
+                      maxLength: 4096
+                      description: A stable code, listed in the manual.
+                    message:
+                      type: string
+                      maxLength: 4096
+                      description: What went wrong.
+                    remedy:
+                      type: string
+                      maxLength: 4096
+                      description: What to do about it.
+                    location:
+                      type: string
+                      maxLength: 4096
+                      description: File, line and column in the bundle's source.
+                    stack:
+                      type: string
+                      maxLength: 4096
+                      description: The stack trace.
+                    resource:
+                      type: string
+                      maxLength: 4096
+                      description: The resource or member at fault, when it is not this one.
+                pods:
+                  type: string
+                  maxLength: 4096
+                  description: Ready pods that have confirmed this generation, out of all ready pods.
+                canary:
+                  description: The trial in progress.
+                  type: object
+                  required:
+                    - pod
+                    - until
+                  properties:
+                    pod:
+                      type: string
+                      maxLength: 4096
+                      description: The pod that runs the new version.
+                    until:
+                      type: string
+                      maxLength: 4096
+                      description: When its trial ends.
+                version:
+                  type: string
+                  maxLength: 4096
+                  description: The version that serves.
+                members:
+                  maxItems: 100
+                  type: array
+                  description: Its bundles, in the version that serves.
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 4096
+                        description: The member's name.
+                      package:
+                        type: string
+                        maxLength: 4096
+                        description: The package name of the version that serves.
+                      version:
+                        type: string
+                        maxLength: 4096
+                        description: The version that serves.
+                      digest:
+                        type: string
+                        maxLength: 4096
+                        description: The digest of the artifact that serves.
+                      state:
+                        description: Its state in the pods.
+                        type: string
+                        enum:
+                          - Active
+                          - Library
+                          - Stopped
+                          - Failed
+                      wires:
+                        maxItems: 100
+                        type: array
+                        description: Where its peer dependencies come from.
+                        items:
+                          type: object
+                          required:
+                            - package
+                            - version
+                            - provider
+                          properties:
+                            package:
+                              type: string
+                              maxLength: 4096
+                              description: The peer dependency.
+                            version:
+                              type: string
+                              maxLength: 4096
+                              description: The version that it is wired to.
+                            provider:
+                              type: string
+                              maxLength: 4096
+                              description: The resource that provides it, or "system".
+                      routes:
+                        maxItems: 100
+                        type: array
+                        description: The HTTP prefixes that it serves.
+                        items:
+                          type: string
+                          maxLength: 4096
+                          description: A path prefix.
+                      services:
+                        maxItems: 100
+                        type: array
+                        description: The services that it provides.
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - ranking
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 4096
+                              description: The service's name.
+                            ranking:
+                              type: number
+                              description: The highest ranking wins.
+                            properties:
+                              type: string
+                              maxLength: 4096
+                              description: Its properties, as JSON.
+                      components:
+                        maxItems: 100
+                        type: array
+                        description: Its components.
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - state
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 4096
+                              description: The component's name.
+                            instance:
+                              type: string
+                              maxLength: 4096
+                              description: The factory config that it is for.
+                            state:
+                              type: string
+                              enum:
+                                - Active
+                                - Waiting
+                                - Failed
+                              description: Whether it runs.
+                            missing:
+                              maxItems: 100
+                              type: array
+                              description: What it waits for.
+                              items:
+                                type: object
+                                required:
+                                  - kind
+                                  - name
+                                properties:
+                                  kind:
+                                    type: string
+                                    enum:
+                                      - service
+                                      - config
+                                    description: What sort of thing is missing.
+                                  name:
+                                    type: string
+                                    maxLength: 4096
+                                    description: The service name or PID.
+                                  filter:
+                                    type: string
+                                    maxLength: 4096
+                                    description: The filter that the service must match.
+                            message:
+                              type: string
+                              maxLength: 4096
+                              description: Why it is not active.
+                      pids:
+                        maxItems: 100
+                        type: array
+                        description: The configuration that it listens to.
+                        items:
+                          type: string
+                          maxLength: 4096
+                          description: A PID or factory PID.
+                      warnings:
+                        maxItems: 100
+                        type: array
+                        description: "Trouble that does not stop it: uncaught errors, leaks, a source that cannot be polled."
+                        items:
+                          type: object
+                          required:
+                            - code
+                            - message
+                            - remedy
+                          properties:
+                            code:
+                              type: string
+                              maxLength: 4096
+                              description: A stable code, listed in the manual.
+                            message:
+                              type: string
+                              maxLength: 4096
+                              description: What went wrong.
+                            remedy:
+                              type: string
+                              maxLength: 4096
+                              description: What to do about it.
+                            location:
+                              type: string
+                              maxLength: 4096
+                              description: File, line and column in the bundle's source.
+                            stack:
+                              type: string
+                              maxLength: 4096
+                              description: The stack trace.
+                            resource:
+                              type: string
+                              maxLength: 4096
+                              description: The resource or member at fault, when it is not this one.
+                      note:
+                        type: string
+                        maxLength: 4096
+                        description: Why it is not installed, or what overrides it.
+                neededBy:
+                  maxItems: 100
+                  type: array
+                  description: The Features that require it.
+                  items:
+                    type: string
+                    maxLength: 4096
+                    description: A resource.
