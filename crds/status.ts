@@ -38,6 +38,7 @@ export const commonStatus = {
 export const rolloutStatus = {
   ...commonStatus,
   pods: line('Ready pods that have confirmed this generation, out of all ready pods.').optional(),
+  lastHandledRetry: line('The value of the retry annotation that this status answers.').optional(),
   canary: z
     .object({ pod: line('The pod that runs the new version.'), until: line('When its trial ends.') })
     .optional()

@@ -17,10 +17,10 @@ export interface Hold {
   /** The retry annotation at that time. */
   retry?: string;
   fault: Fault;
-  /** The resource whose failure this is. The others of its change are held with it. */
+  /** The resource whose bundle failed: this one, or one that this change restaged or configured. */
   culprit: ResourceKey;
   member?: string;
-  /** The resources of the change that failed. A new version of any of them ends the hold. */
+  /** The resources of the change that failed, and those that it relies on. A new version of any of them ends the hold. */
   together: ResourceKey[];
   /** A change to one of these, or to a bundle that provides or listens to one, ends the hold. */
   needs: { pids: string[]; services: string[] };
