@@ -22,12 +22,19 @@ const oci = z.strictObject({
   insecure: z.boolean().optional().describe('Use plain HTTP.'),
 });
 
+const MOST_INLINE_FILES = 256;
+
 const source = withRules(
   z
     .strictObject({
       inline: z
         .record(z.string(), z.string().max(2 ** 20))
-        .meta({ minProperties: 1, maxProperties: 256 })
+        .refine((files) => Object.keys(files).length > 0, 'must hold a file')
+        .refine(
+          (files) => Object.keys(files).length <= MOST_INLINE_FILES,
+          `must hold at most ${MOST_INLINE_FILES} files`,
+        )
+        .meta({ minProperties: 1, maxProperties: MOST_INLINE_FILES })
         .optional()
         .describe('File names and their text. Without a package.json, the entry is index.ts or index.js.'),
       configMapRef: reference.optional().describe('A ConfigMap that holds the files, or one .tgz.'),
