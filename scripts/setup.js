@@ -8,4 +8,4 @@ if (modified('node_modules/.package-lock.json') < modified('package-lock.json'))
   console.log('Installing dependencies');
   execSync('npm ci --ignore-scripts --include=dev', { stdio: 'inherit' });
 }
-await import('./build.js');
+if (!process.argv.includes('--no-build')) await import('./build.js');

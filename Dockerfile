@@ -1,0 +1,24 @@
+# One image for both programs. It starts the runtime; the chart gives the operator's command.
+FROM node:24-slim AS base
+WORKDIR /app
+
+FROM base AS dependencies
+COPY package.json package-lock.json ./
+RUN npm ci --ignore-scripts --no-audit --no-fund --omit=dev
+
+FROM base AS build
+COPY package.json package-lock.json ./
+RUN npm ci --ignore-scripts --no-audit --no-fund
+COPY . .
+RUN node scripts/build.js
+
+FROM base
+ENV NODE_ENV=production
+COPY --from=dependencies /app/node_modules node_modules
+COPY package.json ./
+COPY --from=build /app/dist dist
+# Numeric, so that the kubelet can check runAsNonRoot.
+USER 1000:1000
+EXPOSE 8080
+# Node is process 1. The kernel drops the signals that it has no handler for, and a SIGKILL from inside the container.
+CMD ["node", "--experimental-vm-modules", "--disable-warning=ExperimentalWarning", "dist/runtime/main.js"]
