@@ -1,0 +1,55 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { FastifyPluginAsync, FastifyPluginCallback } from 'fastify';
+import type { Registration } from './registration.ts';
+
+/** A request as Express gives it to what it mounts: `url` is what follows the prefix. */
+export interface MountedRequest extends IncomingMessage {
+  url: string;
+  /** The URL as it was sent. */
+  originalUrl: string;
+  /** The prefix, or `''` for `/`. */
+  baseUrl: string;
+}
+
+/** Passes a request on. With an error, it fails the request instead. */
+export type HttpNext = (error?: unknown) => void;
+
+// These are declared as methods so that functions typed for Express's richer request and response fit too.
+interface Callbacks {
+  handler(request: MountedRequest, response: ServerResponse, next: HttpNext): unknown;
+  filter(request: IncomingMessage, response: ServerResponse, next: HttpNext): unknown;
+}
+
+/** A Node request listener, or an Express application, router or middleware. A throw or a rejection gives 500. */
+export type HttpHandler = Callbacks['handler'];
+
+/** Answers a request itself, or calls `next`. It sees the whole URL, and WebSocket handshakes too. */
+export type HttpFilter = Callbacks['filter'];
+
+export interface HttpHandlerOptions {
+  /** Takes the prefix's WebSocket connections, like a listener of a Node server's `upgrade` event. */
+  upgrade?(request: MountedRequest, socket: Duplex, head: Buffer): unknown;
+}
+
+export interface HttpFilterOptions {
+  /** Default: `/`, which is every request. */
+  prefix?: string;
+  /** The highest runs first. Equal ones run in the order of their bundles' names, then of registration. Default: 0. */
+  ranking?: number;
+}
+
+/**
+ * A prefix is a path such as `/shop/cart`, and has one owner. A request goes to the longest prefix that matches it by
+ * whole segments; `/` matches all. Requests under way outlast `dispose`.
+ */
+export interface HttpApi {
+  /** Runs a plugin in a Fastify instance of its own. Its routes are relative to the prefix. */
+  fastify(prefix: string, plugin: FastifyPluginAsync): Registration;
+  fastify(prefix: string, plugin: FastifyPluginCallback): Registration;
+  handler(prefix: string, handler: HttpHandler, options?: HttpHandlerOptions): Registration;
+  /** Serves a folder's files. A relative path starts from the bundle's root. */
+  static(prefix: string, directory: string | URL): Registration;
+  /** Runs before the handlers of all bundles. */
+  filter(options: HttpFilterOptions, filter: HttpFilter): Registration;
+}

@@ -1,0 +1,156 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { BundleId } from '../protocol/index.ts';
+import type { Entry, Fallback, Filter, Route, Tenant } from './entry.ts';
+import { cutResponse, sendStatus, statusOf } from './responses.ts';
+
+/** Nginx's status for a request whose client left before the answer. */
+const CLIENT_LEFT = 499;
+
+/** What the exchanges of one router share. */
+export interface Ledger {
+  /** In no order. An array, since a Set that churns at each request keeps dead responses from the young collector. */
+  readonly open: Exchange[];
+  readonly responded: ((bundle: BundleId, status: number, seconds: number) => void) | undefined;
+}
+
+/** One request, bound for its whole life to the route and filters that were live when it came. */
+export class Exchange implements Fallback {
+  protected readonly request: IncomingMessage;
+  protected readonly response: ServerResponse;
+  readonly #ledger: Ledger;
+  readonly #route: Route | undefined;
+  readonly #filters: readonly Filter[];
+  readonly #next: (() => void) | undefined;
+  readonly #started = performance.now();
+  /** Its place in the ledger, or -1 once it is over. */
+  #slot: number;
+  #filtersRun = 0;
+  /** Who has the request now, and so answers for its status. */
+  #holder: Tenant | undefined;
+  #broken = false;
+
+  constructor(
+    ledger: Ledger,
+    request: IncomingMessage,
+    response: ServerResponse,
+    route: Route | undefined,
+    filters: readonly Filter[],
+    next?: () => void,
+  ) {
+    this.request = request;
+    this.response = response;
+    this.#ledger = ledger;
+    this.#route = route;
+    this.#filters = filters;
+    this.#next = next;
+    this.#slot = ledger.open.push(this) - 1;
+    route?.enter();
+    for (const filter of filters) filter.enter();
+    this.watch(() => this.#finish());
+  }
+
+  /** Gives the request to the next filter, or after the last to the route. */
+  proceed(): void {
+    // A filter may pass on a request whose client has left, and whose route has since been closed.
+    if (this.#slot < 0 || this.response.writableEnded) return;
+    const filter = this.#filters[this.#filtersRun];
+    const tenant = (filter ?? this.#route)?.tenant;
+    if (!tenant) return this.decline();
+    this.#holder = tenant;
+    try {
+      const result = filter ? this.#runFilter(filter) : this.serve(this.#route!);
+      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error, tenant));
+    } catch (error) {
+      this.fail(error, tenant);
+    }
+  }
+
+  decline(): void {
+    if (this.response.headersSent) return;
+    if (!this.#next) return sendStatus(this.response, 404);
+    this.#holder = undefined;
+    this.#next();
+  }
+
+  fail(error: unknown, culprit = this.#holder): void {
+    const status = statusOf(error);
+    if (status >= 500) culprit?.owner.log.error({ err: error, method: this.request.method }, 'A request failed');
+    if (this.response.writableEnded) return;
+    this.#holder = culprit;
+    this.#broken = this.begun;
+    if (this.#broken) this.request.socket.destroy();
+    else sendStatus(this.response, status);
+  }
+
+  dependsOn(entries: ReadonlySet<Entry>): boolean {
+    return (this.#route !== undefined && entries.has(this.#route)) || this.#filters.some((one) => entries.has(one));
+  }
+
+  /** Ends it as cleanly as its protocol allows. */
+  cut(): void {
+    cutResponse(this.response);
+  }
+
+  /** Whether part of the answer has gone out. */
+  protected get begun(): boolean {
+    return this.response.headersSent;
+  }
+
+  protected get status(): number {
+    return this.response.headersSent ? this.response.statusCode : CLIENT_LEFT;
+  }
+
+  protected serve(route: Route): unknown {
+    return route.mount.handle(this.request, this.response, this);
+  }
+
+  protected watch(finish: () => void): void {
+    const { request, response } = this;
+    response.on('close', finish);
+    if (response.socket) return;
+    // A pipelined response hears nothing of its connection until its turn comes.
+    const { socket } = request;
+    socket.setMaxListeners(0).on('close', finish);
+    response.once('socket', () => socket.off('close', finish));
+  }
+
+  #runFilter(filter: Filter): unknown {
+    this.#filtersRun++;
+    let passed = false;
+    return filter.run(this.request, this.response, (error) => {
+      if (passed) return;
+      passed = true;
+      if (error) this.fail(error, filter.tenant);
+      else this.proceed();
+    });
+  }
+
+  #finish(): void {
+    if (this.#slot < 0) return;
+    const last = this.#ledger.open.pop()!;
+    if (last !== this) {
+      this.#ledger.open[this.#slot] = last;
+      last.#slot = this.#slot;
+    }
+    this.#slot = -1;
+    this.#count();
+    this.#route?.leave();
+    for (const filter of this.#filters) filter.leave();
+  }
+
+  #count(): void {
+    const now = performance.now();
+    const holder = this.#holder;
+    if (holder) {
+      const status = this.#broken ? 500 : this.status;
+      holder.traffic.count(status >= 500, now);
+      this.#ledger.responded?.(holder.owner.id, status, (now - this.#started) / 1000);
+    }
+    // A filter that passed the request on did its part well. Without these, one failure would be a rate of 100%.
+    for (let index = 0; index < this.#filtersRun; index++) {
+      const { tenant } = this.#filters[index]!;
+      const isFirst = this.#filters.findIndex((other) => other.tenant === tenant) === index;
+      if (isFirst && tenant !== holder) tenant.traffic.count(false, now);
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
+import type { IncomingMessage } from 'node:http';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { HttpHandler, HttpHandlerOptions, MountedRequest } from '../api/http.ts';
+import { GraftError } from '../protocol/index.ts';
+import type { Mount } from './entry.ts';
+import { FAULTS } from './faults.ts';
+import { belowPrefix } from './paths.ts';
+
+/** Mounts a handler as Express does. */
+export function handlerMount(prefix: string, handler: HttpHandler, { upgrade }: HttpHandlerOptions = {}): Mount {
+  const below = belowPrefix(prefix);
+
+  function descend(request: IncomingMessage): MountedRequest {
+    const mounted = request as MountedRequest;
+    mounted.originalUrl ??= mounted.url;
+    mounted.baseUrl = (mounted.baseUrl ?? '') + (prefix === '/' ? '' : prefix);
+    mounted.url = below(mounted.url);
+    return mounted;
+  }
+
+  return {
+    handle(request, response, fallback) {
+      const { url, baseUrl } = request as Partial<MountedRequest>;
+      const prototypes = [Object.getPrototypeOf(request), Object.getPrototypeOf(response)] as [object, object];
+      return handler(descend(request), response, (error) => {
+        if (error && error !== 'route' && error !== 'router') return fallback.fail(error);
+        // An Express application swaps the prototypes for its own. Whoever is next gets the request as it came.
+        Object.setPrototypeOf(Object.assign(request, { url, baseUrl }), prototypes[0]);
+        Object.setPrototypeOf(response, prototypes[1]);
+        fallback.decline();
+      });
+    },
+    upgrade: upgrade && ((request, socket, head) => upgrade(descend(request), socket, head)),
+  };
+}
+
+export function staticMount(prefix: string, bundleRoot: string, directory: string | URL): Mount {
+  const root = String(directory).startsWith('file:') ? fileURLToPath(directory) : resolve(bundleRoot, `${directory}`);
+  if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new GraftError(FAULTS.StaticDirectoryMissing, `There is no folder ${directory} to serve at ${prefix}.`);
+  }
+  // The files of all artifacts may have one date, so only their place tells two versions of the same size apart.
+  const version = createHash('sha256').update(root).digest('hex').slice(0, 16);
+  let serve: HttpHandler;
+  const ready = import('serve-static').then(({ default: serveStatic }) => {
+    serve = serveStatic(root, {
+      lastModified: false,
+      setHeaders: (response, _path, { size, mtimeMs }) =>
+        response.setHeader('etag', `W/"${version}-${size}-${mtimeMs}"`),
+    });
+  });
+  return { ...handlerMount(prefix, (request, response, next) => serve(request, response, next)), ready };
+}

@@ -1,0 +1,161 @@
+import type { HttpApi } from '../api/http.ts';
+import type { Registration } from '../api/registration.ts';
+import { GraftError } from '../protocol/index.ts';
+import { type Entry, Filter, type Mount, Route, type Tenant } from './entry.ts';
+import type { Exchange } from './exchange.ts';
+import { fastifyMount, type Plugin } from './fastify-mount.ts';
+import { FAULTS } from './faults.ts';
+import { handlerMount, staticMount } from './mounts.ts';
+import { parsePrefix } from './paths.ts';
+import type { RouteTable } from './table.ts';
+import { TrafficCounter } from './traffic.ts';
+import type { HttpOwner, HttpScope } from './types.ts';
+
+/** Bounds the start and the drain of a route that comes or goes between commits, where the host sets no deadline. */
+const UNATTENDED_MS = 30_000;
+
+export function prefixTaken(prefix: string, { name }: HttpOwner): GraftError {
+  return new GraftError(FAULTS.PrefixTaken, `The HTTP prefix ${prefix} is taken by the bundle ${name}.`);
+}
+
+function expectThat(holds: boolean, message: string): void {
+  if (!holds) throw new GraftError(FAULTS.InvalidHttpRegistration, `context.http.${message}.`);
+}
+
+export class Scope implements HttpScope, Tenant {
+  readonly owner: HttpOwner;
+  readonly traffic = new TrafficCounter();
+  held: Promise<void> | undefined;
+  readonly #table: RouteTable;
+  readonly #exchanges: readonly Exchange[];
+  readonly #registered = new Set<Entry>();
+  /** Those that are registered, and those disposed that may still have requests. */
+  readonly #unclosed = new Set<Entry>();
+  #published: Entry[] = [];
+  #live = false;
+  #failure: { error: unknown } | undefined;
+
+  constructor(owner: HttpOwner, table: RouteTable, exchanges: readonly Exchange[]) {
+    this.owner = owner;
+    this.#table = table;
+    this.#exchanges = exchanges;
+  }
+
+  readonly api: HttpApi = {
+    fastify: (prefix: string, plugin: Plugin) => {
+      expectThat(Boolean(plugin), 'fastify needs a plugin after the prefix');
+      return this.#route(prefix, (at) => fastifyMount(at, plugin, this.owner.log, this.#live ? UNATTENDED_MS : 0));
+    },
+    handler: (prefix, handler, options) => {
+      expectThat(typeof handler === 'function', 'handler needs a function after the prefix');
+      return this.#route(prefix, (at) => handlerMount(at, handler, options));
+    },
+    static: (prefix, directory) => this.#route(prefix, (at) => staticMount(at, this.owner.directory, directory)),
+    filter: (options, filter) => {
+      expectThat(typeof filter === 'function', 'filter needs options, then a function');
+      const { prefix = '/', ranking = 0 } = options;
+      expectThat(Number.isFinite(ranking), 'filter needs a ranking that is a number');
+      return this.#register(new Filter(this, parsePrefix(prefix), ranking, filter));
+    },
+  };
+
+  get prefixes(): string[] {
+    return this.#routes().map((route) => route.prefix);
+  }
+
+  async ready(): Promise<void> {
+    // A plugin may register further routes as it starts.
+    for (let route; !this.#failure && (route = this.#routes().find((one) => one.starting));) await route.starting;
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  drain(deadline: AbortSignal): Promise<void> {
+    return this.#drain(new Set(this.#unclosed), deadline);
+  }
+
+  async close(): Promise<void> {
+    this.#registered.clear();
+    this.publish();
+    await Promise.all([...this.#unclosed].map((entry) => this.#close(entry)));
+  }
+
+  setLive(live: boolean): void {
+    this.#live = live;
+    this.publish();
+  }
+
+  /** Brings the table up to date. While the scope is held its entries stay, since they are what requests wait at. */
+  publish(): void {
+    if (this.held && this.#live) return;
+    for (const entry of this.#published) this.#table.remove(entry);
+    this.#published = this.#live ? [...this.#registered] : [];
+    for (const entry of this.#published) this.#table.add(entry);
+  }
+
+  #routes(): Route[] {
+    return [...this.#registered].filter((entry) => entry instanceof Route);
+  }
+
+  #route(given: string, mountAt: (prefix: string) => Mount): Registration {
+    const prefix = parsePrefix(given);
+    if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
+    const rival = this.#live ? this.#table.at(prefix)?.tenant : undefined;
+    if (rival && rival !== this) throw prefixTaken(prefix, rival.owner);
+    const route = new Route(this, prefix, mountAt(prefix));
+    if (route.mount.ready) route.starting = this.#start(route);
+    return this.#register(route);
+  }
+
+  async #start(route: Route): Promise<void> {
+    try {
+      await route.mount.ready;
+    } catch (error) {
+      if (this.#live) this.owner.log.error({ err: error }, `The route ${route.prefix} could not start`);
+      else if (this.#registered.has(route)) this.#failure ??= { error };
+      this.#dispose(route);
+    }
+    route.starting = undefined;
+  }
+
+  #register(entry: Entry): Registration {
+    this.#registered.add(entry);
+    this.#unclosed.add(entry);
+    this.#changed();
+    const dispose = (): void => this.#dispose(entry);
+    return { dispose, [Symbol.dispose]: dispose };
+  }
+
+  #dispose(entry: Entry): void {
+    if (!this.#registered.delete(entry)) return;
+    this.#changed();
+    // Once the scope is on its way out, the host's drain and close see to it.
+    if (!this.#live || this.held) return;
+    void this.#drain(new Set([entry]), AbortSignal.timeout(UNATTENDED_MS)).then(() => this.#close(entry));
+  }
+
+  #changed(): void {
+    if (!this.#live) return;
+    this.publish();
+    this.owner.changed();
+  }
+
+  async #drain(entries: ReadonlySet<Entry>, deadline: AbortSignal): Promise<void> {
+    const busy = [...entries].filter((entry) => entry.busy);
+    if (busy.length === 0) return;
+    const cut = (): void => this.#exchanges.filter((one) => one.dependsOn(entries)).forEach((one) => one.cut());
+    if (deadline.aborted) cut();
+    deadline.addEventListener('abort', cut);
+    await Promise.all(busy.map((entry) => entry.idle()));
+    deadline.removeEventListener('abort', cut);
+  }
+
+  async #close(entry: Entry): Promise<void> {
+    if (!this.#unclosed.delete(entry) || !(entry instanceof Route)) return;
+    const close = async (): Promise<unknown> => entry.mount.close?.();
+    const closing = (entry.starting?.then(close) ?? close()).catch((error: unknown) => {
+      this.owner.log.error({ err: error }, `The route ${entry.prefix} could not close`);
+    });
+    // A plugin that is still starting may never finish.
+    if (!entry.starting) await closing;
+  }
+}

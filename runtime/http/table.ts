@@ -1,0 +1,57 @@
+import { type Entry, type Filter, Route } from './entry.ts';
+import { isUnder, lenientPath } from './paths.ts';
+
+const NO_FILTERS: readonly Filter[] = [];
+
+/** The order is the same in every pod, whatever order the bundles came in. */
+function runsBefore(a: Filter, b: Filter): boolean {
+  return a.ranking === b.ranking ? a.tenant.owner.name < b.tenant.owner.name : a.ranking > b.ranking;
+}
+
+/** The routes and filters that take new requests. */
+export class RouteTable {
+  readonly #routes = new Map<string, Route>();
+  readonly #filters: Filter[] = [];
+  /** No prefix is longer, which bounds a search whatever the length of the path. */
+  #longest = 0;
+
+  add(entry: Entry): void {
+    if (entry instanceof Route) {
+      this.#routes.set(entry.prefix, entry);
+      this.#longest = Math.max(this.#longest, entry.prefix.length);
+      return;
+    }
+    const place = this.#filters.findIndex((other) => runsBefore(entry, other));
+    this.#filters.splice(place < 0 ? this.#filters.length : place, 0, entry);
+  }
+
+  remove(entry: Entry): void {
+    if (entry instanceof Route) {
+      if (this.#routes.get(entry.prefix) === entry) this.#routes.delete(entry.prefix);
+      return;
+    }
+    const place = this.#filters.indexOf(entry);
+    if (place >= 0) this.#filters.splice(place, 1);
+  }
+
+  at(prefix: string): Route | undefined {
+    return this.#routes.get(prefix);
+  }
+
+  routeFor(path: string): Route | undefined {
+    let end = path.length <= this.#longest ? path.length : path.lastIndexOf('/', this.#longest);
+    for (; end > 1; end = path.lastIndexOf('/', end - 1)) {
+      const route = this.#routes.get(path.slice(0, end));
+      if (route) return route;
+    }
+    return this.#routes.get('/');
+  }
+
+  /** In running order. The list is the caller's own: later changes to the table do not show in it. */
+  filtersFor(path: string): readonly Filter[] {
+    if (this.#filters.length === 0) return NO_FILTERS;
+    const lower = path.toLowerCase();
+    const lenient = lenientPath(path);
+    return this.#filters.filter(({ lowerPrefix }) => isUnder(lower, lowerPrefix) || isUnder(lenient, lowerPrefix));
+  }
+}

@@ -1,0 +1,51 @@
+import type { Socket } from 'node:net';
+import type { Route, Tenant } from './entry.ts';
+import { Exchange } from './exchange.ts';
+import { cutSocket } from './responses.ts';
+
+/** A request to switch protocols. It passes the filters like any other, and lasts as long as its connection. */
+export class UpgradeExchange extends Exchange {
+  #head: Buffer = Buffer.alloc(0);
+  /** How much the connection had carried when the route took it. */
+  #writtenBefore: number | undefined;
+
+  start(head: Buffer): void {
+    this.#head = head;
+    this.response.shouldKeepAlive = false;
+    this.response.assignSocket(this.#socket);
+    this.response.on('finish', () => this.#socket.destroySoon());
+    this.proceed();
+  }
+
+  override cut(): void {
+    if (this.#writtenBefore === undefined) return super.cut();
+    cutSocket(this.#socket, this.begun && this.request.headers.upgrade?.toLowerCase() === 'websocket');
+  }
+
+  override fail(error: unknown, culprit?: Tenant): void {
+    if (!this.response.socket && !this.begun) this.response.assignSocket(this.#socket);
+    super.fail(error, culprit);
+  }
+
+  protected override get begun(): boolean {
+    return this.#writtenBefore === undefined ? super.begun : this.#socket.bytesWritten > this.#writtenBefore;
+  }
+
+  protected override get status(): number {
+    return this.#writtenBefore === undefined || this.response.headersSent ? super.status : 101;
+  }
+
+  protected override serve(route: Route): unknown {
+    this.response.detachSocket(this.#socket);
+    this.#writtenBefore = this.#socket.bytesWritten;
+    return route.mount.upgrade?.(this.request, this.#socket, this.#head);
+  }
+
+  protected override watch(finish: () => void): void {
+    this.request.socket.on('close', finish);
+  }
+
+  get #socket(): Socket {
+    return this.request.socket;
+  }
+}
