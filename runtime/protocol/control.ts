@@ -1,0 +1,58 @@
+import type { Digest } from './artifact.ts';
+import type { Delta } from './delta.ts';
+import type { Fault } from './fault.ts';
+import type { ApplyOptions, BundleId, PlannedBundle, PlannedConfig } from './plan.ts';
+import type { PodReport } from './pod.ts';
+import type { BundleReport, Outcome, Vitals } from './report.ts';
+
+/**
+ * The versions of the control protocol that this build speaks. Pods outlive operator upgrades, so a version stays in
+ * this list for good. A new optional field needs no new version: both sides ignore what they do not know.
+ */
+export const PROTOCOL_VERSIONS: readonly number[] = [1];
+
+/** The names in the two sides' certificates. */
+export const CONTROL_NAMES = { operator: 'operator.graft.internal', pod: 'pod.graft.internal' } as const;
+
+/** Against the plan of the previous `apply` on this connection, whatever came of it; at first, the empty plan. */
+export interface PlanDelta {
+  bundles: Delta<PlannedBundle>;
+  configs: Delta<PlannedConfig>;
+}
+
+/** Its bundles are a delta against the reports sent so far on this connection. */
+export interface ReportDelta extends Omit<PodReport, 'bundles'> {
+  bundles: Delta<BundleReport>;
+}
+
+/** What the operator can ask, and what it gets back. */
+export interface Calls {
+  apply: {
+    request: { plan: PlanDelta; options: ApplyOptions; trial: boolean };
+    /** With `missing`, nothing was done: send those artifacts and ask again. */
+    reply: Outcome | { result: 'missing'; digests: Digest[] };
+  };
+  vitals: { request: { bundles: BundleId[] }; reply: Record<BundleId, Vitals> };
+  /** The archive is the body of the reply's frame. */
+  archive: { request: { digest: Digest }; reply: { found: boolean } };
+}
+
+export type Call = { [Type in keyof Calls]: { type: Type; id: number } & Calls[Type]['request'] }[keyof Calls];
+
+export type OperatorMessage =
+  | { type: 'hello'; versions: readonly number[]; epoch: number }
+  /** The archive is the frame's body. It is kept for the next `apply`, which reports any trouble with it. */
+  | { type: 'artifact'; digest: Digest }
+  /** Calls off the `apply` with this id. */
+  | { type: 'abort'; id: number }
+  | Call;
+
+export type PodMessage =
+  | { type: 'welcome'; version: number; report: ReportDelta; artifacts: Digest[] }
+  /** It no longer has these artifacts. */
+  | { type: 'dropped'; artifacts: Digest[] }
+  /** The last message of a connection. */
+  | { type: 'refused'; fault: Fault }
+  | { type: 'report'; report: ReportDelta }
+  | { type: 'reply'; id: number; value: unknown }
+  | { type: 'error'; id: number; fault: Fault };
