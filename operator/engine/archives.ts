@@ -1,0 +1,89 @@
+import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../rollout/faults.ts';
+
+/** Larger archives go to disk, so that the operator's memory does not grow with them. */
+const IN_MEMORY_BYTES = 32 * 1024;
+
+/** An archive this new may belong to a change that is still on its way into a plan. */
+const FRESH_MS = 30_000;
+
+export type Recovery = (digest: Digest) => Promise<Buffer | undefined>;
+
+/** The artifacts of one Runtime. Those that an earlier operator packed are recovered when they are first needed. */
+export class Archives {
+  readonly #scratch: string;
+  readonly #recoveries: () => Recovery[];
+  readonly #kept = new Map<Digest, { content: Buffer | string; since: number }>();
+  readonly #recovering = new Map<Digest, Promise<Buffer>>();
+  #directory?: Promise<string>;
+
+  /** @param recoveries the places to look, in order. */
+  constructor(scratch: string, recoveries: () => Recovery[]) {
+    this.#scratch = scratch;
+    this.#recoveries = recoveries;
+  }
+
+  async keep(digest: Digest, archive: Buffer): Promise<void> {
+    const content =
+      this.#kept.get(digest)?.content ??
+      (archive.length <= IN_MEMORY_BYTES ? compact(archive) : await this.#write(digest, archive));
+    this.#kept.set(digest, { content, since: Date.now() });
+  }
+
+  async get(digest: Digest): Promise<Buffer> {
+    const content = this.#kept.get(digest)?.content;
+    if (content) return typeof content === 'string' ? readFile(content) : content;
+    const recovering =
+      this.#recovering.get(digest) ?? this.#recover(digest).finally(() => this.#recovering.delete(digest));
+    this.#recovering.set(digest, recovering);
+    return recovering;
+  }
+
+  /** Recovers these now, while there is still somewhere to get them from. One that is lost is not an error yet. */
+  async gather(digests: Digest[]): Promise<void> {
+    for (const digest of digests) if (!this.#kept.has(digest)) await this.get(digest).catch(() => undefined);
+  }
+
+  async retain(digests: ReadonlySet<Digest>): Promise<void> {
+    for (const [digest, { content, since }] of this.#kept) {
+      if (digests.has(digest) || Date.now() - since < FRESH_MS) continue;
+      this.#kept.delete(digest);
+      if (typeof content === 'string') await rm(content, { force: true });
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#kept.clear();
+    if (this.#directory) await rm(await this.#directory, { recursive: true, force: true });
+  }
+
+  async #recover(digest: Digest): Promise<Buffer> {
+    let reason = 'no pod has it, and it is not stored';
+    for (const recover of this.#recoveries()) {
+      try {
+        const archive = await recover(digest);
+        if (!archive) continue;
+        await this.keep(digest, archive);
+        return archive;
+      } catch (error) {
+        reason = (error as Error).message;
+      }
+    }
+    throw new GraftError(FAULTS.ArtifactUnavailable, `the artifact ${digest} cannot be had: ${reason}`);
+  }
+
+  async #write(digest: Digest, archive: Buffer): Promise<string> {
+    this.#directory ??= mkdir(this.#scratch, { recursive: true }).then(() => mkdtemp(join(this.#scratch, 'archives-')));
+    // Each write has its own file, so that one which is being deleted or read is never written to.
+    const path = join(await this.#directory, `${digest.replace(':', '-')}-${crypto.randomUUID()}.tgz`);
+    await writeFile(path, archive);
+    return path;
+  }
+}
+
+/** A small Buffer is often a view of a much larger one, which it would keep alive. */
+function compact(bytes: Buffer): Buffer {
+  return Buffer.from(new Uint8Array(bytes).buffer);
+}

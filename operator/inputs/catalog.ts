@@ -1,0 +1,172 @@
+import { type Deployable, resourceKey, type ResourceKey, RETRY_ANNOTATION } from '../../crds/index.ts';
+import { type Artifact, type ConfigKey, configKey } from '../../runtime/protocol/index.ts';
+import type { Input } from '../plan/types.ts';
+import { trackSources } from '../sources/tracker.ts';
+import type { Packed, SourceSettings, SourceTracker } from '../sources/types.ts';
+import type { Version } from '../store/types.ts';
+import type { Reference, References } from '../values/references.ts';
+import { referencesOf } from '../values/resolve.ts';
+import { configsOf, listedBundles, prepare, type Prepared } from './prepare.ts';
+import { Relation } from './relation.ts';
+import { Settling } from './settling.ts';
+
+export interface Entry {
+  resource: Deployable;
+  prepared: Prepared;
+  /** The latest input that it came to, which outlasts a spell of `pending` or `failed`. */
+  input?: Input;
+  /** What its sources have come to so far. */
+  packed: Packed[];
+}
+
+export interface CatalogOptions {
+  references: References;
+  sources: SourceSettings;
+  keep(artifact: Artifact): Promise<void> | void;
+  /** The version that is in force, whose sources need not be fetched again. */
+  inForce(key: ResourceKey): Version | undefined;
+  /** An entry changed or went. `before` is the input that it had. */
+  changed(key: ResourceKey, before: Input | undefined): void;
+}
+
+export function retryOf({ metadata }: Deployable): string | undefined {
+  return metadata.annotations?.[RETRY_ANNOTATION];
+}
+
+const referenceId = ({ kind, name }: Reference): string => `${kind}/${name}`;
+
+/** A Runtime's resources, each kept as near to a planner's input as its sources and references allow. */
+export class Catalog {
+  readonly tracker: SourceTracker;
+  readonly #options: CatalogOptions;
+  readonly #entries = new Map<ResourceKey, Entry>();
+  readonly #references = new Relation<ResourceKey, string>();
+  readonly #sources = new Relation<ResourceKey, string>();
+  readonly #layers = new Relation<ResourceKey, ConfigKey>();
+  readonly #pids = new Relation<ResourceKey, string>();
+  readonly #pending = new Set<ResourceKey>();
+  readonly #settling: Settling;
+
+  constructor(options: CatalogOptions) {
+    this.#options = options;
+    this.#settling = new Settling((keys) => {
+      for (const key of keys) options.changed(key, this.#entries.get(key)?.input);
+    });
+    this.tracker = trackSources(options.sources, {
+      references: options.references,
+      keep: options.keep,
+      changed: (id) => this.#refreshAll(this.#sources.itemsWith(id)),
+    });
+  }
+
+  get entries(): ReadonlyMap<ResourceKey, Entry> {
+    return this.#entries;
+  }
+
+  /** The resources that are being fetched, packed or read. */
+  get pending(): ReadonlySet<ResourceKey> {
+    return this.#pending;
+  }
+
+  /** The resources, deleted ones too, that wait for the other layers of a config. */
+  settling(): Set<ResourceKey> {
+    return this.#settling.resources();
+  }
+
+  /** The resources that hold a layer for this PID or factory PID. */
+  configuring(pid: string): ReadonlySet<ResourceKey> {
+    return this.#pids.itemsWith(pid);
+  }
+
+  set(resource: Deployable): void {
+    const key = resourceKey(resource);
+    const entry = this.#entries.get(key);
+    if (entry && asksTheSame(entry.resource, resource)) {
+      entry.resource = resource;
+      return;
+    }
+    this.#entries.set(key, { resource, prepared: { state: 'pending' }, input: entry?.input, packed: [] });
+    this.#references.set(key, referencesOf(resource).map(referenceId));
+    this.#setSources(key, resource);
+    this.#refresh(key);
+  }
+
+  delete(key: ResourceKey): void {
+    const entry = this.#entries.get(key);
+    if (!entry) return;
+    this.#entries.delete(key);
+    this.#pending.delete(key);
+    this.#references.set(key, []);
+    this.#setSources(key);
+    this.#settle(key, entry.resource, undefined);
+    this.#options.changed(key, entry.input);
+  }
+
+  referenceChanged(reference: Reference): void {
+    this.#refreshAll(this.#references.itemsWith(referenceId(reference)));
+  }
+
+  close(): void {
+    this.tracker.close();
+    this.#settling.close();
+  }
+
+  #setSources(key: ResourceKey, resource?: Deployable): void {
+    const ids = resource ? listedBundles(resource).map(({ slot }) => `${key}/${slot}`) : [];
+    for (const id of this.#sources.set(key, ids)) if (!ids.includes(id)) this.tracker.forget(id);
+  }
+
+  #refreshAll(keys: ReadonlySet<ResourceKey>): void {
+    for (const key of Array.from(keys)) this.#refresh(key);
+  }
+
+  #refresh(key: ResourceKey): void {
+    const entry = this.#entries.get(key)!;
+    const before = entry.input;
+    const known = this.#options.inForce(key)?.packed ?? {};
+    entry.packed = [];
+    const prepared = prepare(entry.resource, this.#options.references, ({ slot, name, fields }) => {
+      const source = this.tracker.resolve(`${key}/${slot}`, {
+        source: fields.source,
+        digest: fields.digest,
+        pollSeconds: fields.pollSeconds,
+        defaultName: name,
+        retry: retryOf(entry.resource),
+        known: Object.hasOwn(known, slot) ? known[slot] : undefined,
+      });
+      if (source.state === 'ready') entry.packed.push(source.packed);
+      return source;
+    });
+    entry.prepared = prepared;
+    if (prepared.state === 'pending') this.#pending.add(key);
+    else this.#pending.delete(key);
+    if (prepared.state === 'ready' && prepared.input.fingerprint !== before?.fingerprint) {
+      entry.input = prepared.input;
+      this.#settle(key, entry.resource, prepared.input);
+    }
+    this.#options.changed(key, before);
+  }
+
+  #settle(key: ResourceKey, resource: Deployable, input: Input | undefined): void {
+    const configs = configsOf(input).map(configKey);
+    this.#pids.set(
+      key,
+      configsOf(input).map(({ pid }) => pid),
+    );
+    const touched = new Set([...configs, ...this.#layers.set(key, configs)]);
+    const readsObjects = resource.kind === 'ManagedServiceConfig' && resource.spec.valuesFrom.length > 0;
+    for (const config of touched) {
+      const shared = [...this.#layers.itemsWith(config)].some((other) => other !== key);
+      if (readsObjects || shared || this.#settling.isOpen(config)) this.#settling.touch(config, key);
+    }
+  }
+}
+
+function asksTheSame(old: Deployable, next: Deployable): boolean {
+  return (
+    next.metadata.generation !== undefined &&
+    old.metadata.generation === next.metadata.generation &&
+    old.metadata.uid === next.metadata.uid &&
+    retryOf(old) === retryOf(next)
+  );
+}

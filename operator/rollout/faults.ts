@@ -1,0 +1,19 @@
+import { defineFaults } from '../../runtime/protocol/index.ts';
+
+export const FAULTS = defineFaults({
+  ErrorRateRose: {
+    remedy: "Read the bundle's logs with graft logs, and apply a fix; or raise the Runtime's rollout.maxErrorPercent.",
+  },
+  CanaryLost: {
+    remedy: 'Read the log of the ended container with kubectl logs --previous, then apply a fix or run graft retry.',
+  },
+  PushFailed: { remedy: "It is tried again by itself. If it lasts, read the operator's log.", transient: true },
+  ArtifactUnavailable: {
+    remedy: 'Make its source reachable again, or apply a version whose source is.',
+    transient: true,
+  },
+  PlanNotSaved: {
+    remedy: "Check the namespace's quota for Secrets and the operator's access to them. It is tried again by itself.",
+    transient: true,
+  },
+});

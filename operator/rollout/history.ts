@@ -1,0 +1,36 @@
+import type { ResourceKey } from '../../crds/index.ts';
+import type { Fault } from '../../runtime/protocol/index.ts';
+import type { Input, Inputs } from '../plan/types.ts';
+import type { HistoryEntry } from '../store/types.ts';
+
+export const HISTORY_LIMITS = { entries: 50, changes: 20 } as const;
+
+/** Names a version for people. A config has no name of that kind, and its hash could give a secret away. */
+export function versionLabel(input: Input | undefined): string | undefined {
+  if (input?.kind === 'Feature') return input.feature.version;
+  if (input?.kind !== 'Bundle') return undefined;
+  return `${input.bundle.manifest.version} (${input.bundle.digest.slice('sha256:'.length, 'sha256:'.length + 12)})`;
+}
+
+/** The history with one more entry: a rollback when there is a fault, else a deployment. */
+export function extendHistory(
+  history: HistoryEntry[],
+  before: Inputs,
+  changed: [ResourceKey, Input | undefined][],
+  fault?: Fault,
+): HistoryEntry[] {
+  const entry: HistoryEntry = {
+    revision: (history.at(-1)?.revision ?? 0) + 1,
+    time: new Date().toISOString(),
+    result: fault ? 'RolledBack' : 'Deployed',
+    changes: changed.slice(0, HISTORY_LIMITS.changes).map(([resource, input]) => ({
+      resource,
+      action: !input ? 'remove' : before.has(resource) ? 'update' : 'install',
+      from: versionLabel(before.get(resource)),
+      to: versionLabel(input),
+    })),
+  };
+  if (changed.length > HISTORY_LIMITS.changes) entry.more = changed.length - HISTORY_LIMITS.changes;
+  if (fault) entry.fault = { code: fault.code, message: fault.message.slice(0, 500) };
+  return [...history, entry].slice(-HISTORY_LIMITS.entries);
+}
