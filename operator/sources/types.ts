@@ -10,6 +10,8 @@ export interface Packed {
   manifest: Manifest;
   /** For a remote source: the source and `digest` that fetch these very bytes again, after a tag or range has moved. */
   pinned?: { source: Source; digest?: Digest };
+  /** What the server called these bytes: an integrity, an ETag or a digest. While it does, a poll downloads nothing. */
+  stamp?: string;
 }
 
 export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 'pollSeconds'> {
@@ -56,7 +58,10 @@ export interface SourceSettings {
   npmRegistry?: string;
   /** PEM certificates to trust besides Node's. */
   ca?: string;
+  /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */
   timeoutSeconds: number;
   /** A folder that may be written to. */
   scratchDirectory: string;
+  /** Addresses to refuse besides the link-local and cloud metadata ones, which always are. */
+  refusesAddress?(address: string): boolean;
 }

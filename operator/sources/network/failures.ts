@@ -1,0 +1,37 @@
+import { STATUS_CODES } from 'node:http';
+import { type FaultKind, GraftError } from '../../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
+import { shown } from './redact.ts';
+
+/** The server's own words are left out, since they may repeat a credential. */
+export function fromStatus({ status, url, authorized }: { status: number; url: URL; authorized: boolean }): GraftError {
+  const answer = `${shown(url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
+  const kind = kindOfStatus(status);
+  if (kind !== FAULTS.SourceUnauthorized) return new GraftError(kind, `${answer}.`);
+  return new GraftError(kind, `${answer} to a request ${authorized ? 'with' : 'without'} credentials.`);
+}
+
+function kindOfStatus(status: number): FaultKind {
+  if (status === 401 || status === 403) return FAULTS.SourceUnauthorized;
+  if (status === 404 || status === 410) return FAULTS.SourceNotFound;
+  return status >= 500 || status === 408 || status === 429 ? FAULTS.SourceServerError : FAULTS.SourceResponseInvalid;
+}
+
+export function fromNetwork(error: unknown, url: URL): GraftError {
+  if (error instanceof GraftError) return error;
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  if (/CERT|UNABLE_TO_(VERIFY|GET_ISSUER)|^INVALID_(CA|PURPOSE)$/.test(code)) {
+    return new GraftError(FAULTS.SourceCertificateUntrusted, `The certificate of ${url.host} is refused: ${message}.`);
+  }
+  if (code === 'EPROTO' || code.startsWith('ERR_SSL')) {
+    return new GraftError(FAULTS.SourceUnreachable, `${url.host} does not speak TLS as expected (${code}).`, {
+      remedy: 'If the server speaks plain HTTP, use http://, or for oci set insecure.',
+    });
+  }
+  return new GraftError(FAULTS.SourceUnreachable, `Cannot reach ${shown(url)}: ${code || message}.`);
+}
+
+export function tooLarge(url: URL, limit: number, size?: number): GraftError {
+  const has = size === undefined ? 'is' : `has ${size} bytes, which is`;
+  return new GraftError(FAULTS.SourceTooLarge, `${shown(url)} ${has} over the limit of ${limit / 2 ** 20} MiB.`);
+}

@@ -1,0 +1,50 @@
+import { GraftError, toFault } from '../../runtime/protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import { Connections } from './network/connections.ts';
+import { redact } from './network/redact.ts';
+import type { SourceSettings } from './types.ts';
+
+export interface Session {
+  connections: Connections;
+  signal: AbortSignal;
+}
+
+export interface SessionOptions {
+  settings: SourceSettings;
+  signal: AbortSignal;
+  /** To trust besides the operator's. */
+  ca?: string;
+}
+
+/** A server that sends a byte now and then is never silent, so the whole is bounded too. */
+const TIMEOUTS_IN_ALL = 10;
+
+/** Runs work that may use the network. Its sockets end with it, and its failure is fit for a status. */
+export async function inSession<T>(
+  { settings, signal, ca }: SessionOptions,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  signal.throwIfAborted();
+  const connections = new Connections({ ...settings, ca: [settings.ca, ca].filter(Boolean).join('\n') });
+  const controller = new AbortController();
+  const end = (reason: unknown): void => {
+    controller.abort(reason);
+    connections.close();
+  };
+  const abort = (): void => end(signal.reason);
+  const seconds = settings.timeoutSeconds * TIMEOUTS_IN_ALL;
+  const late = (): void => end(new GraftError(FAULTS.SourceTimeout, `Fetching and packing took over ${seconds} s.`));
+  const deadline = setTimeout(late, seconds * 1000).unref();
+  signal.addEventListener('abort', abort);
+  try {
+    return await work({ connections, signal: controller.signal });
+  } catch (error) {
+    controller.signal.throwIfAborted();
+    const fault = toFault(connections.refusal ?? error, FAULTS.SourceFailed);
+    throw new GraftError(fault, redact(fault.message));
+  } finally {
+    clearTimeout(deadline);
+    signal.removeEventListener('abort', abort);
+    connections.close();
+  }
+}

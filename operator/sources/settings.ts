@@ -1,0 +1,8 @@
+import { tmpdir } from 'node:os';
+import type { SourceSettings } from './types.ts';
+
+export const DEFAULT_SOURCE_SETTINGS: SourceSettings = {
+  allowedHosts: [],
+  timeoutSeconds: 30,
+  scratchDirectory: tmpdir(),
+};

@@ -1,0 +1,29 @@
+import type { Source } from '../../crds/index.ts';
+import type { Reference } from '../values/references.ts';
+import { sha256 } from './digest.ts';
+import type { SourceRequest } from './types.ts';
+
+/** The entries of a Secret or a ConfigMap. */
+export type Data = ReadonlyMap<string, Buffer>;
+
+export function isRemote(source: Source): boolean {
+  return Boolean(source.npm ?? source.url ?? source.oci);
+}
+
+/** The ConfigMap that holds a source, or the Secret that opens it. */
+export function referenceOf(source: Source): Reference | undefined {
+  if (source.configMapRef) return { kind: 'ConfigMap', name: source.configMapRef.name };
+  const secret = (source.npm ?? source.url ?? source.oci)?.secretRef;
+  return secret && { kind: 'Secret', name: secret.name };
+}
+
+/** Keys are stored, so a change to how they are made would pack every source again. */
+export function sourceKey({ source, digest, defaultName }: SourceRequest, configMap?: Data): string {
+  const files = configMap && Object.fromEntries([...configMap].map(([name, bytes]) => [name, sha256(bytes)]));
+  return sha256(JSON.stringify({ source, digest, defaultName, files }, withSortedKeys));
+}
+
+function withSortedKeys(_key: string, value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}

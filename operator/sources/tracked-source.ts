@@ -1,0 +1,151 @@
+import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
+import type { Lookup } from '../values/references.ts';
+import { FAULTS } from './faults.ts';
+import { type Obtained, obtain, type Origin } from './obtain.ts';
+import { nextDelayMs } from './schedule.ts';
+import { type Data, isRemote, sourceKey } from './source-key.ts';
+import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
+
+interface Listener {
+  keep(artifact: Artifact): Promise<void> | void;
+  changed(): void;
+}
+
+interface Inputs {
+  request: SourceRequest;
+  lookup: Lookup | undefined;
+  key: string;
+}
+
+const PENDING: SourceState = { state: 'pending' };
+
+/** One source over time: at most one attempt or one timer at once, and a state whose identity moves only with it. */
+export class TrackedSource {
+  readonly #settings: SourceSettings;
+  readonly #listener: Listener;
+  #inputs: Inputs | undefined;
+  #state = PENDING;
+  /** What the present key came to. It stands through failed polls. */
+  #packed: Packed | undefined;
+  /** What the last download came to, which spares a poll the next one. */
+  #latest: Origin | undefined;
+  #failures = 0;
+  #attempt: AbortController | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(settings: SourceSettings, listener: Listener) {
+    this.#settings = settings;
+    this.#listener = listener;
+  }
+
+  resolve(request: SourceRequest, lookup: Lookup | undefined): SourceState {
+    const before = this.#inputs;
+    const sameReference = contentOf(lookup) === contentOf(before?.lookup);
+    const key = before && sameReference && sameSource(before.request, request) ? before.key : keyOf(request, lookup);
+    this.#inputs = { request, lookup, key };
+
+    if (key !== before?.key) this.#begin(request.known?.sourceKey === key ? request.known : undefined);
+    else if (request.retry !== before.request.retry && (isRemote(request.source) || !this.#packed)) this.#retry();
+    else if (!sameReference && (this.#state.state !== 'ready' || this.#state.warning)) this.#start();
+    else if (request.pollSeconds !== before.request.pollSeconds && !this.#attempt) this.#schedule();
+    return this.#state;
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#attempt?.abort();
+    this.#attempt = undefined;
+  }
+
+  #begin(known: Packed | undefined): void {
+    this.stop();
+    this.#packed = known;
+    this.#latest = known && { pinned: known.pinned, stamp: known.stamp };
+    this.#failures = 0;
+    this.#state = known ? { state: 'ready', packed: known } : PENDING;
+    // Polls that a new operator takes over are spread across their period, which also keeps restarts from starving them.
+    if (known) this.#schedule(Math.random());
+    else this.#start();
+  }
+
+  #retry(): void {
+    this.#latest = undefined;
+    this.#failures = 0;
+    this.#state = PENDING;
+    this.#start();
+  }
+
+  #start(): void {
+    this.stop();
+    const inputs = this.#inputs;
+    if (!inputs) return;
+    if (inputs.lookup?.state === 'loading') return this.#schedule();
+    this.#attempt = new AbortController();
+    void this.#run(inputs, this.#attempt.signal);
+  }
+
+  async #run({ request, lookup, key }: Inputs, signal: AbortSignal): Promise<void> {
+    let fault: Fault | undefined;
+    try {
+      const obtained = await obtain({ request, lookup, settings: this.#settings, latest: this.#latest, signal });
+      if (obtained.artifact && !signal.aborted) await this.#listener.keep(obtained.artifact);
+      if (!signal.aborted) this.#accept(key, obtained);
+    } catch (error) {
+      fault = toFault(error, FAULTS.SourceFailed);
+    }
+    if (!signal.aborted) this.#settle(fault);
+  }
+
+  #accept(key: string, { artifact, ...origin }: Obtained): void {
+    this.#latest = origin;
+    const content = artifact ?? this.#packed;
+    // A new stamp alone is no news, and must cause no write.
+    if (!content || (content.digest === this.#packed?.digest && sameJson(origin.pinned, this.#packed.pinned))) return;
+    this.#packed = { sourceKey: key, digest: content.digest, manifest: content.manifest, ...origin };
+  }
+
+  #settle(fault: Fault | undefined): void {
+    const before = this.#state;
+    const packed = this.#packed;
+    let after = before;
+    if (packed) after = fault ? { state: 'ready', packed, warning: fault } : { state: 'ready', packed };
+    else if (fault) after = { state: 'failed', fault };
+
+    const moved = !sameJson(before, after);
+    if (moved) this.#state = after;
+    this.#attempt = undefined;
+    this.#failures = fault ? this.#failures + 1 : 0;
+    this.#schedule();
+    if (moved) this.#listener.changed();
+  }
+
+  #schedule(share = 1): void {
+    clearTimeout(this.#timer);
+    const request = this.#inputs?.request;
+    const pollSeconds = request && isRemote(request.source) ? request.pollSeconds : undefined;
+    const transient = faultOf(this.#state)?.transient === true;
+    const wait = nextDelayMs({ failures: this.#failures, transient, pollSeconds }, Math.random());
+    if (wait !== undefined) this.#timer = setTimeout(() => this.#start(), wait * share).unref();
+  }
+}
+
+function keyOf(request: SourceRequest, lookup: Lookup | undefined): string {
+  return sourceKey(request, request.source.configMapRef && lookup?.state === 'found' ? lookup.data : undefined);
+}
+
+function contentOf(lookup: Lookup | undefined): Data | string | undefined {
+  return lookup?.state === 'found' ? lookup.data : lookup?.state;
+}
+
+function faultOf(state: SourceState): Fault | undefined {
+  if (state.state === 'failed') return state.fault;
+  return state.state === 'ready' ? state.warning : undefined;
+}
+
+function sameSource(a: SourceRequest, b: SourceRequest): boolean {
+  return a.source === b.source && a.digest === b.digest && a.defaultName === b.defaultName;
+}
+
+function sameJson(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}
