@@ -25,6 +25,8 @@ export interface Provider {
   /** `subpath` is `.` or `./x`, as in an `exports` map. Resolves to the module's namespace. */
   import(subpath: string): Promise<Record<string, unknown>>;
   require(subpath: string): unknown;
+  /** The file behind a subpath, for `require.resolve` and `import.meta.resolve`. */
+  resolve?(subpath: string, mode: 'import' | 'require'): string | undefined;
 }
 
 export interface SystemPackage extends Provider {
@@ -50,6 +52,8 @@ export interface LoadRequest {
 export interface LoadedCode extends Provider {
   /** Evaluates the manifest's activator, and gives its exports; undefined when there is none. */
   activator(): Promise<Record<string, unknown> | undefined>;
+  /** Calls `action` as this code, so that an uncaught error from what it starts is charged here even with no stack. */
+  run<Result>(action: () => Result): Result;
   /**
    * Ends its timers and process listeners, and lets go of its modules.
    * @returns a probe, which tells whether something still keeps the code in memory.

@@ -1,0 +1,75 @@
+import { posix } from 'node:path';
+import { unescape } from 'node:querystring';
+import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
+import { TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
+import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
+import type { FileView, Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
+import type { Analysis } from './analyse.ts';
+import type { Reference } from './references.ts';
+
+export interface OwnCode {
+  analyses: ReadonlyMap<string, Analysis>;
+  files: FileView;
+  resolver: Resolver;
+}
+
+/** Throws the first syntax error in a file to which imports lead from `roots`. */
+export function checkSyntax(roots: string[], code: OwnCode): void {
+  for (const path of reach(roots, code, () => true)) {
+    const error = code.analyses.get(path)?.record.error;
+    if (error) throw new GraftError(FAULTS.SourceSyntax, error.message, { location: error.location });
+  }
+}
+
+/** Throws for the first import that is sure to be followed from `roots`, and sure to fail. The rest fail when tried. */
+export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<string, Peer>): void {
+  for (const path of reach(roots, code, (reference) => reference.certain)) {
+    const { record = {}, references = [] } = code.analyses.get(path) ?? {};
+    for (const reference of references.filter(({ certain }) => certain)) {
+      const fault = faultOf(reference, follow(reference, path, code), peers);
+      if (!fault) continue;
+      const [line = 1, column = 1] = reference.at.split(':').map(Number);
+      fault.fault.location = createLocator(path, record, code.files.readText)(line, column);
+      throw fault;
+    }
+  }
+}
+
+function faultOf(
+  { specifier, binds }: Reference,
+  found: Resolution,
+  peers: ReadonlyMap<string, Peer>,
+): GraftError | undefined {
+  if (specifier.endsWith('.node')) return new GraftError(FAULTS.NativeAddon, `'${specifier}' is a native addon`);
+  // These can be known only where the bundle runs.
+  if (/^(\/|file:|data:)/.test(specifier)) return undefined;
+  if (found.kind === 'missing') {
+    return new GraftError(
+      FAULTS.ImportMissing,
+      `Cannot find module '${specifier}'${found.reason ? `: ${found.reason}` : ''}`,
+    );
+  }
+  if (found.kind !== 'external' || peers.has(found.name)) return undefined;
+  if (found.name !== TYPES_PACKAGE) return new GraftError(FAULTS.ImportMissing, `Cannot find package '${found.name}'`);
+  if (!binds) return undefined;
+  return new GraftError(FAULTS.ImportMissing, `'${specifier}' gives a bundle only types`, {
+    remedy: 'Use `import type`. All that a bundle calls is on the context that `start` receives.',
+  });
+}
+
+function reach(roots: string[], code: OwnCode, taken: (reference: Reference) => boolean): Set<string> {
+  const reached = new Set(roots);
+  for (const path of reached) {
+    for (const reference of code.analyses.get(path)?.references.filter(taken) ?? []) {
+      const found = follow(reference, path, code);
+      if (found.kind === 'file') reached.add(found.path);
+    }
+  }
+  return reached;
+}
+
+function follow({ specifier, mode }: Reference, from: string, { resolver }: OwnCode): Resolution {
+  const isUrl = mode === 'import' && specifier.startsWith('.');
+  return resolver.resolve(isUrl ? unescape(specifier.replace(/[?#].*/s, '')) : specifier, posix.dirname(from), mode);
+}

@@ -1,0 +1,41 @@
+import type { Peer } from '../../../runtime/protocol/index.ts';
+import type { Pace } from '../pace.ts';
+import type { PackageJson } from '../package-json.ts';
+import type { Files, PackOptions } from '../types.ts';
+import { installedGraph, NotInstalled } from './installed.ts';
+import { layOut, type Embedded } from './layout.ts';
+import { readLock } from './lock.ts';
+import { checkSpec, needsOf } from './package.ts';
+
+export interface EmbedRequest {
+  json: PackageJson;
+  /** The package as given, with its lockfile and any `node_modules` that it brings. */
+  files: Files;
+  peers: ReadonlyMap<string, Peer>;
+  /** Where the package is on disk, if it is. */
+  directory: string | undefined;
+  options: PackOptions;
+  pace: Pace;
+}
+
+/** The dependencies to pack: those that are installed, if all are as they should be, and otherwise the registry's. */
+export async function embed(request: EmbedRequest): Promise<Embedded> {
+  const { json, files, peers, directory, pace } = request;
+  const needs = needsOf(json).filter((need) => !peers.has(need.name));
+  const brought = new Map([...files].filter(([path]) => path.startsWith('node_modules/')));
+  // `bundleDependencies` come with all that they need, and may exist in no registry.
+  const wanted = needs.filter((need) => !brought.has(`node_modules/${need.name}/package.json`));
+  if (wanted.length === 0) return { files: brought, native: [] };
+  for (const need of wanted) checkSpec(json.name ?? 'The bundle', need);
+  const specs = (optional: boolean): Record<string, string> =>
+    Object.fromEntries(wanted.filter((need) => need.optional === optional).map(({ name, spec }) => [name, spec]));
+  const root = { name: json.name, dependencies: specs(false), optionalDependencies: specs(true) };
+  const lock = readLock(files);
+  try {
+    if (directory !== undefined) return await layOut(installedGraph(directory, root, lock, pace), peers, brought);
+  } catch (error) {
+    if (!(error instanceof NotInstalled)) throw error;
+  }
+  const { registryGraph } = await import('./registry.ts');
+  return layOut(await registryGraph({ ...root, overrides: json['overrides'] }, lock, request.options), peers, brought);
+}

@@ -1,0 +1,58 @@
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import semver from 'semver';
+import { readTree } from '../directory.ts';
+import type { Pace } from '../pace.ts';
+import { parseJson } from '../package-json.ts';
+import type { Files } from '../types.ts';
+import type { Lock } from './lock.ts';
+import { checkSpec, type DependencyFields, type Need, type Package } from './package.ts';
+
+/** What is installed does not satisfy the ranges or the lockfile. */
+export class NotInstalled extends Error {}
+
+/** The graph that Node would find from a folder. */
+export function installedGraph(directory: string, json: DependencyFields, lock: Lock | undefined, pace: Pace): Package {
+  const trees = new Map<string, Promise<Files>>();
+  const open = (folder: string, fields: DependencyFields, lockPath: string): Package => ({
+    json: fields,
+    files() {
+      if (!trees.has(folder))
+        trees.set(
+          folder,
+          readTree(folder, (path) => path !== 'node_modules', pace),
+        );
+      return trees.get(folder)!;
+    },
+    async find(need) {
+      checkSpec(fields.name ?? 'The bundle', need);
+      const home = locate(need.name, folder);
+      if (home === undefined && need.optional) return undefined;
+      if (home === undefined) throw new NotInstalled(need.name);
+      const found = parseJson(
+        `${need.name}/package.json`,
+        readFileSync(join(home, 'package.json')),
+      ) as DependencyFields;
+      const locked = lock?.find(need.name, lockPath);
+      // A lockfile knows of overrides, which may put a package's own dependency out of its range.
+      const inRange = (locked && lockPath !== '.') || satisfies(found, need);
+      if (!inRange || (locked && locked.version !== found.version)) throw new NotInstalled(need.name);
+      return open(home, found, locked?.path ?? `node_modules/${need.name}`);
+    },
+  });
+  return open(realpathSync(directory), json, '.');
+}
+
+function locate(name: string, folder: string): string | undefined {
+  const home = join(folder, 'node_modules', name);
+  if (existsSync(join(home, 'package.json'))) return realpathSync(home);
+  return dirname(folder) === folder ? undefined : locate(name, dirname(folder));
+}
+
+/** A tag is taken to be met by whatever is installed, as npm takes it. */
+function satisfies(found: DependencyFields, { name, spec }: Need): boolean {
+  const [, realName = name, range = spec] = /^npm:(.[^@]*)@?(.*)$/.exec(spec) ?? [];
+  const inRange =
+    ['', '*'].includes(range) || !semver.validRange(range) || semver.satisfies(found.version ?? '', range);
+  return found.name === realName && inRange;
+}

@@ -1,0 +1,70 @@
+import { GraftError } from '../../../runtime/protocol/index.ts';
+import { TYPES_PACKAGE } from '../../../runtime/protocol/packaging/modules.ts';
+import { FAULTS } from '../faults.ts';
+import { PACKAGE_NAME } from '../package-json.ts';
+import type { Files } from '../types.ts';
+
+export interface DependencyFields {
+  name?: string;
+  version?: string;
+  dependencies?: Record<string, string>;
+  optionalDependencies?: Record<string, string>;
+  peerDependencies?: Record<string, string>;
+  peerDependenciesMeta?: Record<string, { optional?: boolean }>;
+  os?: unknown;
+  cpu?: unknown;
+}
+
+export interface Need {
+  name: string;
+  spec: string;
+  optional: boolean;
+  peer: boolean;
+}
+
+/** A package in a graph of dependencies, on disk or in a registry. */
+export interface Package {
+  json: DependencyFields;
+  /** Without the packages beneath it. */
+  files(): Promise<Files>;
+  /** Undefined only for an optional need. */
+  find(need: Need): Promise<Package | undefined>;
+}
+
+/** What npm would install for a package, by name. That leaves out optional peers. */
+export function needsOf(json: DependencyFields): Need[] {
+  const needs = new Map<string, Need>();
+  const add = (specs: Record<string, string> | undefined, optional: boolean, peer: boolean): void => {
+    for (const [name, spec] of Object.entries(specs ?? {})) {
+      if (!PACKAGE_NAME.test(name))
+        throw new GraftError(
+          FAULTS.DependencyRefused,
+          `${json.name} depends on "${name}", which is not a package name`,
+        );
+      if (!peer || !json.peerDependenciesMeta?.[name]?.optional) needs.set(name, { name, spec, optional, peer });
+    }
+  };
+  add(json.peerDependencies, false, true);
+  add(json.dependencies, false, false);
+  add(json.optionalDependencies, true, false);
+  needs.delete(TYPES_PACKAGE);
+  return [...needs.keys()].sort().map((name) => needs.get(name)!);
+}
+
+/** Refuses what is not a version, range or tag in a registry: it would run scripts, or read the packer's own disk. */
+export function checkSpec(dependent: string, { name, spec }: Pick<Need, 'name' | 'spec'>): void {
+  const wanted = String(spec).replace(/^npm:(@[^/@]+\/)?[^/@:]+@?/, '');
+  if (!/[:/\\]|^\.|\.(tgz|tar|tar\.gz)$/i.test(wanted)) return;
+  const shown = spec.replace(/\/\/[^/]*@/, '//');
+  throw new GraftError(FAULTS.DependencyRefused, `${dependent} takes ${name} from "${shown}", which is not a registry`);
+}
+
+export function isPlatformBound({ os, cpu }: DependencyFields): boolean {
+  return [os, cpu].flat().some((value) => typeof value === 'string' && value !== 'any' && !value.startsWith('!'));
+}
+
+/** Whether it builds an addon, ships one, or picks one of a family of packages by platform. */
+export function isNative(json: DependencyFields, files: Files): boolean {
+  const builds = Object.keys(json.optionalDependencies ?? {}).filter((name) => /[-/](linux|darwin|win32)-/.test(name));
+  return builds.length > 1 || files.has('binding.gyp') || [...files.keys()].some((path) => path.endsWith('.node'));
+}

@@ -1,0 +1,15 @@
+import { defineFaults } from '../../runtime/protocol/index.ts';
+
+export const FAULTS = defineFaults({
+  PackageInvalid: { remedy: 'Correct package.json.' },
+  PackageUnreadable: { remedy: "Give the folder that holds the bundle's package.json or index file." },
+  EntryMissing: {
+    remedy:
+      'Add index.ts or index.js, or point `exports` or `main` in package.json at a file that the package includes.',
+  },
+  DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },
+  DependencyUnresolved: {
+    remedy: 'Check the names and ranges in `dependencies`, the lockfile, and the registry credentials.',
+  },
+  DependencyUnreachable: { remedy: 'Check that the npm registry can be reached.', transient: true },
+});

@@ -1,0 +1,27 @@
+// The packer turns an npm package into an artifact. It runs none of the package's code, and no install scripts.
+import { MANIFEST_FILE, type Artifact } from '../../runtime/protocol/index.ts';
+import { readArchive } from '../../runtime/protocol/packaging/archive.ts';
+import { readArtifact } from './artifact.ts';
+import { readPackage } from './directory.ts';
+import { createPace } from './pace.ts';
+import { pack } from './pack.ts';
+import { withoutTopFolder } from './sources.ts';
+import type { DirectoryOptions, Files, PackOptions } from './types.ts';
+
+export { readArtifact, type DirectoryOptions, type Files, type PackOptions };
+
+export function packFiles(files: Files, options: PackOptions): Promise<Artifact> {
+  return pack(files, options);
+}
+
+/** Packs a tar or .tgz of a package, with one top folder or none. An artifact passes through, and keeps its digest. */
+export async function packArchive(bytes: Buffer, options: PackOptions): Promise<Artifact> {
+  const files: Files = new Map();
+  await readArchive(bytes, (path, content) => files.set(path, content), { signal: options.signal });
+  return files.has(MANIFEST_FILE) ? readArtifact(bytes) : pack(withoutTopFolder(files), options);
+}
+
+/** Packs what npm would publish from a folder, with the dependencies that are installed there if they will do. */
+export async function packDirectory(directory: string, options: DirectoryOptions): Promise<Artifact> {
+  return pack(await readPackage(directory, options.exclude ?? [], createPace(options.signal)), options, directory);
+}

@@ -1,0 +1,59 @@
+import semver from 'semver';
+import { z } from 'zod';
+import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
+import { sourceText, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
+import { FAULTS } from './faults.ts';
+
+export const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[a-z0-9~-][\w.~-]*$/i;
+
+const ranges = z.record(z.string().regex(PACKAGE_NAME, 'is not a package name'), z.string()).optional();
+
+const schema = z.looseObject({
+  name: z.string().max(214).regex(PACKAGE_NAME, 'is not a package name').optional(),
+  version: z
+    .string()
+    .refine((version) => semver.valid(version) !== null, 'is not a version such as 1.2.3')
+    .optional(),
+  dependencies: ranges,
+  optionalDependencies: ranges,
+  peerDependencies: ranges,
+  peerDependenciesMeta: z.record(z.string(), z.looseObject({ optional: z.boolean().optional() })).optional(),
+  graft: z.strictObject({ activator: z.union([z.boolean(), z.string()]).optional() }).optional(),
+});
+
+export type PackageJson = z.infer<typeof schema>;
+
+export function parsePackageJson(content: Buffer | undefined): PackageJson {
+  if (!content) return {};
+  const result = schema.safeParse(parseJson('package.json', content));
+  if (result.success) return result.data;
+  const problems = result.error.issues.map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '));
+  throw new GraftError(FAULTS.PackageInvalid, `package.json is not valid: ${problems.join('; ')}`);
+}
+
+export function parseJson(path: string, content: Buffer): unknown {
+  try {
+    return JSON.parse(sourceText(content));
+  } catch (error) {
+    const message = `${path} is not valid JSON: ${(error as Error).message}`;
+    throw new GraftError(FAULTS.PackageInvalid, message, { remedy: `Correct ${path}.` });
+  }
+}
+
+/** What the package asks to be wired to. A name that is also among its dependencies is shared, not embedded. */
+export function declaredPeers({ peerDependencies = {}, peerDependenciesMeta = {} }: PackageJson): Map<string, Peer> {
+  const implied = Object.keys(peerDependenciesMeta).filter((name) => peerDependenciesMeta[name]?.optional);
+  const declared = new Map([...implied.map((name) => [name, '*'] as const), ...Object.entries(peerDependencies)]);
+  declared.delete(TYPES_PACKAGE);
+  return new Map(
+    [...declared].map(([name, range]) => [name, { range: checkRange(name, range), optional: implied.includes(name) }]),
+  );
+}
+
+export function checkRange(name: string, range: string): string {
+  if (semver.validRange(range) !== null) return range || '*';
+  throw new GraftError(
+    FAULTS.PackageInvalid,
+    `The peer ${name} has "${range}", which is not a version range such as ^1.2.0`,
+  );
+}

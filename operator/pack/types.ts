@@ -1,0 +1,15 @@
+/** Content by posix path, relative to the package's root. */
+export type Files = Map<string, Buffer>;
+
+export interface PackOptions {
+  /** The name of a package that gives none. */
+  defaultName: string;
+  /** Options of npm-registry-fetch (registry, auth, ca, agent, cache) for installing dependencies. */
+  npm?: Record<string, unknown>;
+  signal?: AbortSignal;
+}
+
+export interface DirectoryOptions extends PackOptions {
+  /** Files and folders to leave out, relative to the package. */
+  exclude?: readonly string[];
+}

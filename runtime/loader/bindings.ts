@@ -1,0 +1,113 @@
+export type Namespace = Record<string, unknown>;
+export type Setter = (value: unknown) => void;
+
+/** One exported variable. Importers hold copies in variables of their own, which `publish` keeps current. */
+export class Binding {
+  readonly read: () => unknown;
+  #watchers: Set<Setter> | undefined;
+
+  constructor(read: () => unknown) {
+    this.read = read;
+  }
+
+  watch(setter: Setter): void {
+    (this.#watchers ??= new Set()).add(setter);
+    this.#send(setter);
+  }
+
+  unwatch(setter: Setter): void {
+    this.#watchers?.delete(setter);
+  }
+
+  publish(): void {
+    this.#watchers?.forEach((setter) => this.#send(setter));
+  }
+
+  #send(setter: Setter): void {
+    try {
+      setter(this.read());
+    } catch {
+      // It is not initialised yet, and is published when it is.
+    }
+  }
+}
+
+/** What an ES module can import from. */
+export interface Exporter {
+  /** Undefined until the names are known, which for CommonJS is when it has run. */
+  namespace(): Namespace | undefined;
+  binding(name: string, seen?: Set<unknown>): Binding | undefined;
+  /** Adds its bindings under the names that `table` lacks. */
+  collect(table: Map<string, Binding>, seen: Set<Exporter>): void;
+  /** Runs it unless it has run. Gives a promise only when something in its graph awaits. */
+  evaluate(): Promise<void> | undefined;
+}
+
+/** The bindings behind the namespaces of bundles' ES modules, so that they stay live across a wire. */
+export const liveBindings = new WeakMap<object, ReadonlyMap<string, Binding>>();
+
+export function emptyNamespace(): Namespace {
+  return Object.create(null, { [Symbol.toStringTag]: { value: 'Module' } });
+}
+
+/** How `import` sees what `require` gave: as the default export, with each property as a named one. */
+export function namespaceOf(exports: unknown): Namespace {
+  if ((exports as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === 'Module') {
+    if (Object.getPrototypeOf(exports) === null) return exports as Namespace;
+  }
+  const namespace = emptyNamespace();
+  const hasNames = Object(exports) === exports && !Array.isArray(exports) && !ArrayBuffer.isView(exports);
+  const names = hasNames ? Object.keys(exports as object) : [];
+  if (hasNames && Object.hasOwn(exports as object, '__esModule')) names.push('__esModule');
+  for (const name of [...new Set([...names, 'default'])].sort()) {
+    // Read on demand, as some properties are getters that warn or load more code.
+    const get = name === 'default' ? () => exports : () => (exports as Namespace)[name];
+    Object.defineProperty(namespace, name, { get, enumerable: true });
+  }
+  return namespace;
+}
+
+/** Anything that is not one of this load's ES modules: CommonJS, JSON, a built-in, or the far end of a wire. */
+export class ForeignModule implements Exporter {
+  readonly #load: () => Namespace;
+  readonly #fetch: (() => Promise<Namespace>) | undefined;
+  #namespace: Namespace | undefined;
+
+  /** `fetch` is the better way to load it, for an importer that can wait. */
+  constructor(load: () => Namespace, fetch?: () => Promise<Namespace>) {
+    this.#load = load;
+    this.#fetch = fetch;
+  }
+
+  get needsFetch(): boolean {
+    return this.#fetch !== undefined && this.#namespace === undefined;
+  }
+
+  async fetch(): Promise<void> {
+    this.#namespace ??= await this.#fetch?.();
+  }
+
+  evaluate(): undefined {
+    this.#namespace ??= this.#load();
+  }
+
+  namespace(): Namespace | undefined {
+    return this.#namespace;
+  }
+
+  binding(name: string): Binding | undefined {
+    const namespace = this.#namespace;
+    if (!namespace) return undefined;
+    if (Object.hasOwn(namespace, name))
+      return liveBindings.get(namespace)?.get(name) ?? new Binding(() => namespace[name]);
+    // Node finds names in the text of CommonJS, and so also those that are not enumerable.
+    const exports = liveBindings.has(namespace) ? {} : Object(namespace['default']);
+    return Object.hasOwn(exports, name) ? new Binding(() => exports[name]) : undefined;
+  }
+
+  collect(table: Map<string, Binding>): void {
+    for (const name of Object.keys(this.#namespace ?? {})) {
+      if (name !== 'default' && !table.has(name)) table.set(name, this.binding(name)!);
+    }
+  }
+}

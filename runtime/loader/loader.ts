@@ -1,0 +1,95 @@
+import { setFlagsFromString } from 'node:v8';
+import { GraftError, type Manifest } from '../protocol/index.ts';
+import type { Mode } from '../protocol/packaging/exports-map.ts';
+import type { Namespace } from './bindings.ts';
+import { interceptUncaught, runAs } from './blame.ts';
+import { FAULTS } from './faults.ts';
+import { ModuleSpace } from './module-space.ts';
+import type { Origin } from './origin.ts';
+import { explain, translateStacks } from './stacks.ts';
+import type { LoadedCode, Loader, LoadRequest } from './types.ts';
+
+/** The hooks are the process's, so all open loaders share one set. */
+const open = new Set<Loader>();
+let undoHooks: (() => void)[] = [];
+
+export function createLoader(): Loader {
+  if (open.size === 0) {
+    // With this cache on, V8 keeps every script that it has compiled.
+    setFlagsFromString('--no-compilation-cache');
+    undoHooks = [translateStacks(), interceptUncaught()];
+  }
+  const loader: Loader = {
+    load: (request) => new Code(request),
+    explain,
+    close() {
+      if (open.delete(loader) && open.size === 0) undoHooks.forEach((undo) => undo());
+    },
+  };
+  open.add(loader);
+  return loader;
+}
+
+/** The host's handle on a load. After `unload` it refers to none of the code, so the host may keep it. */
+class Code implements LoadedCode {
+  readonly #manifest: Manifest;
+  readonly #origin: WeakRef<Origin>;
+  #loaded: ModuleSpace | undefined;
+
+  constructor(request: LoadRequest) {
+    this.#manifest = request.artifact.manifest;
+    this.#loaded = new ModuleSpace(request);
+    this.#origin = new WeakRef(this.#loaded.origin);
+  }
+
+  async import(subpath: string): Promise<Namespace> {
+    const space = this.#space();
+    return this.run(() => space.import(space.targets.entry(subpath, 'import')));
+  }
+
+  require(subpath: string): unknown {
+    const space = this.#space();
+    return this.run(() => space.require(space.targets.entry(subpath, 'require')));
+  }
+
+  resolve(subpath: string, mode: Mode): string | undefined {
+    const space = this.#space();
+    return space.filename(space.targets.entry(subpath, mode));
+  }
+
+  async activator(): Promise<Namespace | undefined> {
+    const path = this.#manifest.activator;
+    if (path === null) return undefined;
+    const space = this.#space();
+    const exports = await this.run(() => space.import({ kind: 'file', path }));
+    space.origin.hasActivator = 'start' in exports || 'stop' in exports;
+    return space.origin.hasActivator ? this.#traced(exports) : exports;
+  }
+
+  run<Result>(action: () => Result): Result {
+    return this.#loaded ? runAs(this.#loaded.origin, action) : action();
+  }
+
+  unload(): () => boolean {
+    this.#loaded?.end();
+    this.#loaded = undefined;
+    return () => this.#origin.deref() !== undefined;
+  }
+
+  /** The exports, with lifecycle functions that go through `run`. */
+  #traced(exports: Namespace): Namespace {
+    const descriptors = Object.getOwnPropertyDescriptors(exports);
+    for (const name of ['start', 'stop', 'handover']) {
+      const hook = exports[name];
+      if (typeof hook !== 'function') continue;
+      const value = (...args: unknown[]): unknown => this.run(() => hook.apply(exports, args));
+      descriptors[name] = { value, enumerable: true };
+    }
+    return Object.create(null, descriptors);
+  }
+
+  #space(): ModuleSpace {
+    if (this.#loaded) return this.#loaded;
+    throw new GraftError(FAULTS.CodeUnloaded, `${this.#manifest.name} ${this.#manifest.version} has been unloaded`);
+  }
+}

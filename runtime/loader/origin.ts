@@ -1,0 +1,85 @@
+import { randomBytes } from 'node:crypto';
+import type { Shift } from '../protocol/packaging/modules.ts';
+import { createLocator, type Locator } from '../protocol/packaging/positions.ts';
+import type { ArtifactFiles } from './artifact-files.ts';
+import type { CodeOwner } from './types.ts';
+
+/** Tells this module's scripts from those of another copy of Graft in the process. */
+const SCHEME = `graft-${randomBytes(3).toString('hex')}`;
+const FRAME = new RegExp(`${SCHEME}://(\\d+)/([^\\s:]+):(\\d+):(\\d+)`, 'g');
+
+const origins = new Map<number, WeakRef<Origin>>();
+const collected = new FinalizationRegistry<number>((id) => origins.delete(id));
+let lastId = 0;
+
+/**
+ * The identity of one load of an artifact. Every function of its code keeps it alive and nothing else does, so it is
+ * collected exactly when the code is.
+ */
+export class Origin {
+  readonly id = ++lastId;
+  readonly name: string;
+  readonly owner: CodeOwner;
+  /** Whether it exports `start` or `stop`. A library's errors are its callers' to answer for. */
+  hasActivator = false;
+  readonly #files: ArtifactFiles;
+  readonly #locators = new Map<string, Locator>();
+
+  constructor(name: string, files: ArtifactFiles, owner: CodeOwner) {
+    this.name = name;
+    this.owner = owner;
+    this.#files = files;
+    origins.set(this.id, new WeakRef(this));
+    collected.register(this, this.id);
+  }
+
+  /** What stack traces call a module until they are translated. Two loads of one file have different names. */
+  scriptName(path: string): string {
+    return `${SCHEME}://${this.id}/${encodeURIComponent(path).replaceAll("'", '%27')}`;
+  }
+
+  /** The author's `file:line:column` for a place in a module before its edits. */
+  locate(path: string, line: number, column: number): string {
+    const locator = this.#locators.get(path) ?? createLocator(path, this.#files.record(path), this.#files.readText);
+    this.#locators.set(path, locator);
+    return locator(line, column);
+  }
+
+  /** The same for a place in the code that runs. */
+  locateRunning(path: string, line: number, column: number): string {
+    const { shifts = [] } = this.#files.record(path);
+    return this.locate(path, line, unshift(shifts, line, column));
+  }
+}
+
+export function originOf(id: number): Origin | undefined {
+  return origins.get(id)?.deref();
+}
+
+export interface Frame {
+  origin: number;
+  location: string;
+}
+
+/** Rewrites the bundles' frames of a stack in the authors' terms, and lists them, innermost first. */
+export function translateStack(stack: string): { text: string; frames: Frame[] } {
+  const frames: Frame[] = [];
+  const text = stack.replace(FRAME, (_frame, id: string, encoded: string, line: string, column: string) => {
+    const origin = originOf(Number(id));
+    const path = decodeURIComponent(encoded);
+    // V8 ignores the line offset of a named script, so the line that opens the function is taken off here.
+    const row = Math.max(1, Number(line) - 1);
+    const location = origin?.locateRunning(path, row, Number(column)) ?? `${path}:${row}:${column}`;
+    frames.push({ origin: Number(id), location });
+    return origin ? `${origin.name}/${location}` : location;
+  });
+  return { text, frames };
+}
+
+function unshift(shifts: Shift[], line: number, column: number): number {
+  let original = column;
+  for (const [shiftedLine, at, width] of shifts) {
+    if (shiftedLine === line && original > at) original = Math.max(at + 1, original - width);
+  }
+  return original;
+}

@@ -1,0 +1,96 @@
+import { createHash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
+import { createGunzip, gunzipSync } from 'node:zlib';
+import { Parser } from 'tar/parse';
+import type { ReadEntry } from 'tar/read-entry';
+import { ARCHIVE_LIMITS, type Digest } from '../artifact.ts';
+import { GraftError } from '../fault.ts';
+import { FAULTS } from './faults.ts';
+import { Allowance, checkArchiveSize, overLimit, safePath } from './limits.ts';
+
+/** Below this size, a trip to the thread pool costs more than the work. */
+const SMALL_BYTES = 16 * 1024;
+const CHUNK_BYTES = 128 * 1024;
+/** Headers, long names and padding come on top of the files' own bytes. */
+const MAX_TAR_BYTES = ARCHIVE_LIMITS.unpackedBytes + ARCHIVE_LIMITS.files * 2048;
+const FILE_TYPES = new Set(['File', 'OldFile', 'ContiguousFile']);
+
+export interface ArchiveOptions {
+  /** Passes over links, as npm does, instead of refusing them. */
+  skipLinks?: boolean;
+  /** Shared by archives that count against the limits together. */
+  allowance?: Allowance;
+  signal?: AbortSignal;
+}
+
+/**
+ * Streams the files of a tar, gzipped or not, to `onFile`, and stops at the first that breaks a limit.
+ * @returns the digest of the tar.
+ */
+export async function readArchive(
+  archive: Buffer,
+  onFile: (path: string, content: Buffer) => void,
+  { skipLinks = false, allowance = new Allowance(), signal }: ArchiveOptions = {},
+): Promise<Digest> {
+  checkArchiveSize(archive.length);
+  const hash = createHash('sha256');
+  const parser = new Parser({ strict: true, brotli: false, zstd: false });
+  let tarBytes = 0;
+  let complete = false;
+  parser.on('eof', () => (complete = true));
+  parser.on('entry', (entry: ReadEntry) => {
+    if (FILE_TYPES.has(entry.type)) return collect(entry, allowance, onFile);
+    if (entry.type !== 'Directory' && !skipLinks) {
+      throw new GraftError(FAULTS.ArchiveUnsafe, `${entry.path} in the archive is a ${entry.type}, not a file`);
+    }
+    entry.resume();
+  });
+  parser.on('error', (error: Error) => {
+    throw invalid(error.message);
+  });
+  for await (const chunk of inflate(archive)) {
+    signal?.throwIfAborted();
+    if (tarBytes === 0 && isGzip(chunk)) throw invalid('it is compressed twice');
+    tarBytes += chunk.length;
+    if (tarBytes > MAX_TAR_BYTES) throw overLimit('unpackedBytes');
+    hash.update(chunk);
+    if (!complete) parser.write(chunk);
+  }
+  // Gzip has its own end mark, and some published tarballs lack the tar's.
+  if (!complete && !isGzip(archive)) throw invalid('it ends early');
+  parser.end();
+  return `sha256:${hash.digest('hex')}`;
+}
+
+function collect(entry: ReadEntry, allowance: Allowance, onFile: (path: string, content: Buffer) => void): void {
+  const path = safePath(entry.path);
+  allowance.spend(entry.size);
+  const chunks: Buffer[] = [];
+  entry.on('end', () => onFile(path, Buffer.concat(chunks)));
+  entry.on('data', (chunk: Buffer) => chunks.push(chunk));
+}
+
+async function* inflate(archive: Buffer): AsyncGenerator<Buffer> {
+  try {
+    if (!isGzip(archive)) yield* slices(archive);
+    else if (archive.length < SMALL_BYTES) yield* slices(gunzipSync(archive));
+    else yield* createGunzip({ chunkSize: CHUNK_BYTES }).end(archive);
+  } catch (error) {
+    throw invalid((error as Error).message);
+  }
+}
+
+async function* slices(tar: Buffer): AsyncGenerator<Buffer> {
+  for (let start = 0; start < tar.length; start += CHUNK_BYTES) {
+    if (start > 0) await setImmediate();
+    yield tar.subarray(start, start + CHUNK_BYTES);
+  }
+}
+
+export function isGzip(bytes: Buffer): boolean {
+  return bytes[0] === 0x1f && bytes[1] === 0x8b;
+}
+
+function invalid(reason: string): GraftError {
+  return new GraftError(FAULTS.ArchiveInvalid, `The archive is not a whole tar or .tgz file: ${reason}`);
+}
