@@ -1,18 +1,31 @@
+import type { ResourceKey } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
 import type { RuntimeState } from './types.ts';
 
-/**
- * The artifacts that a state needs, those of current versions first. An artifact is `irreplaceable` when it came from
- * an inline or ConfigMap source, which may since have been overwritten.
- */
-export function neededArtifacts({ records }: RuntimeState): Map<Digest, { irreplaceable: boolean }> {
-  const needed = new Map<Digest, { irreplaceable: boolean }>();
+export interface Need {
+  /** One of the resources that need it. */
+  resource: ResourceKey;
+  /** It came from an inline or ConfigMap source, which may since have been overwritten. */
+  irreplaceable: boolean;
+}
+
+/** What etcd is asked to hold of a Runtime's artifacts that could also be fetched again. */
+export const REMOTE_LIMITS = { eachBytes: 4 * 2 ** 20, totalBytes: 64 * 2 ** 20 } as const;
+
+/** The artifacts that a state needs, those of current versions first. */
+export function neededArtifacts({ records }: RuntimeState): Map<Digest, Need> {
+  const needed = new Map<Digest, Need>();
   for (const age of ['current', 'previous'] as const) {
-    for (const record of records.values()) {
+    for (const [resource, record] of records) {
       for (const { digest, pinned } of Object.values(record[age]?.packed ?? {})) {
-        if (!pinned || !needed.has(digest)) needed.set(digest, { irreplaceable: !pinned });
+        if (!pinned || !needed.has(digest)) needed.set(digest, { resource, irreplaceable: !pinned });
       }
     }
   }
   return needed;
+}
+
+/** Whether a remote artifact of `size` bytes is stored, beside `used` bytes of others. */
+export function fits(size: number, used: number): boolean {
+  return size <= REMOTE_LIMITS.eachBytes && used + size <= REMOTE_LIMITS.totalBytes;
 }

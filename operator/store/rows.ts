@@ -1,0 +1,64 @@
+import type { ResourceKey } from '../../crds/index.ts';
+import type { Digest } from '../../runtime/protocol/index.ts';
+import type { Blob } from './format.ts';
+import type { RuntimeState } from './types.ts';
+
+export interface StoredArtifact {
+  blob: Blob;
+  /** Its row lies beside this resource's, since they change together. */
+  resource: ResourceKey;
+}
+
+/** All that is stored in shards. */
+export interface Contents {
+  state: RuntimeState;
+  artifacts: ReadonlyMap<Digest, StoredArtifact>;
+}
+
+export type Row = [table: string, key: string, value: unknown];
+
+export function tablesOf({ state, artifacts }: Contents): Record<string, ReadonlyMap<string, unknown>> {
+  const { inputs, plan, owners, layers, features, notes } = state.resolution;
+  const runtime = new Map<string, unknown>([
+    ['history', [...state.history]],
+    ['systemPackages', { ...state.systemPackages }],
+  ]);
+  const { bundles, configs } = plan;
+  return { inputs, bundles, configs, owners, layers, features, notes, records: state.records, artifacts, runtime };
+}
+
+/** The maps come out sorted by key. Rows are trusted, since their shards' checksums have been checked. */
+export function contentsOf(rows: Row[]): Contents {
+  const sorted = rows.toSorted(([, a], [, b]) => (a < b ? -1 : 1));
+  const table = <Key, Value>(name: string): Map<Key, Value> =>
+    new Map(sorted.filter(([own]) => own === name).map(([, key, value]) => [key as Key, value as Value]));
+  const runtime = Object.fromEntries(table('runtime')) as Pick<RuntimeState, 'history' | 'systemPackages'>;
+  const state: RuntimeState = {
+    resolution: {
+      inputs: table('inputs'),
+      plan: { bundles: table('bundles'), configs: table('configs') },
+      owners: table('owners'),
+      layers: table('layers'),
+      features: table('features'),
+      notes: table('notes'),
+    },
+    records: table('records'),
+    history: [...runtime.history],
+    systemPackages: { ...runtime.systemPackages },
+  };
+  return { state, artifacts: table('artifacts') };
+}
+
+/** Rows with the same place share a shard. A resource and its bundle or config mostly have the same bare name. */
+export function placeOf([table, key, value]: Row): string {
+  return (table === 'artifacts' ? (value as StoredArtifact).resource : key).replace(/^[A-Z]\w+\//, '');
+}
+
+/** Whether two values are the same once stored: neither the order of keys counts, nor a key that is undefined. */
+export function sameJson(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b || Array.isArray(a) !== Array.isArray(b)) return false;
+  const [left = [], right = []] = [a, b].map((side) => Object.entries(side).filter(([, item]) => item !== undefined));
+  const others = new Map(right);
+  return left.length === right.length && left.every(([key, item]) => sameJson(item, others.get(key)));
+}
