@@ -1,0 +1,84 @@
+import { DEFAULT_RUNTIME, type Deployable } from '../../crds/index.ts';
+import { hasStatus } from '../kube/errors.ts';
+import { graftType, type KubeObject, splitKey } from '../kube/objects.ts';
+import { KeyedQueue } from '../kube/queue.ts';
+import { type Context, willRetry } from './context.ts';
+import { FAULTS } from './faults.ts';
+import { type CommonStatus, faultVerdict, statusFor } from './verdict.ts';
+
+export interface MissingRuntimeOptions {
+  /** Whether resources name this Runtime and it does not exist. */
+  lacking(key: string): boolean;
+  changed(key: string): void;
+}
+
+/** A Runtime that comes later in the same `kubectl apply` or `helm install` must find its name free. */
+const GRACE_MS = 1000;
+
+export const runtimeKeyOf = ({ metadata, spec }: Deployable): string => `${metadata.namespace}/${spec.runtime}`;
+
+/**
+ * Looks after resources whose Runtime does not exist. Only a new or changed resource has `default` created, so that
+ * a Runtime which someone has deleted stays deleted.
+ */
+export class MissingRuntimes {
+  readonly #context: Context;
+  readonly #options: MissingRuntimeOptions;
+  readonly #queue: KeyedQueue;
+  /** The Runtimes that are to be created, each with why the last attempt failed. */
+  readonly #due = new Map<string, string | undefined>();
+
+  constructor(context: Context, options: MissingRuntimeOptions) {
+    this.#context = context;
+    this.#options = options;
+    const failed = willRetry(context, 'Cannot create the default Runtime');
+    this.#queue = new KeyedQueue({ concurrency: 2, run: (key) => this.#create(key), failed, signal: context.signal });
+  }
+
+  /** Hears of each resource that is added or changed while its Runtime is missing. */
+  notice(resource: Deployable): void {
+    const key = runtimeKeyOf(resource);
+    const fresh = resource.status?.observedGeneration !== resource.metadata.generation;
+    const creatable = this.#context.settings.createDefaultRuntime && resource.spec.runtime === DEFAULT_RUNTIME;
+    if (!fresh || !creatable || this.#due.has(key)) return;
+    this.#due.set(key, undefined);
+    this.#queue.add(key, GRACE_MS);
+  }
+
+  /** The Runtime exists. */
+  found(key: string): void {
+    this.#due.delete(key);
+  }
+
+  /** Undefined while the Runtime is about to be created. */
+  status(resource: Deployable): CommonStatus | undefined {
+    const key = runtimeKeyOf(resource);
+    const refusal = this.#due.get(key);
+    if (this.#due.has(key) && !refusal) return undefined;
+    const cause = refusal ? `, and it cannot be created: ${refusal}` : '.';
+    const message = `There is no Runtime "${resource.spec.runtime}" in this namespace${cause}`;
+    return statusFor(resource, faultVerdict({ ...FAULTS.RuntimeMissing, message, transient: true }));
+  }
+
+  async #create(key: string): Promise<void> {
+    if (!this.#due.has(key) || !this.#options.lacking(key)) {
+      this.#due.delete(key);
+      return;
+    }
+    const { namespace, name } = splitKey(key);
+    const runtimes = this.#context.client.collection<KubeObject & { spec: object }>(graftType('Runtime'), namespace);
+    try {
+      await runtimes.create({ metadata: { name, namespace }, spec: {} });
+      this.#context.log.info({ namespace, runtime: name }, 'Created the default Runtime');
+    } catch (error) {
+      // The API server refuses it in a namespace that is being deleted. The resources then go too, which ends this.
+      if (!hasStatus(error, 409)) {
+        this.#due.set(key, (error as Error).message);
+        this.#options.changed(key);
+        throw error;
+      }
+    }
+    // It stays due until the watch shows it.
+    this.#queue.add(key, GRACE_MS);
+  }
+}

@@ -1,0 +1,98 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { GraftResource } from '../../crds/index.ts';
+import { hasStatus } from '../kube/errors.ts';
+import { recordEvent } from '../kube/events.ts';
+import { graftType } from '../kube/objects.ts';
+import { KeyedQueue } from '../kube/queue.ts';
+import { type Context, willRetry } from './context.ts';
+import { type AnyStatus, noticesFor, readyVersion } from './notices.ts';
+import { holds } from './verdict.ts';
+
+export interface StatusSource<T> {
+  /** The resource as the API server last showed it. */
+  stored(key: string): T | undefined;
+  /** Undefined leaves the status as it is. */
+  wanted(resource: T): AnyStatus | undefined;
+}
+
+/** Lets a push have the processor first. */
+const GATHER_MS = 30;
+/** A change that ends sooner than this is never shown as in progress, and so costs one write. */
+const PROGRESS_MS = 300;
+
+/**
+ * The one place that writes statuses and Events. Call `touch` whenever the stored or the wanted status may have
+ * changed, which includes the echo of a write.
+ */
+export class StatusWriter<T extends GraftResource> {
+  readonly #context: Context;
+  readonly #source: StatusSource<T>;
+  readonly #queue: KeyedQueue;
+  readonly #inProgressSince = new Map<string, number>();
+  readonly #announced = new Map<string, string>();
+
+  constructor(context: Context, source: StatusSource<T>) {
+    this.#context = context;
+    this.#source = source;
+    const failed = willRetry(context, 'Cannot write a status');
+    this.#queue = new KeyedQueue({ concurrency: 4, run: (key) => this.#run(key), failed, signal: context.signal });
+  }
+
+  touch(key: string, delayMs = GATHER_MS): void {
+    this.#queue.add(key, delayMs);
+  }
+
+  async #run(key: string): Promise<void> {
+    const resource = this.#source.stored(key);
+    if (!resource) this.#announced.delete(key);
+    const wanted = resource && this.#source.wanted(resource);
+    // Through JSON, which drops undefined fields as the API server would.
+    const status = wanted && (JSON.parse(JSON.stringify(wanted)) as AnyStatus);
+    if (resource && status && !isDeepStrictEqual(status, resource.status)) {
+      const waitMs = holds(status, 'Reconciling') ? this.#patience(key) : 0;
+      if (waitMs > 0) return this.touch(key, waitMs);
+      if (!(await this.#write(resource, status))) return;
+      await this.#announce(key, resource, status);
+    }
+    this.#inProgressSince.delete(key);
+  }
+
+  #patience(key: string): number {
+    const since = this.#inProgressSince.get(key) ?? performance.now();
+    this.#inProgressSince.set(key, since);
+    return since + PROGRESS_MS - performance.now();
+  }
+
+  /** False when the resource has moved on, in which case its watch will touch it again. */
+  async #write({ kind, metadata }: T, status: AnyStatus): Promise<boolean> {
+    const patch = [
+      { op: 'replace', path: '/metadata/resourceVersion', value: metadata.resourceVersion },
+      { op: 'add', path: '/status', value: status },
+    ];
+    try {
+      const collection = this.#context.client.collection(graftType(kind), metadata.namespace);
+      await collection.patch(metadata.name, patch, { subresource: 'status' });
+      return true;
+    } catch (error) {
+      if (hasStatus(error, 404, 409)) return false;
+      throw error;
+    }
+  }
+
+  async #announce(key: string, resource: T, status: AnyStatus): Promise<void> {
+    const { client, log } = this.#context;
+    const { kind, metadata, status: before } = resource;
+    const announced = readyVersion(before) ?? this.#announced.get(key);
+    if (announced && !status.fault && !holds(status, 'Ready')) this.#announced.set(key, announced);
+    else this.#announced.delete(key);
+
+    for (const notice of noticesFor(before, status, announced)) {
+      const about = { namespace: metadata.namespace, resource: `${kind}/${metadata.name}`, reason: notice.reason };
+      log[notice.type === 'Warning' ? 'warn' : 'info'](about, notice.message);
+      // Events are a courtesy. A namespace that is being deleted refuses them, for one.
+      await recordEvent(client, resource, notice).catch((error) =>
+        log.debug({ error: String(error) }, 'Lost an Event'),
+      );
+    }
+  }
+}

@@ -1,0 +1,27 @@
+import { type GraftResource, type RolloutStatus, STATUS_LIMITS, type StatusFault } from '../../crds/index.ts';
+import type { Fault } from '../../runtime/protocol/index.ts';
+import { conditionsFor } from '../status/conditions.ts';
+
+export interface Verdict {
+  type: 'ready' | 'reconciling' | 'stalled';
+  reason: string;
+  message: string;
+  fault?: StatusFault;
+}
+
+export type CommonStatus = Pick<RolloutStatus, 'observedGeneration' | 'conditions' | 'fault'>;
+
+/** A fault that may pass by itself does not stall. */
+export function faultVerdict({ code, remedy, transient, ...fault }: Fault): Verdict {
+  const message = fault.message.slice(0, STATUS_LIMITS.text);
+  return { type: transient ? 'reconciling' : 'stalled', reason: code, message, fault: { code, message, remedy } };
+}
+
+export function statusFor({ metadata, status }: GraftResource, { fault, ...verdict }: Verdict): CommonStatus {
+  const { generation = 0 } = metadata;
+  return { observedGeneration: generation, conditions: conditionsFor(verdict, generation, status?.conditions), fault };
+}
+
+export function holds(status: CommonStatus | undefined, type: 'Ready' | 'Reconciling' | 'Stalled'): boolean {
+  return status?.conditions?.some((condition) => condition.type === type && condition.status === 'True') ?? false;
+}

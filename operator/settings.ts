@@ -1,0 +1,45 @@
+import { z } from 'zod';
+import { GraftError } from '../runtime/protocol/index.ts';
+import { FAULTS } from './controller/faults.ts';
+
+/** The chart gives an empty text for a value that is not set. */
+const optionalText = z
+  .string()
+  .optional()
+  .transform((text) => text || undefined);
+
+const schema = z.strictObject({
+  lease: z.string().min(1).default('graft'),
+  /** Empty means all. */
+  namespaces: z.array(z.string().min(1)).default([]),
+  createDefaultRuntime: z.boolean().default(true),
+  logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
+  adminPort: z.int().min(0).max(65_535).default(8081),
+  pods: z.strictObject({
+    image: z.string().min(1),
+    imagePullPolicy: optionalText,
+    imagePullSecrets: z.array(z.strictObject({ name: z.string() })).optional(),
+    resources: z.record(z.string(), z.unknown()).optional(),
+  }),
+  sources: z
+    .strictObject({
+      allowedHosts: z.array(z.string()).default([]),
+      npmRegistry: optionalText,
+      ca: optionalText,
+      timeoutSeconds: z.number().positive().default(60),
+      scratchDirectory: z.string().default('/tmp'),
+    })
+    .prefault({}),
+});
+
+export type Settings = z.output<typeof schema>;
+
+/** Reads the JSON that the chart puts in `GRAFT_SETTINGS`. */
+export function parseSettings(json = '{}'): Settings {
+  try {
+    return schema.parse(JSON.parse(json));
+  } catch (error) {
+    const cause = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
+    throw new GraftError(FAULTS.OperatorSettingsInvalid, `GRAFT_SETTINGS is not valid: ${cause}`);
+  }
+}
