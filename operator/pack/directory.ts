@@ -6,11 +6,9 @@ import { LOCKFILES } from './dependencies/lock.ts';
 import { FAULTS } from './faults.ts';
 import type { Pace } from './pace.ts';
 import { parsePackageJson, type PackageJson } from './package-json.ts';
-import { normaliseText } from './sources.ts';
+import { normaliseText, PRIVATE } from './sources.ts';
 import type { Files } from './types.ts';
 
-/** Left out whatever package.json says, as they tend to hold credentials. */
-const PRIVATE = /(^|\/)(\.env(\.[^/]*)?|\.npmrc|\.git)(\/|$)/;
 /** Left out unless package.json lists `files`. */
 const CLUTTER =
   /^(tests?|coverage)\/|^\.[^/]*(\/|$)|(^|\/)__tests__\/|\.(test|spec)\.[cm]?[jt]sx?$|^[^/]*\.(tgz|log)$|~$|\.sw[op]$/;

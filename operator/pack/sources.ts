@@ -7,6 +7,9 @@ import { ancestors, type FileView } from '../../runtime/protocol/packaging/resol
 import { decodeText } from '../values/text.ts';
 import type { Files } from './types.ts';
 
+/** Left out of folders and dependencies whatever package.json says, as they tend to hold credentials. */
+export const PRIVATE = /(^|\/)(\.env(\.[^/]*)?|\.npmrc|\.git)(\/|$)/;
+
 /** Checks the paths and sizes of a package's files, and makes its own code and JSON plain UTF-8. */
 export function admit(given: Files): Files {
   const allowance = new Allowance();

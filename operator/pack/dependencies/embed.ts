@@ -36,6 +36,7 @@ export async function embed(request: EmbedRequest): Promise<Embedded> {
   } catch (error) {
     if (!(error instanceof NotInstalled)) throw error;
   }
-  const { registryGraph } = await import('./registry.ts');
-  return layOut(await registryGraph({ ...root, overrides: json['overrides'] }, lock, request.options), peers, brought);
+  const { withRegistryGraph } = await import('./registry.ts');
+  const { overrides } = json;
+  return withRegistryGraph({ ...root, overrides }, lock, request.options, (graph) => layOut(graph, peers, brought));
 }

@@ -1,12 +1,11 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import semver from 'semver';
 import { readTree } from '../directory.ts';
 import type { Pace } from '../pace.ts';
 import { parseJson } from '../package-json.ts';
 import type { Files } from '../types.ts';
 import type { Lock } from './lock.ts';
-import { checkSpec, type DependencyFields, type Need, type Package } from './package.ts';
+import { checkSpec, satisfies, type DependencyFields, type Package } from './package.ts';
 
 /** What is installed does not satisfy the ranges or the lockfile. */
 export class NotInstalled extends Error {}
@@ -47,12 +46,4 @@ function locate(name: string, folder: string): string | undefined {
   const home = join(folder, 'node_modules', name);
   if (existsSync(join(home, 'package.json'))) return realpathSync(home);
   return dirname(folder) === folder ? undefined : locate(name, dirname(folder));
-}
-
-/** A tag is taken to be met by whatever is installed, as npm takes it. */
-function satisfies(found: DependencyFields, { name, spec }: Need): boolean {
-  const [, realName = name, range = spec] = /^npm:(.[^@]*)@?(.*)$/.exec(spec) ?? [];
-  const inRange =
-    ['', '*'].includes(range) || !semver.validRange(range) || semver.satisfies(found.version ?? '', range);
-  return found.name === realName && inRange;
 }

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
+import semver from 'semver';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
-import { parseJson } from '../package-json.ts';
+import { PACKAGE_NAME, parseJson } from '../package-json.ts';
 import type { Files } from '../types.ts';
 
 /** In npm's order of precedence. */
@@ -10,7 +11,7 @@ export interface LockEntry {
   version?: string;
   resolved?: string;
   link?: boolean;
-  dev?: boolean;
+  integrity?: string;
   /** Nested entries in the first format; ranges in later ones. */
   dependencies?: Record<string, unknown>;
 }
@@ -18,7 +19,7 @@ export interface LockEntry {
 export interface Lock {
   content: { packages?: Record<string, LockEntry>; dependencies?: Record<string, LockEntry> };
   /** The entry that a package at `from` gets for a name. */
-  find(name: string, from: string): { path: string; version: string | undefined } | undefined;
+  find(name: string, from: string): (LockEntry & { path: string }) | undefined;
 }
 
 export function readLock(files: Files): Lock | undefined {
@@ -31,9 +32,32 @@ export function readLock(files: Files): Lock | undefined {
     find(wanted, from) {
       const paths = [...ancestors(from)].map((folder) => posix.join(folder, 'node_modules', wanted));
       const path = paths.find((candidate) => entries.has(candidate));
-      return path === undefined ? undefined : { path, version: entries.get(path)?.version?.replace(/^npm:.+@/, '') };
+      return path === undefined
+        ? undefined
+        : { ...entries.get(path), path, version: entries.get(path)?.version?.replace(/^npm:.+@/, '') };
     },
   };
+}
+
+/** The lockfile without links, workspaces, git and files, which npm would follow. What needs them is then refused. */
+export function registryEntries({ content }: Lock): object {
+  const keep = (entries: object | undefined, isKept: (key: string) => boolean): [string, LockEntry][] =>
+    Object.entries(entries ?? {}).filter(([key, entry]) => isKept(key) && isFromRegistry(entry));
+  const nested = (entries: object | undefined): object =>
+    Object.fromEntries(
+      keep(entries, (name) => PACKAGE_NAME.test(name)).map(([name, entry]) => [
+        name,
+        { ...entry, dependencies: nested(entry.dependencies) },
+      ]),
+    );
+  if (!content.packages) return { lockfileVersion: 1, requires: true, dependencies: nested(content.dependencies) };
+  const installed = keep(content.packages, (path) => path.startsWith('node_modules/') && !path.includes('..'));
+  return { lockfileVersion: 3, packages: { '': {}, ...Object.fromEntries(installed) } };
+}
+
+function isFromRegistry(entry: LockEntry | null): boolean {
+  const { version = '', resolved = 'https:', link } = entry ?? {};
+  return !link && /^https?:/.test(resolved) && semver.valid(String(version).replace(/^npm:.+@/, '')) !== null;
 }
 
 function flatten(nested: Record<string, unknown> | undefined, folder: string): [string, LockEntry][] {

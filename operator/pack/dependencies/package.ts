@@ -1,3 +1,4 @@
+import semver from 'semver';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { TYPES_PACKAGE } from '../../../runtime/protocol/packaging/modules.ts';
 import { FAULTS } from '../faults.ts';
@@ -27,7 +28,7 @@ export interface Package {
   json: DependencyFields;
   /** Without the packages beneath it. */
   files(): Promise<Files>;
-  /** Undefined only for an optional need. */
+  /** Undefined for an optional need that is not met, and for one that its own files meet. */
   find(need: Need): Promise<Package | undefined>;
 }
 
@@ -57,6 +58,19 @@ export function checkSpec(dependent: string, { name, spec }: Pick<Need, 'name' |
   if (!/[:/\\]|^\.|\.(tgz|tar|tar\.gz)$/i.test(wanted)) return;
   const shown = spec.replace(/\/\/[^/]*@/, '//');
   throw new GraftError(FAULTS.DependencyRefused, `${dependent} takes ${name} from "${shown}", which is not a registry`);
+}
+
+/** The package and range that a need stands for, which differ from its own when it is an alias. */
+export function wantedBy(need: Need): { name: string; range: string } {
+  const [, name = need.name, range = need.spec] = /^npm:(.[^@]*)@?(.*)$/.exec(need.spec) ?? [];
+  return { name, range: range || '*' };
+}
+
+/** A tag is taken to be met by any version, as npm takes it. */
+export function satisfies(found: DependencyFields, need: Need): boolean {
+  const { name, range } = wantedBy(need);
+  const inRange = range === '*' || !semver.validRange(range) || semver.satisfies(found.version ?? '', range);
+  return found.name === name && inRange;
 }
 
 export function isPlatformBound({ os, cpu }: DependencyFields): boolean {

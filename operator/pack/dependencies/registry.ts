@@ -1,0 +1,155 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import Arborist from '@npmcli/arborist';
+import pacote from 'pacote';
+import { GraftError, type FaultKind } from '../../../runtime/protocol/index.ts';
+import { readArchive } from '../../../runtime/protocol/packaging/archive.ts';
+import { Allowance, checkArchiveSize } from '../../../runtime/protocol/packaging/limits.ts';
+import { FAULTS } from '../faults.ts';
+import { PRIVATE, withoutTopFolder } from '../sources.ts';
+import type { Files, PackOptions } from '../types.ts';
+import { registryEntries, type Lock } from './lock.ts';
+import { checkSpec, satisfies, wantedBy, type DependencyFields, type Need, type Package } from './package.ts';
+
+const NPM_OPTIONS = {
+  allowGit: 'none',
+  allowFile: 'none',
+  allowDirectory: 'none',
+  allowRemote: 'none',
+  // npm would fetch a peer that is wired, and may be in no registry. The other peers are found by `Registry`.
+  legacyPeerDeps: true,
+  // Versions are chosen for the oldest Node that may run the bundle, whatever machine packs it.
+  nodeVersion: '20.19.0',
+  force: true,
+};
+
+type Options = Record<string, unknown>;
+type Release = DependencyFields & { integrity?: string | null };
+
+/** Resolves a package's dependencies with npm's own resolver, for the time that `use` takes. Nothing is installed. */
+export async function withRegistryGraph<Result>(
+  json: DependencyFields & { overrides: unknown },
+  lock: Lock | undefined,
+  { npm, signal }: PackOptions,
+  use: (root: Package) => Promise<Result>,
+): Promise<Result> {
+  const path = await mkdtemp(join(tmpdir(), 'graft-pack-'));
+  const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache: new Map(), signal };
+  try {
+    await writeFile(join(path, 'package.json'), JSON.stringify(json));
+    if (lock) await writeFile(join(path, 'package-lock.json'), JSON.stringify(registryEntries(lock)));
+    const tree = await new Arborist({ ...options, path } as Arborist.Options).buildIdealTree();
+    return await use(new Registry(tree, lock, options).open(json, tree));
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw error instanceof GraftError ? error : explain(error as NpmError);
+  } finally {
+    await rm(path, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+class Registry {
+  readonly #tree: Arborist.Node;
+  readonly #lock: Lock | undefined;
+  readonly #options: Options;
+  readonly #allowance = new Allowance();
+  readonly #downloads = new Map<string, Promise<Files>>();
+  /** Releases that are not in npm's tree: peers, and what a package with its own shrinkwrap needs. */
+  readonly #extra = new Map<string, Release>();
+
+  constructor(tree: Arborist.Node, lock: Lock | undefined, options: Options) {
+    this.#tree = tree;
+    this.#lock = lock;
+    this.#options = options;
+  }
+
+  open(release: Release, node?: Arborist.Node): Package {
+    const files = (): Promise<Files> => this.#files(release);
+    const find = async (need: Need): Promise<Package | undefined> => {
+      const isBundled = node !== this.#tree && (await files()).has(`node_modules/${need.name}/package.json`);
+      return isBundled ? undefined : this.#find(need, release, node);
+    };
+    return { json: release, files, find };
+  }
+
+  async #find(need: Need, dependent: Release, from = this.#tree): Promise<Package | undefined> {
+    const edge = need.peer ? undefined : from.edgesOut.get(need.name);
+    const isOwnEdge = edge !== undefined && from.package.name === dependent.name;
+    const node = from.resolve(need.name) as Arborist.Node | null | undefined;
+    const release = node?.version
+      ? { ...(node.package as Release), name: node.packageName ?? need.name, integrity: node.integrity }
+      : undefined;
+    // An edge is valid by the overrides too. A peer must be the instance that the dependent's own parent sees.
+    if (release && ((isOwnEdge && edge.valid) || satisfies(release, need))) return this.open(release, node!);
+    if (need.optional) return undefined;
+    checkSpec(dependent.name ?? 'The bundle', need);
+    if (release && need.peer && this.#tree.edgesOut.get(need.name)?.to === node) return this.open(release, node!);
+    return this.open(await this.#pick(need, from.location));
+  }
+
+  async #pick(need: Need, location: string): Promise<Release> {
+    const known = this.#extra.get(need.name);
+    if (known && satisfies(known, need)) return known;
+    const { name, range } = wantedBy(need);
+    const locked = this.#lock?.find(need.name, location || '.');
+    const pinned = locked && satisfies({ name, version: locked.version }, need) ? locked : undefined;
+    const manifest = await pacote.manifest(`${name}@${pinned?.version ?? range}`, this.#options);
+    const release = { ...(manifest as DependencyFields), name, integrity: pinned?.integrity };
+    if (!known) this.#extra.set(need.name, release);
+    return release;
+  }
+
+  #files({ name, version, integrity }: Release): Promise<Files> {
+    const spec = `${name}@${version}`;
+    if (!this.#downloads.has(spec)) this.#downloads.set(spec, this.#download(spec, integrity ?? undefined));
+    return this.#downloads.get(spec)!;
+  }
+
+  /** By name and version, never by a lockfile's URL, which names whichever registry its author used. */
+  async #download(spec: string, integrity: string | undefined): Promise<Files> {
+    const archive = await pacote.tarball.stream(spec, readWithinLimit, { ...this.#options, integrity });
+    const files: Files = new Map();
+    const signal = this.#options['signal'] as AbortSignal | undefined;
+    await readArchive(archive, (path, content) => files.set(path, content), {
+      skipLinks: true,
+      allowance: this.#allowance,
+      signal,
+    });
+    return new Map([...withoutTopFolder(files)].filter(([path]) => !PRIVATE.test(path)));
+  }
+}
+
+async function readWithinLimit(stream: NodeJS.ReadableStream): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of stream) {
+    checkArchiveSize((bytes += chunk.length));
+    chunks.push(chunk as Buffer);
+  }
+  return Buffer.concat(chunks);
+}
+
+interface NpmError extends Error {
+  code?: unknown;
+  statusCode?: number;
+  package?: string;
+}
+
+function explain(error: NpmError): GraftError {
+  const isRefusal = String(error.code).startsWith('EALLOW');
+  const reason = isRefusal ? `${error.package} does not come from a registry` : error.message;
+  const message = `Cannot get the dependencies: ${reason.replace(/\/\/[^/\s]*@/g, '//')}`;
+  return new GraftError(isRefusal ? FAULTS.DependencyRefused : kindOf(error), message);
+}
+
+function kindOf({ code, statusCode }: NpmError): FaultKind {
+  if (statusCode)
+    return statusCode >= 500 || statusCode === 408 || statusCode === 429
+      ? FAULTS.DependencyUnreachable
+      : FAULTS.DependencyUnresolved;
+  const isNetwork = /^(ECONN|ETIMEDOUT|EAI_|ENOTFOUND|EHOST|ENET|EPIPE|FETCH_ERROR|ERR_SOCKET|ABORT)|TIMEOUT$/.test(
+    String(code),
+  );
+  return isNetwork ? FAULTS.DependencyUnreachable : FAULTS.DependencyUnresolved;
+}
