@@ -49,10 +49,13 @@ export type Input = { fingerprint: string } & (
 
 export type Inputs = ReadonlyMap<ResourceKey, Input>;
 
+/** The version of each package that the host process offers. */
+export type SystemPackages = Readonly<Record<string, string>>;
+
 /** A resource that lists a bundle. */
 export interface Owner {
   resource: ResourceKey;
-  /** Set for a Feature. */
+  /** Set for a Feature. Here and in notes and refusals, a conditional's member is `INDEX/NAME`. */
   member?: string;
 }
 
@@ -75,6 +78,8 @@ export interface Resolution {
   features: ReadonlyMap<ResourceKey, ResourceKey[]>;
   /** For each Feature, why some of its members are not in the plan: overridden, conditional, or not needed. */
   notes: ReadonlyMap<ResourceKey, Record<string, string>>;
+  /** What it was planned against. It need not be stored: without it, the next plan checks every wire. */
+  systemPackages?: SystemPackages;
 }
 
 /** Why a desired input, or a removal, is not in force. */
@@ -95,7 +100,7 @@ export interface PlanRequest {
   desired: Inputs;
   /** The last good resolution. Wires and bundle ids stay as they are there, unless they must move. */
   previous: Resolution;
-  systemPackages: Readonly<Record<string, string>>;
+  systemPackages: SystemPackages;
 }
 
 export interface PlanResult {
@@ -112,4 +117,21 @@ export interface Change {
   configs: ConfigKey[];
   /** Whether it replaces code that is running, which a first install, a removal and a config change do not. */
   replacesCode: boolean;
+}
+
+/** What going from one plan to another does in a pod. Each list is sorted, and a bundle is in at most one. */
+export interface PlanDiff {
+  /** Added, or set to Active. */
+  start: BundleId[];
+  /** Its content changes. */
+  update: BundleId[];
+  /** Its content stays, and a peer comes from another provider. */
+  rewire: BundleId[];
+  /** Restaged only since it is wired to one that is. */
+  restart: BundleId[];
+  /** Removed, or set to Stopped. */
+  stop: BundleId[];
+  /** Changed with nothing started or stopped: a new start level or update strategy, or added as Stopped. */
+  adjust: BundleId[];
+  configs: { set: ConfigKey[]; removed: ConfigKey[] };
 }

@@ -1,0 +1,50 @@
+import type { BundleId, Plan, PlannedBundle } from '../../runtime/protocol/index.ts';
+import { append, differingKeys, reach, same } from './collections.ts';
+import type { PlanDiff } from './types.ts';
+
+type Action = Exclude<keyof PlanDiff, 'configs'>;
+
+export function diffPlans(before: Plan, after: Plan): PlanDiff {
+  const configs = differingKeys(before.configs, after.configs);
+  const diff: PlanDiff = {
+    start: [],
+    update: [],
+    rewire: [],
+    restart: [],
+    stop: [],
+    adjust: [],
+    configs: {
+      set: configs.filter((key) => after.configs.has(key)),
+      removed: configs.filter((key) => !after.configs.has(key)),
+    },
+  };
+  const { touched, restaged } = touchedBundles(before, after);
+  for (const id of touched) diff[actionOn(before.bundles.get(id), after.bundles.get(id), restaged.has(id))].push(id);
+  return diff;
+}
+
+function actionOn(old: PlannedBundle | undefined, next: PlannedBundle | undefined, restaged: boolean): Action {
+  if (!next || (old?.state === 'Active' && next.state === 'Stopped')) return 'stop';
+  if (next.state === 'Active' && old?.state !== 'Active') return 'start';
+  if (!old) return 'adjust';
+  if (old.digest !== next.digest) return 'update';
+  if (!same(old.wires, next.wires)) return 'rewire';
+  return restaged ? 'restart' : 'adjust';
+}
+
+/** `restaged`: the bundles that are loaded anew or unloaded. `touched`: those and all whose entry differs, sorted. */
+export function touchedBundles(before: Plan, after: Plan): { touched: BundleId[]; restaged: Set<BundleId> } {
+  const changed = differingKeys(before.bundles, after.bundles);
+  const reloaded = changed.filter((id) => {
+    const [old, next] = [before.bundles.get(id), after.bundles.get(id)];
+    return old?.digest !== next?.digest || old?.state !== next?.state || !same(old?.wires, next?.wires);
+  });
+  const dependents = new Map<BundleId, BundleId[]>();
+  if (reloaded.length > 0) {
+    after.bundles.forEach(({ wires }, id) => {
+      for (const peer in wires) append(dependents, wires[peer]!, id);
+    });
+  }
+  const restaged = reach(reloaded, (id) => dependents.get(id) ?? []);
+  return { touched: [...new Set([...changed, ...restaged])].sort(), restaged };
+}
