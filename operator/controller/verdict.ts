@@ -1,11 +1,8 @@
-import { type GraftResource, type RolloutStatus, STATUS_LIMITS, type StatusFault } from '../../crds/index.ts';
+import { type GraftResource, type RolloutStatus, type StatusFault } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
-import { conditionsFor } from '../status/conditions.ts';
+import { clip, conditionsFor, type Verdict as Outcome } from '../status/conditions.ts';
 
-export interface Verdict {
-  type: 'ready' | 'reconciling' | 'stalled';
-  reason: string;
-  message: string;
+export interface Verdict extends Outcome {
   fault?: StatusFault;
 }
 
@@ -13,7 +10,7 @@ export type CommonStatus = Pick<RolloutStatus, 'observedGeneration' | 'condition
 
 /** A fault that may pass by itself does not stall. */
 export function faultVerdict({ code, remedy, transient, ...fault }: Fault): Verdict {
-  const message = fault.message.slice(0, STATUS_LIMITS.text);
+  const message = clip(fault.message);
   return { type: transient ? 'reconciling' : 'stalled', reason: code, message, fault: { code, message, remedy } };
 }
 
