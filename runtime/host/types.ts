@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { BundleContext } from '../api/context.ts';
 import type { Router } from '../http/types.ts';
 import type { Artifacts, SystemPackage } from '../loader/types.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome, Plan, Vitals } from '../protocol/index.ts';
@@ -25,6 +26,8 @@ export interface HostObserver {
 /** Runs plans. It opens no port, and reads nothing from the environment. */
 export interface Host {
   readonly http: Pick<Router, 'handle' | 'upgrade'>;
+  /** The services and events of the application that embeds the host. */
+  readonly context: Pick<BundleContext, 'services' | 'events'>;
   /** The last plan that was committed. */
   readonly plan: Plan;
   /**

@@ -1,0 +1,68 @@
+import type { BundleContext } from '../api/context.ts';
+import type { Registration } from '../api/registration.ts';
+import type { Scope } from '../host/scope.ts';
+import { Query } from '../services/query.ts';
+import { type Blueprint, blueprintOf, type Definition } from './definition.ts';
+import { Slot, type SlotHost } from './slot.ts';
+
+/** A declared component. It watches its services and its config, and keeps a slot for each instance. */
+export class Component implements SlotHost {
+  readonly root: Scope;
+  readonly blueprint: Blueprint;
+  readonly contextFor: (scope: Scope) => BundleContext;
+  readonly registration: Registration;
+  /** By the name of the factory config. */
+  readonly slots = new Map<string | undefined, Slot>();
+  readonly #mandatory: Query[];
+
+  constructor(scope: Scope, definition: Definition, contextFor: (scope: Scope) => BundleContext) {
+    const { root, framework } = scope.owner;
+    this.root = root;
+    this.blueprint = blueprintOf(definition);
+    this.contextFor = contextFor;
+    const { requires, config } = this.blueprint;
+    const queries = requires.map(({ service, filter }) => new Query(root, service, filter));
+    this.#mandatory = queries.filter((_, index) => !requires[index]?.optional);
+
+    const parts: Registration[] = [];
+    this.registration = scope.own(() => {
+      for (const part of parts) part.unregister();
+      for (const slot of this.slots.values()) slot.close();
+    });
+    if (config) {
+      parts.push(framework.config.listen(root, { ...config, receive: (value, name) => this.#configure(value, name) }));
+    }
+    parts.push(
+      framework.components.add(this),
+      ...queries.map(({ name }) => framework.services.watch(root, name, () => this.#review())),
+    );
+    if (!config?.factory) this.slots.set(undefined, new Slot(this));
+    if (!config) this.slots.get(undefined)!.config = { value: undefined };
+    this.#review();
+  }
+
+  /** The mandatory services that have no provider. */
+  get missing(): Query[] {
+    return this.#mandatory.filter((query) => query.current().length === 0);
+  }
+
+  get satisfied(): boolean {
+    return this.missing.length === 0;
+  }
+
+  #review(): void {
+    for (const slot of this.slots.values()) slot.review();
+    this.root.owner.framework.components.changed(this);
+  }
+
+  async #configure(value: unknown, name: string | undefined): Promise<void> {
+    const slot = this.slots.get(name) ?? new Slot(this, name);
+    this.slots.set(name, slot);
+    try {
+      await slot.configure(value === null && this.blueprint.config?.required ? undefined : { value });
+    } finally {
+      if (name !== undefined && !slot.config) this.slots.delete(name);
+      this.root.owner.changed();
+    }
+  }
+}

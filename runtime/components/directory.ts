@@ -1,0 +1,84 @@
+import type { Registration } from '../api/registration.ts';
+import { Groups } from '../host/groups.ts';
+import type { Owner } from '../host/owner.ts';
+import type { ComponentReport } from '../protocol/index.ts';
+import { filterText } from '../services/filter.ts';
+import type { Component } from './component.ts';
+import type { Slot } from './slot.ts';
+
+/** All components, so that it can say why one is not active. */
+export class ComponentDirectory {
+  readonly #byOwner = new Groups<Owner, Component>();
+  /** The live ones that would provide a service but lack one. Only they can be in a cycle. */
+  readonly #blocked = new Set<Component>();
+
+  add(component: Component): Registration {
+    const { root } = component;
+    const changed = (): void => this.changed(component);
+    this.#byOwner.add(root.owner, component);
+    root.announcers.add(changed);
+    return root.own(() => {
+      root.announcers.delete(changed);
+      this.#byOwner.delete(root.owner, component);
+      changed();
+    });
+  }
+
+  changed(component: Component): void {
+    const { root, blueprint } = component;
+    root.owner.changed();
+    const live = root.phase === 'live' && this.#byOwner.get(root.owner).has(component);
+    const blocked = live && blueprint.provides.length > 0 && !component.satisfied;
+    if (blocked === this.#blocked.has(component)) return;
+    this.#blocked[blocked ? 'add' : 'delete'](component);
+    for (const other of this.#blocked) other.root.owner.changed();
+  }
+
+  report(owner: Owner): ComponentReport[] {
+    return [...this.#byOwner.get(owner)].flatMap((component) => {
+      const slots = component.slots.size > 0 ? [...component.slots.values()] : [undefined];
+      return slots.map((slot) => ({
+        name: component.blueprint.definition.name,
+        ...(slot?.name !== undefined && { instance: slot.name }),
+        ...this.#stateOf(component, slot),
+      }));
+    });
+  }
+
+  #stateOf(component: Component, slot: Slot | undefined): Omit<ComponentReport, 'name'> {
+    if (slot?.active) return { state: 'Active' };
+    const { redactor } = component.root.owner.framework;
+    if (slot?.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message) };
+    const queries = component.missing;
+    const pids = slot?.config ? [] : [component.blueprint.config?.pid ?? []].flat();
+    const labels = [...queries.map(({ label }) => label), ...pids.map((pid) => `config "${pid}"`)];
+    const cycle = this.#cycleFrom(component, [component], new Set());
+    const message = [
+      labels.length > 0 ? `Waiting for ${labels.join(' and ')}` : 'Activating',
+      ...(cycle ? [`in a cycle: ${cycle.map(nameOf).join(' -> ')}`] : []),
+    ].join(', ');
+    const services = queries.map(({ name, filter }) => ({
+      kind: 'service' as const,
+      name,
+      ...(filter !== undefined && { filter: redactor.mask(filterText(filter)) }),
+    }));
+    const configs = pids.map((name) => ({ kind: 'config' as const, name }));
+    return { state: 'Waiting', missing: [...services, ...configs], message: redactor.mask(message) };
+  }
+
+  /** A path back to its own start, on which each component lacks a service that the next would provide. */
+  #cycleFrom(component: Component, path: Component[], seen: Set<Component>): Component[] | undefined {
+    const lacking = new Set(component.missing.map(({ name }) => name));
+    for (const next of this.#blocked) {
+      if (seen.has(next) || !next.blueprint.provides.some(({ service }) => lacking.has(service))) continue;
+      seen.add(next);
+      const cycle = next === path[0] ? [...path, next] : this.#cycleFrom(next, [...path, next], seen);
+      if (cycle) return cycle;
+    }
+    return undefined;
+  }
+}
+
+function nameOf({ root, blueprint }: Component): string {
+  return `${root.owner.identity.name}/${blueprint.definition.name}`;
+}

@@ -1,0 +1,107 @@
+import type { BundleContext } from '../api/context.ts';
+import type { ServiceProperties, ServiceRegistration } from '../api/services.ts';
+import { Scope } from '../host/scope.ts';
+import { within } from '../host/waiting.ts';
+import { GraftError } from '../protocol/index.ts';
+import { Offer } from '../services/offer.ts';
+import { Query } from '../services/query.ts';
+import { createReference, createReferenceList } from '../services/reference.ts';
+import { runAs } from './activating.ts';
+import type { Blueprint } from './definition.ts';
+import { FAULTS } from './faults.ts';
+
+/** One activation of a component. It is never reused. */
+export class Instance {
+  readonly scope: Scope;
+  readonly #blueprint: Blueprint;
+  readonly #name: string | undefined;
+  /** Each tells whether something that `activate` relied on has changed. */
+  readonly #assumptions: (() => boolean)[] = [];
+  #registrations: ServiceRegistration[] = [];
+  #value: unknown;
+
+  constructor(root: Scope, blueprint: Blueprint, name: string | undefined) {
+    this.scope = new Scope(root.owner, root);
+    this.#blueprint = blueprint;
+    this.#name = name;
+  }
+
+  /** Whether the providers have changed in a way that its references do not follow. */
+  get outdated(): boolean {
+    return this.#assumptions.some((holds) => !holds());
+  }
+
+  /** Runs `activate`, and waits until all that it registered can serve. Nobody else sees any of it yet. */
+  async activate(config: unknown, context: BundleContext): Promise<void> {
+    const seconds = this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+    const activation = this.#activate(config, context);
+    // Staging has a timeout of its own.
+    if (!this.scope.owner.root.committed) return activation;
+    if (!(await within(seconds, activation))) {
+      throw new GraftError(FAULTS.ComponentFailed, `activate did not return in ${seconds} s`);
+    }
+  }
+
+  async modify(config: unknown): Promise<void> {
+    const modification = runAs(this.scope, () => this.#blueprint.definition.modified?.(this.#value, config));
+    this.scope.calls.add('modified', modification);
+    await modification;
+    this.#blueprint.provides.forEach(({ properties }, index) => {
+      if (typeof properties === 'function')
+        this.#registrations[index]?.setProperties(this.#described(properties(config)));
+    });
+  }
+
+  async #activate(config: unknown, context: BundleContext): Promise<void> {
+    const { scope } = this;
+    const { definition, provides } = this.#blueprint;
+    const services = this.#bind();
+    const value = await runAs(scope, () => definition.activate({ services, config, instance: this.#name, context }));
+    this.#value = value;
+    if (definition.deactivate) {
+      scope.finally(`deactivate, in component "${definition.name}",`, () => definition.deactivate?.(value));
+    }
+    this.#registrations = provides.map(({ service: name, ranking, properties }) => {
+      const described = this.#described(typeof properties === 'function' ? properties(config) : properties);
+      const offer = new Offer(scope, name, { service: value as object }, { ranking, properties: described });
+      return scope.owner.framework.services.add(offer);
+    });
+    await scope.settle();
+    const fault = scope.refusals[0]?.fault;
+    if (fault) throw new GraftError(fault, fault.message);
+  }
+
+  #described(properties: ServiceProperties = {}): ServiceProperties {
+    return this.#name === undefined ? properties : { instance: this.#name, ...properties };
+  }
+
+  #bind(): object {
+    const services = {};
+    for (const { key, service, filter, optional, multiple, rebuild } of this.#blueprint.requires) {
+      const query = new Query(this.scope, service, filter);
+      if (rebuild) this.#assume(() => query.current().slice(0, multiple ? undefined : 1));
+      const bound = multiple ? createReferenceList(query) : createReference(query);
+      const get = optional && !multiple ? this.#optional(query, bound) : (): object => bound;
+      Object.defineProperty(services, key, { get, enumerable: true });
+    }
+    return services;
+  }
+
+  /** An `activate` that looked at an optional service may have kept the answer, so a new answer needs a new instance. */
+  #optional(query: Query, reference: object): () => object | undefined {
+    let looked = false;
+    return () => {
+      if (!looked && this.scope.phase === 'preparing') this.#assume(() => [query.current().length > 0]);
+      looked = true;
+      return query.pinned().length > 0 ? reference : undefined;
+    };
+  }
+
+  #assume(look: () => unknown[]): void {
+    const then = look();
+    this.#assumptions.push(() => {
+      const now = look();
+      return now.length === then.length && now.every((item, index) => item === then[index]);
+    });
+  }
+}

@@ -1,0 +1,157 @@
+import type { BundleContext } from '../api/context.ts';
+import type { Scope } from '../host/scope.ts';
+import { backOff, Queue } from '../host/waiting.ts';
+import { type Fault, GraftError } from '../protocol/index.ts';
+import type { Blueprint } from './definition.ts';
+import { FAULTS } from './faults.ts';
+import { Instance } from './instance.ts';
+
+/** What the slots of one component have in common. */
+export interface SlotHost {
+  readonly root: Scope;
+  readonly blueprint: Blueprint;
+  /** Whether each mandatory service has a provider. */
+  readonly satisfied: boolean;
+  contextFor(scope: Scope): BundleContext;
+}
+
+/** The place of one instance: the component's only one, or that of one factory config. */
+export class Slot {
+  /** Absent while a required config is. */
+  config: { value: unknown } | undefined;
+  /** Why the latest activation failed. */
+  fault: Fault | undefined;
+  readonly name: string | undefined;
+  readonly #host: SlotHost;
+  readonly #queue = new Queue();
+  #instance: Instance | undefined;
+  /** Resolves when the instances before this one have stopped. */
+  #vacated: Promise<unknown> | undefined;
+  #retry: NodeJS.Timeout | undefined;
+
+  constructor(host: SlotHost, name?: string) {
+    this.#host = host;
+    this.name = name;
+  }
+
+  get active(): boolean {
+    return this.#instance !== undefined;
+  }
+
+  /** Reacts to a change of providers. An instance that lost one goes in the same step, so nothing reaches it. */
+  review(attempt = 0): void {
+    const { root, satisfied } = this.#host;
+    if (!root.active) return;
+    if (!satisfied) this.#deactivate();
+    if (!this.#due()) return;
+    const activation = this.#queue.run(async () => {
+      if (this.#due()) await this.#replace();
+    });
+    root.hold(
+      `activate, in ${this.#label}`,
+      activation.catch(({ fault }: GraftError) => this.#failed(fault, attempt)),
+    );
+  }
+
+  /** Takes a config, or its absence. Rejects, with the last good one in place, if the component refuses it. */
+  configure(config: Slot['config']): Promise<void> {
+    return this.#queue.run(async () => {
+      const before = this.config;
+      this.config = config;
+      try {
+        if (!config) this.#deactivate();
+        else if (this.#instance && this.#host.blueprint.definition.modified) await this.#instance.modify(config.value);
+        else await this.#replace();
+      } catch (error) {
+        this.config = before;
+        if (before && !this.#instance) this.review();
+        throw error;
+      } finally {
+        this.#host.root.owner.changed();
+      }
+    });
+  }
+
+  close(): void {
+    this.config = undefined;
+    this.#deactivate();
+  }
+
+  get #label(): string {
+    const instance = this.name === undefined ? '' : ` (${this.name})`;
+    return `component "${this.#host.blueprint.definition.name}"${instance}`;
+  }
+
+  get #wanted(): boolean {
+    return this.config !== undefined && this.#host.root.active && this.#host.satisfied;
+  }
+
+  #due(): boolean {
+    return this.#wanted && (this.#instance?.outdated ?? true);
+  }
+
+  /** The new instance is ready before the old one goes, unless the bundle holds something exclusive. */
+  async #replace(): Promise<void> {
+    if (!this.#wanted) return;
+    const { owner } = this.#host.root;
+    const old = this.#instance?.scope;
+    const halt = old && owner.exclusive ? owner.framework.switchboard.halt([old]) : undefined;
+    try {
+      if (owner.exclusive) await Promise.all([halt?.stopped, this.#vacated]);
+      if (this.#wanted) await this.#build();
+    } finally {
+      if (this.#instance?.scope.halted) this.#deactivate();
+      halt?.resume();
+    }
+  }
+
+  async #build(): Promise<void> {
+    const { root, blueprint } = this.#host;
+    const { switchboard } = root.owner.framework;
+    const next = new Instance(root, blueprint, this.name);
+    const outgoing = (): Scope[] => (this.#instance ? [this.#instance.scope] : []);
+    try {
+      await next.activate(this.config?.value, this.#host.contextFor(next.scope));
+      if (!this.#wanted || !next.scope.active) return this.#retire(next);
+      const [conflict] = root.committed ? switchboard.conflicts([next.scope], outgoing()) : [];
+      if (conflict) throw new GraftError(conflict[1], conflict[1].message);
+    } catch (error) {
+      this.#retire(next);
+      // It may well throw when a provider leaves under it, and that only makes it wait.
+      if (!this.#wanted) return;
+      this.fault = root.owner.explain(error, FAULTS.ComponentFailed, this.#label);
+      throw new GraftError(this.fault, this.fault.message);
+    }
+    const old = outgoing();
+    this.#instance = next;
+    this.#reset();
+    switchboard.switch([next.scope], old);
+    this.review();
+  }
+
+  #deactivate(): void {
+    const old = this.#instance;
+    this.#instance = undefined;
+    if (old || this.fault) this.#reset();
+    if (old) this.#retire(old);
+  }
+
+  #retire({ scope }: Instance): void {
+    this.#vacated = Promise.all([this.#vacated, scope.closed]).then(() => undefined);
+    scope.owner.framework.switchboard.switch([], [scope]);
+  }
+
+  #reset(): void {
+    clearTimeout(this.#retry);
+    this.fault = undefined;
+    this.#host.root.owner.changed();
+  }
+
+  #failed(fault: Fault, attempt: number): void {
+    const { root } = this.#host;
+    if (root.refuse(fault) || !root.active) return;
+    root.owner.charge(new GraftError(fault, fault.message));
+    clearTimeout(this.#retry);
+    this.#retry = backOff(attempt, () => this.review(attempt + 1));
+  }
+}

@@ -1,0 +1,153 @@
+import type { Registration } from '../api/registration.ts';
+import { expectArgument, expectName } from '../host/arguments.ts';
+import { Groups } from '../host/groups.ts';
+import type { Owner } from '../host/owner.ts';
+import type { Scope } from '../host/scope.ts';
+import { within } from '../host/waiting.ts';
+import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import { Listener, type Target, type Values } from './listener.ts';
+
+/** Each config that differs, with its new value, or undefined if it is deleted. */
+export type ConfigChanges = ReadonlyMap<ConfigKey, PlannedConfig | undefined>;
+
+export interface Rejection {
+  owner: Owner;
+  config: ConfigKey;
+  fault: Fault;
+}
+
+/** The configs and their listeners. A change is proposed, validated and delivered, then committed or put back. */
+export class ConfigAdmin implements Values {
+  readonly #committed = new Map<ConfigKey, PlannedConfig>();
+  /** The committed keys, and the listeners, by {@link addressOf}. */
+  readonly #keys = new Groups<string, ConfigKey>();
+  readonly #listeners = new Groups<string, Listener>();
+  readonly #byScope = new Groups<Scope, Listener>();
+  #proposed: ConfigChanges = new Map();
+  /** Staged bundles see the proposal from the start, and running ones from its delivery. */
+  #delivered = false;
+
+  listen(scope: Scope, target: Target): Registration {
+    const { pid, factory, schema } = target;
+    expectName(pid, 'A PID');
+    expectArgument(!pid.includes('~'), `The PID "${pid}" cannot hold a ~`);
+    const standard = schema === undefined || typeof schema?.['~standard']?.validate === 'function';
+    expectArgument(standard, `The schema of "${pid}" must be a Standard Schema, such as one of zod`);
+    const address = factory ? `${pid}~` : pid;
+    const listener = new Listener(scope, target, this);
+    const registration = scope.own(() => {
+      listener.close();
+      this.#listeners.delete(address, listener);
+      this.#byScope.delete(scope, listener);
+      scope.owner.changed();
+    });
+    this.#listeners.add(address, listener);
+    this.#byScope.add(scope, listener);
+    scope.owner.needs.pids.add(pid);
+    scope.owner.changed();
+    for (const key of factory ? this.#instances(address) : [pid]) this.#deliverFirst(listener, key, factory);
+    return registration;
+  }
+
+  listenersIn(scope: Scope): Listener[] {
+    return [...this.#byScope.get(scope)];
+  }
+
+  wanted({ owner: { root } }: Scope, key: ConfigKey): PlannedConfig | undefined {
+    const sees = root.phase === 'staged' || (this.#delivered && !root.replaced);
+    return sees && this.#proposed.has(key) ? this.#proposed.get(key) : this.#committed.get(key);
+  }
+
+  committed(key: ConfigKey): PlannedConfig | undefined {
+    return this.#committed.get(key);
+  }
+
+  propose(changes: ConfigChanges): void {
+    this.#proposed = changes;
+  }
+
+  /** Asks the schemas of the running bundles that stay. */
+  validate(seconds: number): Promise<Rejection[]> {
+    return this.#ask(seconds, (listener, key) => listener.check(key, this.#proposed.get(key)));
+  }
+
+  /** Calls the running bundles that stay. */
+  deliver(seconds: number): Promise<Rejection[]> {
+    this.#delivered = true;
+    return this.#ask(seconds, (listener, key) => listener.sync(key));
+  }
+
+  commit(): void {
+    const concerned = this.#concerned();
+    for (const [key, config] of this.#proposed) {
+      if (config) this.#committed.set(key, config);
+      else this.#committed.delete(key);
+      this.#keys[config ? 'add' : 'delete'](addressOf(key), key);
+    }
+    this.#close();
+    for (const [listener, key] of concerned) {
+      if (!listener.hasSeen(key, this.#committed.get(key))) void listener.sync(key);
+      if (listener.rejections.length > 0) listener.scope.owner.changed();
+    }
+  }
+
+  /** Drops the proposal. Resolves when those that took it have the committed values again. */
+  putBack(): Promise<unknown> {
+    const concerned = this.#delivered ? this.#concerned() : [];
+    this.#close();
+    return Promise.all(concerned.map(([listener, key]) => listener.sync(key)));
+  }
+
+  #close(): void {
+    this.#proposed = new Map();
+    this.#delivered = false;
+  }
+
+  #instances(address: string): ConfigKey[] {
+    const proposed = [...this.#proposed.keys()].filter((key) => addressOf(key) === address);
+    return [...new Set([...this.#keys.get(address), ...proposed])].sort();
+  }
+
+  /** Without its first value a bundle must not serve, though where failures are tolerated it can lack one instance. */
+  #deliverFirst(listener: Listener, key: ConfigKey, factory: boolean): void {
+    const { scope } = listener;
+    const delivery = listener.sync(key).then((fault) => {
+      if (fault && !(factory && scope.owner.tolerated)) scope.refuse(fault, this.wanted(scope, key) && key);
+    });
+    scope.hold(`the callback for config "${key}"`, delivery);
+  }
+
+  #concerned(): [Listener, ConfigKey][] {
+    return [...this.#proposed.keys()].flatMap((key) =>
+      [...this.#listeners.get(addressOf(key))]
+        .filter(({ scope }) => scope.active && scope.owner.root.phase === 'live' && !scope.owner.root.replaced)
+        .map((listener): [Listener, ConfigKey] => [listener, key]),
+    );
+  }
+
+  async #ask(
+    seconds: number,
+    ask: (listener: Listener, key: ConfigKey) => Promise<Fault | undefined>,
+  ): Promise<Rejection[]> {
+    const answers = this.#concerned().map(async ([listener, key]): Promise<Rejection[]> => {
+      const { owner } = listener.scope;
+      const config = this.#proposed.get(key);
+      const answer = ask(listener, key);
+      if (await within(seconds, answer)) {
+        const fault = await answer;
+        return fault ? [{ owner, config: key, fault }] : [];
+      }
+      const message = `config "${key}": ${owner.identity.name} did not take it in ${seconds} s`;
+      const fault = { ...FAULTS.ConfigTimedOut, message };
+      listener.reject(key, config, fault);
+      return [{ owner, config: key, fault }];
+    });
+    return (await Promise.all(answers)).flat();
+  }
+}
+
+/** Who listens for a key: its PID, or `factoryPid~`. */
+function addressOf(key: ConfigKey): string {
+  return key.slice(0, key.indexOf('~') + 1 || undefined);
+}

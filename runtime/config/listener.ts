@@ -1,0 +1,149 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Schema } from '../api/config.ts';
+import type { Scope } from '../host/scope.ts';
+import { backOff, Queue } from '../host/waiting.ts';
+import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import { defaultsOf, validate } from './validation.ts';
+
+export interface Target {
+  pid: string;
+  factory: boolean;
+  schema?: Schema | undefined;
+  /** The schema's defaults do not stand in for a config that is absent. */
+  required?: boolean;
+  /** `value` is null for a config that is absent, or was deleted. */
+  receive(value: unknown, instance: string | undefined): unknown;
+}
+
+/** Where a listener reads its values. */
+export interface Values {
+  /** What `scope` should have now. */
+  wanted(scope: Scope, key: ConfigKey): PlannedConfig | undefined;
+  committed(key: ConfigKey): PlannedConfig | undefined;
+}
+
+interface Accepted {
+  config: PlannedConfig | undefined;
+  /** What the callback got, if that is plain data. */
+  snapshot: unknown;
+}
+
+/** Brings one callback up to date with its configs. It looks at the value when its turn comes, so it never goes back. */
+export class Listener {
+  readonly scope: Scope;
+  readonly #target: Target;
+  readonly #values: Values;
+  readonly #queue = new Queue();
+  readonly #accepted = new Map<ConfigKey, Accepted>();
+  readonly #rejected = new Map<
+    ConfigKey,
+    { config: PlannedConfig | undefined; fault: Fault; timer?: NodeJS.Timeout }
+  >();
+  #closed = false;
+
+  constructor(scope: Scope, target: Target, values: Values) {
+    this.scope = scope;
+    this.#target = target;
+    this.#values = values;
+  }
+
+  get pid(): string {
+    return this.#target.pid;
+  }
+
+  /** The committed values that it does not have. */
+  get rejections(): { config: ConfigKey; fault: Fault }[] {
+    return [...this.#rejected]
+      .filter(([key, { config }]) => config === this.#values.committed(key))
+      .map(([key, { fault }]) => ({ config: key, fault }));
+  }
+
+  /** Asks the schema alone, calling nobody. */
+  async check(key: ConfigKey, config: PlannedConfig | undefined): Promise<Fault | undefined> {
+    try {
+      if (config) await validate(this.#target.schema, key, config.properties);
+      return undefined;
+    } catch (error) {
+      return this.#explain(key, error);
+    }
+  }
+
+  /** Delivers the value that is wanted, unless the callback has it. Resolves to the reason if it is rejected. */
+  sync(key: ConfigKey, attempt = 0): Promise<Fault | undefined> {
+    const delivery = this.#queue.run(async () => {
+      if (this.#closed || !this.scope.active) return undefined;
+      const config = this.#values.wanted(this.scope, key);
+      try {
+        await this.#deliver(key, config);
+        this.#clear(key);
+        return undefined;
+      } catch (error) {
+        const fault = this.#explain(key, error);
+        // The same value may pass later if a callback threw, but not if the schema refused it.
+        this.reject(key, config, fault, fault.code === FAULTS.ConfigInvalid.code ? undefined : attempt);
+        return fault;
+      }
+    });
+    this.scope.calls.add(`config "${key}"`, delivery);
+    return delivery;
+  }
+
+  reject(key: ConfigKey, config: PlannedConfig | undefined, fault: Fault, attempt?: number): void {
+    this.#clear(key);
+    if (this.#closed) return;
+    const timer = attempt === undefined ? undefined : backOff(attempt, () => void this.sync(key, attempt + 1));
+    this.#rejected.set(key, { config, fault, timer });
+    this.scope.owner.log.warn({ fault }, fault.message);
+    this.scope.owner.changed();
+  }
+
+  /** Whether it has taken or refused this very value. */
+  hasSeen(key: ConfigKey, config: PlannedConfig | undefined): boolean {
+    const latest = this.#rejected.get(key) ?? this.#accepted.get(key);
+    return latest !== undefined && latest.config === config;
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const key of this.#rejected.keys()) this.#clear(key);
+  }
+
+  async #deliver(key: ConfigKey, config: PlannedConfig | undefined): Promise<void> {
+    const { factory, schema, required, pid } = this.#target;
+    const before = this.#accepted.get(key);
+    const gone = factory && !config;
+    if (before ? isDeepStrictEqual(before.config?.properties, config?.properties) : gone) {
+      if (before) before.config = config;
+      return;
+    }
+    const absent = async (): Promise<unknown> => (factory || required ? null : defaultsOf(schema));
+    const value = config ? await validate(schema, key, config.properties) : await absent();
+    if (this.#closed || !this.scope.active) return;
+    const snapshot = plainCopy(value);
+    const same = snapshot !== undefined && isDeepStrictEqual(snapshot, before?.snapshot);
+    if (!same) await this.#target.receive(value, factory ? key.slice(pid.length + 1) : undefined);
+    if (gone) this.#accepted.delete(key);
+    else this.#accepted.set(key, { config, snapshot });
+  }
+
+  #clear(key: ConfigKey): void {
+    clearTimeout(this.#rejected.get(key)?.timer);
+    if (this.#rejected.delete(key)) this.scope.owner.changed();
+  }
+
+  #explain(key: ConfigKey, error: unknown): Fault {
+    const fault = this.scope.owner.explain(error, FAULTS.ConfigRejected, `config "${key}"`);
+    return fault.code === FAULTS.ConfigInvalid.code ? { ...FAULTS.ConfigInvalid, message: fault.message } : fault;
+  }
+}
+
+/** A schema may turn properties into anything, and only plain data can be told to be unchanged. */
+function plainCopy(value: unknown): unknown {
+  try {
+    const copy: unknown = JSON.parse(JSON.stringify(value));
+    return isDeepStrictEqual(copy, value) ? copy : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,82 @@
+import type { HealthCheck } from '../api/context.ts';
+import type { Registration } from '../api/registration.ts';
+import type { Fault } from '../protocol/index.ts';
+import { expectFunction } from './arguments.ts';
+import { FAULTS } from './faults.ts';
+import type { Owner } from './owner.ts';
+import type { Scope } from './scope.ts';
+import { within } from './waiting.ts';
+
+const PERIOD_SECONDS = 5;
+const TIMEOUT_SECONDS = 2;
+
+interface Check {
+  scope: Scope;
+  check: HealthCheck;
+  /** The call that has not answered yet. A check that hangs is not called again on top. */
+  running?: Promise<void>;
+}
+
+interface Health {
+  checks: Set<Check>;
+  fault?: Fault;
+  /** When a check last failed, by `performance.now()`. */
+  failedAt?: number;
+}
+
+/** Runs the checks of live bundles, now and then and on request. */
+export class HealthChecks {
+  readonly #owners = new Map<Owner, Health>();
+  readonly #timer = setInterval(() => this.#runAll(), PERIOD_SECONDS * 1000).unref();
+
+  add(scope: Scope, check: HealthCheck): Registration {
+    expectFunction(check, 'A health check');
+    const { owner } = scope;
+    const health = this.#owners.get(owner) ?? { checks: new Set() };
+    const entry = { scope, check };
+    const registration = scope.own(() => {
+      health.checks.delete(entry);
+      if (health.checks.size === 0) this.#owners.delete(owner);
+      owner.changed();
+    });
+    health.checks.add(entry);
+    this.#owners.set(owner, health);
+    return registration;
+  }
+
+  /** The result of the latest run. */
+  of(owner: Owner): Pick<Health, 'fault' | 'failedAt'> {
+    return this.#owners.get(owner) ?? {};
+  }
+
+  async run(owner: Owner): Promise<Fault | undefined> {
+    const health = this.#owners.get(owner);
+    if (!health) return undefined;
+    const due = [...health.checks].filter(({ scope }) => scope.phase === 'live' && scope.active);
+    const fault = (await Promise.all(due.map(judge))).find(Boolean);
+    if (fault?.message !== health.fault?.message) owner.changed();
+    if (fault) health.failedAt = performance.now();
+    return (health.fault = fault);
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  #runAll(): void {
+    for (const owner of this.#owners.keys()) void this.run(owner);
+  }
+}
+
+async function judge(entry: Check): Promise<Fault | undefined> {
+  const call = async (): Promise<void> => {
+    if ((await entry.check()) === false) throw new Error('returned false');
+  };
+  try {
+    entry.running ??= call().finally(() => (entry.running = undefined));
+    if (await within(TIMEOUT_SECONDS, entry.running)) return undefined;
+    return { ...FAULTS.HealthCheckFailed, message: `health check: no answer in ${TIMEOUT_SECONDS} s` };
+  } catch (error) {
+    return entry.scope.owner.explain(error, FAULTS.HealthCheckFailed, 'health check');
+  }
+}

@@ -1,0 +1,97 @@
+import type { Logger } from 'pino';
+import type { BundleIdentity } from '../api/bundles.ts';
+import { type BundleId, type Fault, type FaultKind, GraftError } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { Framework } from './framework.ts';
+import { Scope } from './scope.ts';
+
+/** Something that went wrong without stopping a bundle, and when, by `performance.now()`. */
+export interface Trouble {
+  fault: Fault;
+  at: number;
+}
+
+/** What a bundle keeps from one revision to the next. */
+export interface Lineage {
+  /** Rises with each bundle installed. It breaks ties in ranking, so that an update does not change the winner. */
+  readonly order: number;
+  /** The latest failure of a `stop` or a `handover`, which outlives the revision at fault. */
+  trouble?: Trouble;
+}
+
+/** Whom registrations and faults belong to: a revision, or the application that embeds the host. */
+export class Owner {
+  readonly framework: Framework;
+  readonly id: BundleId;
+  readonly identity: BundleIdentity;
+  readonly lineage: Lineage;
+  readonly log: Logger;
+  readonly root: Scope;
+  /** All that it has asked for. */
+  readonly needs = { pids: new Set<string>(), services: new Set<string>() };
+  /** Its calls of `waitFor` that have no answer yet. */
+  readonly waits = new Set<{ label: string }>();
+  /** The requests that its component instances answered before they ended. */
+  readonly formerTraffic = { requests: 0, errors: 0 };
+  previous: unknown;
+  uncaught = 0;
+  trouble: Trouble | undefined;
+  /** Whether a failure of its own leaves the rest of the change standing. */
+  tolerated = false;
+  /** Set while it is staged: hears that it failed, or began to wait for a service. */
+  onStall: (() => void) | undefined;
+
+  constructor(framework: Framework, id: BundleId, identity: BundleIdentity, lineage: Lineage) {
+    this.framework = framework;
+    this.id = id;
+    this.identity = Object.freeze(identity);
+    this.lineage = lineage;
+    this.log = framework.log.child({ bundle: identity.name, version: identity.version });
+    this.root = new Scope(this);
+  }
+
+  get startLevel(): number {
+    return 0;
+  }
+
+  /** Whether two of it must never run at once. */
+  get exclusive(): boolean {
+    return false;
+  }
+
+  /** Those that it is wired to. */
+  get providers(): Owner[] {
+    return [];
+  }
+
+  /** Its report may have changed. */
+  changed(): void {
+    if (this.root.phase === 'live') this.framework.changed(this.id);
+  }
+
+  /** Describes `error` in terms of the author's source. One of ours keeps its own code and remedy. */
+  explain(error: unknown, kind: FaultKind, doing?: string): Fault {
+    const explained = this.framework.loader.explain(error);
+    const fault = error instanceof GraftError ? { ...explained, ...error.fault } : { ...kind, ...explained };
+    return doing ? { ...fault, message: `${doing}: ${fault.message}` } : fault;
+  }
+
+  /** Counts an error that nobody caught. */
+  charge(error: unknown, doing?: string): void {
+    const fault = this.explain(error, FAULTS.UncaughtError, doing);
+    if (fault.code === FAULTS.BundleStopped.code && !this.root.active) return;
+    this.uncaught += 1;
+    this.trouble = { fault, at: performance.now() };
+    this.log.error({ fault }, fault.message);
+    this.framework.observer?.uncaught(this.id);
+    this.changed();
+  }
+
+  /** Records a failure on the way out. */
+  note(fault: Fault): void {
+    this.log.error({ fault }, fault.message);
+    if (!this.root.committed) return;
+    this.lineage.trouble = { fault, at: performance.now() };
+    this.framework.changed(this.id);
+  }
+}

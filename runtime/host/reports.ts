@@ -1,0 +1,88 @@
+import type { BundleId, BundleReport, Fault, Json, JsonObject } from '../protocol/index.ts';
+import type { Deployment } from './deployment.ts';
+import type { Redactor } from './redactor.ts';
+import type { Revision } from './revision.ts';
+
+/** Tells listeners whose reports changed, many changes at a time. */
+export class ReportFeed {
+  readonly #listeners = new Set<(bundles: BundleId[]) => void>();
+  readonly #changed = new Set<BundleId>();
+
+  listen(listener: (bundles: BundleId[]) => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  changed(bundle: BundleId): void {
+    if (this.#changed.size === 0) queueMicrotask(() => this.flush());
+    this.#changed.add(bundle);
+  }
+
+  flush(): void {
+    if (this.#changed.size === 0) return;
+    const bundles = [...this.#changed];
+    this.#changed.clear();
+    for (const listener of this.#listeners) listener(bundles);
+  }
+}
+
+export function reportOf({ plan, serving, failed, framework }: Deployment, id: BundleId): BundleReport | undefined {
+  if (!plan.bundles.has(id)) return undefined;
+  const revision = serving.get(id);
+  const failure = failed.get(id);
+  return {
+    state: 'Failed',
+    leaks: framework.leaks.of(id),
+    routes: [],
+    services: [],
+    components: [],
+    pids: failure?.needs.pids ?? [],
+    rejected: [],
+    ...(revision && describe(revision)),
+    ...(failure && { state: 'Failed', fault: framework.redactor.maskFault(failure.fault) }),
+  };
+}
+
+function describe(revision: Revision): Partial<BundleReport> {
+  const { services, components, config, health, redactor } = revision.framework;
+  const scopes = revision.root.family.filter((scope) => scope.phase === 'live');
+  const listeners = scopes.flatMap((scope) => config.listenersIn(scope));
+  const unhealthy = health.of(revision).fault;
+  const lastError = latestError(revision);
+  return {
+    digest: revision.identity.digest,
+    state: revision.state,
+    ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy) }),
+    ...(lastError && { lastError: redactor.maskFault(lastError) }),
+    routes: scopes.flatMap((scope) => scope.http?.prefixes ?? []).map((prefix) => redactor.mask(prefix)),
+    services: scopes
+      .flatMap((scope) => services.offeredBy(scope))
+      .map(({ info: { name, ranking, properties } }) => ({
+        name: redactor.mask(name),
+        ranking,
+        properties: maskJson(properties as JsonObject, redactor) as JsonObject,
+      })),
+    components: components.report(revision),
+    pids: [...new Set(listeners.map(({ pid }) => pid))],
+    rejected: listeners
+      .flatMap((listener) => listener.rejections)
+      .map((rejection) => ({ config: rejection.config, fault: redactor.maskFault(rejection.fault) })),
+  };
+}
+
+/** Its own, or what went wrong as its predecessor left. */
+function latestError({ trouble, lineage, since }: Revision): Fault | undefined {
+  const inherited = lineage.trouble && lineage.trouble.at >= (trouble?.at ?? since) ? lineage.trouble : undefined;
+  return (inherited ?? trouble)?.fault;
+}
+
+function maskJson(value: Json, redactor: Redactor): Json {
+  if (Array.isArray(value)) return value.map((item) => maskJson(item, redactor));
+  if (typeof value === 'object' && value !== null) {
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [redactor.mask(key), maskJson(item, redactor)]),
+    );
+  }
+  const masked = redactor.mask(String(value));
+  return masked === String(value) ? value : masked;
+}

@@ -1,0 +1,130 @@
+import type { Activator, BundleContext } from '../api/context.ts';
+import type { LoadedCode, Provider, StoredArtifact } from '../loader/types.ts';
+import { type BundleId, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
+import { listBundle } from './bundles.ts';
+import { createContext } from './context.ts';
+import { FAULTS } from './faults.ts';
+import type { Framework } from './framework.ts';
+import { type Lineage, Owner } from './owner.ts';
+import { within } from './waiting.ts';
+
+/** One loading of a bundle's artifact, with its wiring. */
+export class Revision extends Owner {
+  planned: PlannedBundle;
+  state: 'Active' | 'Library' | 'Stopped' = 'Stopped';
+  /** How far it is, for a timeout to name. */
+  doing = 'importing it';
+  /** When the change that made it began, by `performance.now()`. */
+  since = 0;
+  /** Resolves when its code is unloaded, which waits for the revisions that are wired to it. */
+  readonly unloaded: Promise<void>;
+  readonly #artifact: StoredArtifact;
+  #providers: Revision[] = [];
+  #code: LoadedCode | undefined;
+  #retained: (() => boolean) | undefined;
+  #running: { activator: Activator; context: BundleContext } | undefined;
+  #showToTrackers: (() => void) | undefined;
+  /** Itself until it closes, and each revision that is wired to it. */
+  #holders = 1;
+  #markUnloaded!: () => void;
+
+  /** Throws when the artifact is not there. */
+  constructor(framework: Framework, id: BundleId, planned: PlannedBundle, lineage: Lineage) {
+    const artifact = framework.artifacts.open(planned.digest);
+    const { name, version, digest } = planned;
+    super(framework, id, { name, version, digest, directory: artifact.directory }, lineage);
+    this.planned = planned;
+    this.#artifact = artifact;
+    this.unloaded = new Promise((resolve) => (this.#markUnloaded = resolve));
+    void this.root.closed.then(() => this.#release());
+  }
+
+  override get startLevel(): number {
+    return this.planned.startLevel;
+  }
+
+  override get exclusive(): boolean {
+    return this.planned.updateStrategy === 'Recreate';
+  }
+
+  override get providers(): Revision[] {
+    return this.#providers;
+  }
+
+  /** Wires it, running none of its code. `find` gives the revision that a wire leads to, which must be loaded. */
+  load(find: (id: BundleId) => Revision | undefined): void {
+    const wires = new Map<string, Provider>();
+    for (const [name, target] of Object.entries(this.planned.wires)) {
+      const provider = target === SYSTEM ? this.framework.systemPackages.get(name) : this.#wireTo(find(target));
+      if (!provider) throw new GraftError(FAULTS.DependencyFailed, `It needs ${name}, which is not running`);
+      wires.set(name, provider);
+    }
+    this.#code = this.framework.loader.load({
+      artifact: this.#artifact,
+      wires,
+      owner: { charge: (error) => this.charge(error), print: (level, text) => this.log[level](text) },
+    });
+    this.#showToTrackers = listBundle(this, this.#code);
+  }
+
+  /** Imports and starts it. A failure ends up in its root's refusals. */
+  async start(): Promise<void> {
+    if (this.planned.state === 'Stopped') return;
+    let kind = FAULTS.ImportFailed;
+    try {
+      const activator: Activator = (await this.#code?.activator()) ?? {};
+      if (!this.root.active) return;
+      kind = FAULTS.StartFailed;
+      this.state = [activator.start, activator.stop].some((hook) => typeof hook === 'function') ? 'Active' : 'Library';
+      if (this.state === 'Active') await this.#activate(activator);
+      this.#showToTrackers?.();
+    } catch (error) {
+      this.root.refuse(this.explain(error, kind));
+    }
+  }
+
+  /** What it leaves to its successor. A revision that cannot say must not stand in the way of its own fix. */
+  async handover(): Promise<unknown> {
+    if (!this.#running?.activator.handover) return undefined;
+    const { activator, context } = this.#running;
+    const seconds = this.framework.switchboard.stopSeconds;
+    try {
+      const state = Promise.resolve(activator.handover?.(context));
+      if (await within(seconds, state)) return structuredClone(await state);
+      this.note({ ...FAULTS.HandoverFailed, message: `handover did not return in ${seconds} s` });
+    } catch (error) {
+      this.note(this.explain(error, FAULTS.HandoverFailed, 'handover'));
+    }
+    return undefined;
+  }
+
+  /** Ends its timers and listeners. */
+  unload(): void {
+    this.#retained ??= this.#code?.unload();
+    this.#code = this.#running = this.#showToTrackers = undefined;
+  }
+
+  async #activate(activator: Activator): Promise<void> {
+    const context = createContext(this.root);
+    this.doing = 'start';
+    await activator.start?.(context);
+    this.doing = 'its routes';
+    if (this.root.active) this.#running = { activator, context };
+    if (activator.stop) this.root.finally('stop', () => activator.stop?.(context));
+  }
+
+  #wireTo(provider: Revision | undefined): Provider | undefined {
+    if (!provider || !provider.#code) return undefined;
+    provider.#holders += 1;
+    this.#providers.push(provider);
+    return provider.#code;
+  }
+
+  #release(): void {
+    if (--this.#holders > 0) return;
+    this.unload();
+    if (this.#retained) this.framework.leaks.watch(this.id, this.identity, this.#retained);
+    for (const provider of this.#providers.splice(0)) provider.#release();
+    this.#markUnloaded();
+  }
+}

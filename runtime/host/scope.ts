@@ -1,0 +1,208 @@
+import type { Registration } from '../api/registration.ts';
+import type { HttpScope } from '../http/types.ts';
+import { type ConfigKey, type Fault, GraftError } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { Owner } from './owner.ts';
+import { isThenable, within, Work } from './waiting.ts';
+
+/**
+ * Who sees what a scope registered. `preparing`: nobody else, while a component activates. `staged`: the other staged
+ * scopes. `live`: everybody. `retired`: those that began before it was replaced. `closed`: nobody.
+ */
+export type Phase = 'preparing' | 'staged' | 'live' | 'retired' | 'closed';
+
+interface Cleanup {
+  label: string;
+  run(): unknown;
+}
+
+/** Registrations that appear together and end together: those of a revision's `start`, or of a component instance. */
+export class Scope {
+  readonly owner: Owner;
+  readonly parent: Scope | undefined;
+  readonly children = new Set<Scope>();
+  phase: Phase;
+  /** The epochs at which it went live and was retired. */
+  born = Infinity;
+  retired = Infinity;
+  /** Whether those that it replaced are still there, for whoever began with them. */
+  arrival = { overlapping: false };
+  /** On its way out in the change being staged, and so hidden from staged code. */
+  replaced = false;
+  /** Stopped ahead of its replacement. Its registrations stand until the switch, so that nobody reacts to a gap. */
+  halted = false;
+  http: HttpScope | undefined;
+  /** Why it must not go live. */
+  readonly refusals: { fault: Fault; config?: ConfigKey }[] = [];
+  /** What must finish before it goes live. */
+  readonly work = new Work();
+  /** Calls into it, which must finish before it stops. */
+  readonly calls = new Work();
+  /** Called when it appears or disappears. One that several scopes share is called once for a switch. */
+  readonly announcers = new Set<() => void>();
+  /** Resolves once it has stopped and holds nothing. */
+  readonly closed: Promise<void>;
+  readonly #withdrawals = new Set<() => void>();
+  readonly #cleanups = new Set<Cleanup>();
+  #finalizer: Cleanup | undefined;
+  #controller: AbortController | undefined;
+  #stopping: Promise<void> | undefined;
+  #state: 'open' | 'stopping' | 'stopped' | 'disposed' = 'open';
+  #markClosed!: () => void;
+
+  constructor(owner: Owner, parent?: Scope) {
+    this.owner = owner;
+    this.parent = parent;
+    this.phase = parent ? 'preparing' : 'staged';
+    this.closed = new Promise((resolve) => (this.#markClosed = resolve));
+    parent?.children.add(this);
+  }
+
+  /** Whether it still gets callbacks. */
+  get active(): boolean {
+    return this.phase !== 'retired' && this.phase !== 'closed' && !this.halted;
+  }
+
+  get committed(): boolean {
+    return this.born !== Infinity;
+  }
+
+  /** Itself, and the component instances in it. */
+  get family(): Scope[] {
+    return [this, ...this.children];
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#state !== 'open') this.#controller.abort(this.#stoppedError());
+    return this.#controller.signal;
+  }
+
+  openHttp(): HttpScope {
+    if (this.#state !== 'open') throw this.#stoppedError();
+    if (this.http) return this.http;
+    const { owner } = this;
+    const { router } = owner.framework;
+    const { name, directory } = owner.identity;
+    this.http = router.open({ id: owner.id, name, directory, log: owner.log, changed: () => owner.changed() });
+    if (this.phase === 'live') router.commit([this.http], []);
+    return this.http;
+  }
+
+  /** Ties a registration to the scope. Call it before registering: it throws when the scope has ended. */
+  own(withdraw: () => void): Registration {
+    if (this.#state === 'disposed') throw this.#stoppedError();
+    const unregister = (): void => {
+      if (this.halted && this.#state !== 'disposed') return;
+      if (this.#withdrawals.delete(unregister)) withdraw();
+    };
+    this.#withdrawals.add(unregister);
+    return { unregister, [Symbol.dispose]: unregister };
+  }
+
+  /** Cleanups run last first. One that comes too late, from a `start` that was given up on, runs at once. */
+  onStop(label: string, run: () => unknown): Registration {
+    const cleanup = { label, run };
+    if (this.#state === 'stopped' || this.#state === 'disposed') void this.#clean(cleanup);
+    else this.#cleanups.add(cleanup);
+    const unregister = (): void => void this.#cleanups.delete(cleanup);
+    return { unregister, [Symbol.dispose]: unregister };
+  }
+
+  /** Sets the `stop` or `deactivate` that runs ahead of the cleanups. */
+  finally(label: string, run: () => unknown): void {
+    if (this.#state === 'open') this.#finalizer = { label, run };
+    else this.onStop(label, run);
+  }
+
+  /** Makes whoever is about to put the scope in service wait for `task`. */
+  hold(label: string, task: PromiseLike<unknown>): void {
+    this.work.add(label, task);
+    this.parent?.work.add(label, task);
+    this.owner.framework.aftermath?.add(label, task);
+  }
+
+  /** Waits until all that was registered so far can serve. */
+  async settle(): Promise<void> {
+    do {
+      await this.work.idle();
+      for (const { http } of this.family.filter((scope) => scope.active)) await http?.ready();
+    } while (this.work.busy);
+  }
+
+  /** Keeps the scope from going live. @returns false when it is too late for that. */
+  refuse(fault: Fault, config?: ConfigKey): boolean {
+    const gate = this.phase === 'preparing' ? this : this.phase === 'staged' ? this.owner.root : undefined;
+    gate?.refusals.push(config === undefined ? { fault } : { fault, config });
+    this.owner.onStall?.();
+    return gate !== undefined;
+  }
+
+  /** Runs one of the bundle's callbacks. What it throws is the bundle's fault, and never reaches the caller. */
+  call(label: string, callback: () => unknown): Promise<void> | undefined {
+    const blame = (error: unknown): void => {
+      if (!this.refuse(this.owner.explain(error, FAULTS.StartFailed, label))) this.owner.charge(error, label);
+    };
+    try {
+      const result = callback();
+      if (!isThenable(result)) return undefined;
+      const done = Promise.resolve(result).then(() => undefined, blame);
+      this.calls.add(label, done);
+      return done;
+    } catch (error) {
+      blame(error);
+      return undefined;
+    }
+  }
+
+  /** Aborts the signal and runs the cleanups, once. It never rejects. */
+  stop(): Promise<void> {
+    return (this.#stopping ??= this.#stop());
+  }
+
+  /** Withdraws every registration. */
+  dispose(): void {
+    this.#state = 'disposed';
+    for (const unregister of [...this.#withdrawals].reverse()) unregister();
+    this.announcers.clear();
+    if (this.parent?.children.delete(this) && this.http) {
+      this.owner.formerTraffic.requests += this.http.traffic.requests;
+      this.owner.formerTraffic.errors += this.http.traffic.errors;
+    }
+    this.http = undefined;
+    this.#markClosed();
+  }
+
+  async #stop(): Promise<void> {
+    this.#state = 'stopping';
+    this.#controller?.abort(this.#stoppedError());
+    const { http } = this;
+    if (http) await this.#clean({ label: 'closing its routes', run: () => http.close() });
+    if (this.#finalizer) await this.#clean(this.#finalizer);
+    this.#finalizer = undefined;
+    while (this.#cleanups.size > 0) {
+      for (const cleanup of [...this.#cleanups].reverse()) {
+        if (this.#cleanups.delete(cleanup)) await this.#clean(cleanup);
+      }
+    }
+    this.#state = 'stopped';
+  }
+
+  async #clean({ label, run }: Cleanup): Promise<void> {
+    const { owner } = this;
+    const seconds = owner.framework.switchboard.stopSeconds;
+    try {
+      const result = run();
+      if (!isThenable(result) || (await within(seconds, result))) return;
+      const { name, version } = owner.identity;
+      owner.note({ ...FAULTS.StopTimedOut, message: `${label} of ${name} ${version} did not return in ${seconds} s` });
+    } catch (error) {
+      owner.note(owner.explain(error, FAULTS.StopFailed, label));
+    }
+  }
+
+  #stoppedError(): GraftError {
+    const { name } = this.owner.identity;
+    return new GraftError(FAULTS.BundleStopped, `${this.parent ? `A component of ${name}` : name} has stopped`);
+  }
+}

@@ -1,0 +1,205 @@
+import { type BundleId, type Failure, type Fault, type PlannedBundle, toFault } from '../protocol/index.ts';
+import type { Deployment } from './deployment.ts';
+import { FAULTS } from './faults.ts';
+import { inWaves, reachable } from './groups.ts';
+import type { Owner } from './owner.ts';
+import type { Revision } from './revision.ts';
+import type { Scope } from './scope.ts';
+import { abortable } from './waiting.ts';
+
+export interface Candidate {
+  id: BundleId;
+  planned: PlannedBundle;
+  /** Whether the others go on if it fails. */
+  tolerated: boolean;
+  previous?: unknown;
+}
+
+/** New revisions, started out of sight. */
+export class Staging {
+  readonly revisions = new Map<BundleId, Revision>();
+  /** Why those that were dropped could not go in. */
+  readonly #dropped = new Map<BundleId, Failure[]>();
+  readonly #deployment: Deployment;
+  readonly #candidates = new Map<BundleId, Candidate>();
+  readonly #signal: AbortSignal;
+  /** Those that have neither finished their step nor failed, each with its timeout. */
+  readonly #busy = new Map<Revision, NodeJS.Timeout>();
+  #doomed = false;
+  #wake: (() => void) | undefined;
+
+  constructor(deployment: Deployment, signal: AbortSignal) {
+    this.#deployment = deployment;
+    this.#signal = signal;
+  }
+
+  /** Whether a failure was found that the change cannot bear. */
+  get doomed(): boolean {
+    return this.#doomed;
+  }
+
+  get scopes(): Scope[] {
+    return [...this.revisions.values()].flatMap(({ root }) => root.family).filter((scope) => scope.phase === 'staged');
+  }
+
+  get failures(): Failure[] {
+    return [...this.#dropped.values(), ...[...this.revisions.values()].map(failuresOf)].flat();
+  }
+
+  /** The failures that doom the change, without those that only follow from the others. */
+  get causes(): Failure[] {
+    const fatal = this.failures.filter(({ bundle }) => !this.#candidates.get(bundle)?.tolerated);
+    const roots = fatal.filter(({ fault }) => fault.code !== FAULTS.DependencyFailed.code);
+    return roots.length > 0 ? roots : fatal;
+  }
+
+  /**
+   * Starts the candidates by start level, then by wiring. A wave begins when each start before it has finished or
+   * waits for a service, which a later wave may bring. Rejects at once when the signal aborts.
+   */
+  async start(candidates: Candidate[], since: number): Promise<void> {
+    for (const candidate of candidates) this.#candidates.set(candidate.id, candidate);
+    const wiredTo = ({ planned }: Candidate): Candidate[] =>
+      Object.values(planned.wires).flatMap((id) => this.#candidates.get(id) ?? []);
+    for (const candidate of inWaves(candidates, () => 0, wiredTo).flat()) this.#load(candidate, since);
+
+    const waves = inWaves(
+      [...this.revisions.values()],
+      (revision) => revision.startLevel,
+      (revision) => revision.providers,
+    );
+    for (const wave of waves) {
+      if (this.#doomed) return;
+      for (const revision of wave) this.#step(revision, () => revision.start().then(() => revision.root.settle()));
+      await this.#until(() => this.#stalled());
+    }
+    await this.settle();
+  }
+
+  /** Waits for all that the revisions do in answer to one another, such as activating components. */
+  async settle(): Promise<void> {
+    do {
+      await this.#until(() => this.#busy.size === 0 || (this.#doomed && this.#stalled()));
+      if (this.#doomed) return;
+      for (const revision of this.revisions.values()) {
+        if (revision.root.work.busy) this.#step(revision, () => revision.root.settle());
+      }
+    } while (this.#busy.size > 0);
+  }
+
+  /** Discards those that failed, and those wired to them. @returns their ids. */
+  dropFailed(): BundleId[] {
+    const all = [...this.revisions.values()];
+    const failed = all.filter(hasFailed);
+    if (failed.length === 0) return [];
+    const dropped = [...reachable(failed, (provider) => all.filter(({ providers }) => providers.includes(provider)))];
+    for (const revision of dropped) {
+      if (!hasFailed(revision)) refuseForProvider(revision, dropped);
+      this.#dropped.set(revision.id, failuresOf(revision));
+    }
+    this.#discard(dropped);
+    return dropped.map(({ id }) => id);
+  }
+
+  discard(): void {
+    this.#discard([...this.revisions.values()]);
+  }
+
+  /** Hands over the revisions, to be put in service. */
+  take(): Revision[] {
+    const revisions = [...this.revisions.values()];
+    for (const revision of revisions) this.#forget(revision);
+    return revisions;
+  }
+
+  #load({ id, planned, tolerated, previous }: Candidate, since: number): void {
+    const find = (target: BundleId): Revision | undefined =>
+      (this.#candidates.has(target) ? this.revisions : this.#deployment.serving).get(target);
+    let revision: Revision | undefined;
+    try {
+      const created = (revision = this.#deployment.createRevision(id, planned));
+      Object.assign(created, { tolerated, previous, since, onStall: () => this.#review(created) });
+      created.load((target) => (find(target)?.root.replaced ? undefined : find(target)));
+      this.revisions.set(id, created);
+    } catch (error) {
+      this.#dropped.set(id, [failureOf(id, revision, toFault(error, FAULTS.ImportFailed))]);
+      this.#doomed ||= !tolerated;
+      if (revision) this.#discard([revision]);
+    }
+  }
+
+  #step(revision: Revision, step: () => Promise<void>): void {
+    if (revision.providers.some(hasFailed)) refuseForProvider(revision, revision.providers.filter(hasFailed));
+    if (hasFailed(revision)) return;
+    const seconds = this.#deployment.framework.switchboard.limits.startTimeoutSeconds;
+    const timer = setTimeout(() => revision.root.refuse(timedOut(revision, seconds)), seconds * 1000);
+    this.#busy.set(revision, timer);
+    void step()
+      .catch((error) => revision.root.refuse(revision.explain(error, FAULTS.StartFailed)))
+      .finally(() => this.#finish(revision));
+  }
+
+  #review(revision: Revision): void {
+    if (hasFailed(revision)) {
+      this.#doomed ||= !revision.tolerated;
+      this.#finish(revision);
+    }
+    this.#wake?.();
+  }
+
+  #finish(revision: Revision): void {
+    clearTimeout(this.#busy.get(revision));
+    this.#busy.delete(revision);
+    this.#wake?.();
+  }
+
+  #stalled(): boolean {
+    for (const revision of this.#busy.keys()) if (revision.waits.size === 0) return false;
+    return true;
+  }
+
+  async #until(reached: () => boolean): Promise<void> {
+    this.#signal.throwIfAborted();
+    while (!reached()) await abortable(new Promise<void>((resolve) => (this.#wake = resolve)), this.#signal);
+  }
+
+  #discard(revisions: Revision[]): void {
+    for (const revision of revisions) this.#forget(revision);
+    const scopes = revisions.flatMap(({ root }) => root.family);
+    if (scopes.length > 0) this.#deployment.framework.switchboard.switch([], scopes);
+  }
+
+  #forget(revision: Revision): void {
+    revision.onStall = undefined;
+    this.revisions.delete(revision.id);
+    this.#finish(revision);
+  }
+}
+
+export function failureOf(bundle: BundleId, owner: Owner | undefined, fault: Fault): Failure {
+  return {
+    bundle,
+    fault,
+    needs: { pids: [...(owner?.needs.pids ?? [])], services: [...(owner?.needs.services ?? [])] },
+  };
+}
+
+function failuresOf(revision: Revision): Failure[] {
+  return revision.root.refusals.map((refusal) => ({ ...failureOf(revision.id, revision, refusal.fault), ...refusal }));
+}
+
+function hasFailed(revision: Revision): boolean {
+  return revision.root.refusals.length > 0;
+}
+
+function refuseForProvider(revision: Revision, failed: Revision[]): void {
+  const names = revision.providers.filter((provider) => failed.includes(provider)).map(({ identity }) => identity.name);
+  revision.root.refuse({ ...FAULTS.DependencyFailed, message: `It needs ${names.join(' and ')}, which did not start` });
+}
+
+function timedOut({ waits, root, doing, identity }: Revision, seconds: number): Fault {
+  const tasks = doing === 'its routes' && root.work.busy ? root.work.labels : [doing];
+  const services = [...waits].map(({ label }) => `; it waits for ${label}`).join('');
+  const message = `${identity.name} did not start in ${seconds} s: stuck in ${tasks.join(', ')}${services}`;
+  return { ...FAULTS.StartTimedOut, message };
+}

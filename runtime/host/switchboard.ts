@@ -1,0 +1,158 @@
+import { setImmediate } from 'node:timers/promises';
+import type { HttpScope } from '../http/types.ts';
+import type { ApplyOptions, Fault } from '../protocol/index.ts';
+import type { Framework } from './framework.ts';
+import { inWaves } from './groups.ts';
+import type { Scope } from './scope.ts';
+import { within, Work } from './waiting.ts';
+
+/** How long connections that were told to close at the end of a drain get to do so. */
+const CLOSING_SECONDS = 2;
+
+interface Turn {
+  epoch: number;
+  outgoing: Scope[];
+  arrival: Scope['arrival'];
+}
+
+/** Puts scopes in service and takes them out. Each switch is one synchronous step, and begins a new epoch. */
+export class Switchboard {
+  epoch = 0;
+  /** Those of the latest plan. */
+  limits: Omit<ApplyOptions, 'mode'> = { startTimeoutSeconds: 30, drainSeconds: 30 };
+  /** The drains under way. */
+  readonly drains = new Work();
+  readonly #framework: Framework;
+  #turn: Turn | undefined;
+
+  constructor(framework: Framework) {
+    this.#framework = framework;
+  }
+
+  /** How long each `stop`, `deactivate` or cleanup may take. */
+  get stopSeconds(): number {
+    return Math.min(Math.max(this.limits.drainSeconds, 1), 10);
+  }
+
+  /** The incoming scopes whose routes would collide. */
+  conflicts(incoming: Scope[], outgoing: Scope[]): [Scope, Fault][] {
+    const faults = this.#framework.router.conflicts(routesOf(incoming), routesOf(outgoing.filter(isLive)));
+    return incoming.flatMap((scope): [Scope, Fault][] => {
+      const fault = scope.http && faults.get(scope.http);
+      return fault ? [[scope, fault]] : [];
+    });
+  }
+
+  /**
+   * Shows `incoming` and hides `outgoing`, which then drains and stops. A component that this leaves unsatisfied is
+   * switched out from within, and so joins the same epoch and the same drain.
+   */
+  switch(incoming: Scope[], outgoing: Scope[]): void {
+    const outermost = !this.#turn;
+    const turn = (this.#turn ??= { epoch: ++this.epoch, outgoing: [], arrival: { overlapping: true } });
+    const leaving = outgoing.filter((scope) => scope.retired === Infinity);
+    const served = routesOf(leaving.filter(isLive));
+    for (const scope of leaving) Object.assign(scope, { phase: 'retired', retired: turn.epoch });
+    for (const scope of incoming) {
+      if (scope.parent?.phase === 'staged') scope.phase = 'staged';
+      else Object.assign(scope, { phase: 'live', born: turn.epoch, arrival: turn.arrival });
+    }
+    turn.outgoing.push(...leaving);
+    try {
+      this.#framework.router.commit(routesOf(incoming.filter(isLive)), served);
+      announce([...incoming, ...leaving]);
+    } finally {
+      if (outermost) {
+        this.#turn = undefined;
+        this.drains.add('drain', this.#retire(turn));
+      }
+    }
+  }
+
+  /**
+   * Drains and stops live scopes ahead of their replacements. Until `resume` is called, requests wait: theirs, and
+   * those of the bundles that use their services. `drained` runs between the drain and the stop.
+   */
+  halt(scopes: Scope[], drained?: () => Promise<unknown>): { stopped: Promise<void>; resume(): void } {
+    const { router, services, pins } = this.#framework;
+    const users = services.usersOf(scopes);
+    const waiting = new Set([...scopes, ...[...users].flatMap((user) => user.root.family)]);
+    const release = router.hold(routesOf([...waiting].filter(isLive)));
+    let resume!: () => void;
+    const resumed = new Promise<void>((resolve) => (resume = resolve));
+    const stop = async (): Promise<void> => {
+      await this.#drain(
+        scopes,
+        pins.ended(({ user }) => users.has(user)),
+      );
+      for (const scope of scopes) {
+        scope.halted = true;
+        services.suspend(scope, resumed);
+      }
+      await drained?.();
+      await this.#stop(scopes, (scope) => scope.stop());
+    };
+    return {
+      stopped: stop(),
+      resume() {
+        resume();
+        release();
+      },
+    };
+  }
+
+  async #retire({ epoch, outgoing, arrival }: Turn): Promise<void> {
+    const { services, pins } = this.#framework;
+    const serving = outgoing.filter((scope) => scope.committed && !scope.halted);
+    if (serving.length > 0) {
+      // Whoever waits for the switch goes first.
+      await setImmediate();
+      const provides = serving.some((scope) => services.offeredBy(scope).length > 0);
+      await this.#drain(serving, provides ? pins.ended((pin) => pin.epoch < epoch) : undefined);
+    }
+    await this.#stop(outgoing, async (scope) => {
+      // An instance that left earlier may still be draining.
+      await Promise.all([...scope.children].filter((child) => !outgoing.includes(child)).map((child) => child.closed));
+      scope.phase = 'closed';
+      await scope.stop();
+      scope.dispose();
+    });
+    arrival.overlapping = false;
+  }
+
+  async #drain(scopes: Scope[], requests: Promise<unknown> | undefined): Promise<void> {
+    const deadline = new AbortController();
+    const connections = Promise.allSettled(routesOf(scopes).map((http) => http.drain(deadline.signal)));
+    const quiet = async (): Promise<void> => {
+      await Promise.all([connections, requests]);
+      while (scopes.some((scope) => scope.calls.busy)) await Promise.all(scopes.map((scope) => scope.calls.idle()));
+    };
+    if (await within(this.limits.drainSeconds, quiet())) return;
+    deadline.abort();
+    await within(CLOSING_SECONDS, connections);
+  }
+
+  /** Dependents first. */
+  async #stop(scopes: Scope[], stop: (scope: Scope) => Promise<void>): Promise<void> {
+    const { services } = this.#framework;
+    const needs = (scope: Scope): Scope[] => [
+      ...(scope.parent ? [scope.parent] : scope.owner.providers.flatMap((provider) => provider.root.family)),
+      ...services.usedBy(scope).filter((other) => other.parent !== scope),
+    ];
+    const waves = inWaves(scopes, (scope) => scope.owner.startLevel, needs);
+    for (const wave of waves.reverse()) await Promise.all(wave.map(stop));
+  }
+}
+
+/** Tells those who watch what these scopes registered to look again. */
+export function announce(scopes: Scope[]): void {
+  for (const announcer of new Set(scopes.flatMap((scope) => [...scope.announcers]))) announcer();
+}
+
+function isLive(scope: Scope): boolean {
+  return scope.phase === 'live';
+}
+
+function routesOf(scopes: Scope[]): HttpScope[] {
+  return scopes.flatMap((scope) => scope.http ?? []);
+}

@@ -1,0 +1,29 @@
+import type { Scope } from './scope.ts';
+
+/** Those of `items` that `viewer` sees, in the same order, when it looks at the host as it was at `epoch`. */
+export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Scope, epoch: number): Item[] {
+  const staged = viewer.owner.root.phase === 'staged';
+  const current = ({ scope }: Item): boolean =>
+    scope.phase === 'live'
+      ? !(staged && scope.owner.root.replaced)
+      : scope === viewer || (staged && scope.phase === 'staged');
+  if (staged || (epoch === Infinity && viewer.retired === Infinity)) return items.filter(current);
+
+  const then = Math.min(epoch, viewer.retired - 1);
+  const contemporaries = items.filter(({ scope }) => scope === viewer || wasThere(scope, viewer, then));
+  if (contemporaries.length === 0) return items.filter(current);
+  // A later arrival counts too, once there is nothing left that it replaced.
+  const represented = new Set(contemporaries.map(({ scope }) => scope.owner.id));
+  const successor = ({ scope }: Item): boolean =>
+    scope.phase === 'live' && !scope.arrival.overlapping && !represented.has(scope.owner.id);
+  return contemporaries.length === items.length
+    ? contemporaries
+    : items.filter((item) => contemporaries.includes(item) || successor(item));
+}
+
+function wasThere(scope: Scope, viewer: Scope, epoch: number): boolean {
+  if (scope.phase === 'closed') return false;
+  // Discarded staging sees what was discarded with it.
+  if (!viewer.owner.root.committed) return !scope.committed && scope.retired === viewer.retired;
+  return scope.born <= epoch && epoch < scope.retired;
+}

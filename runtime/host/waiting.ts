@@ -1,0 +1,65 @@
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
+/** Settles as `promise` does, but rejects as soon as `signal` aborts. */
+export function abortable<Value>(promise: Promise<Value>, signal: AbortSignal): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Whether `promise` resolved in time. Rejects if it rejects in time. */
+export function within(seconds: number, promise: PromiseLike<unknown>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, seconds * 1000, false);
+    void Promise.resolve(promise)
+      .then(() => resolve(true), reject)
+      .finally(() => clearTimeout(timer));
+  });
+}
+
+/** Calls `retry` after a pause that doubles with each attempt, from one second to five minutes. */
+export function backOff(attempt: number, retry: () => void): NodeJS.Timeout {
+  return setTimeout(retry, Math.min(1000 * 2 ** attempt, 300_000)).unref();
+}
+
+/** Tasks under way, each with a label so that a timeout can say what is stuck. */
+export class Work {
+  readonly #tasks = new Map<Promise<unknown>, string>();
+
+  get labels(): string[] {
+    return [...new Set(this.#tasks.values())];
+  }
+
+  get busy(): boolean {
+    return this.#tasks.size > 0;
+  }
+
+  add(label: string, task: PromiseLike<unknown>): void {
+    const forget = (): boolean => this.#tasks.delete(settled);
+    const settled: Promise<unknown> = Promise.resolve(task).then(forget, forget);
+    this.#tasks.set(settled, label);
+  }
+
+  /** Waits for all tasks, those added meanwhile too. It never rejects. */
+  async idle(): Promise<void> {
+    while (this.busy) await Promise.all(this.#tasks.keys());
+  }
+}
+
+/** Runs tasks one at a time, in order. */
+export class Queue {
+  #last: Promise<unknown> = Promise.resolve();
+
+  run<Value>(task: () => Promise<Value>): Promise<Value> {
+    const result = this.#last.then(task);
+    this.#last = result.then(ignore, ignore);
+    return result;
+  }
+}
+
+export function ignore(): void {}

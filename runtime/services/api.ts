@@ -1,0 +1,59 @@
+import type { ServicesApi } from '../api/services.ts';
+import type { Scope } from '../host/scope.ts';
+import { abortable } from '../host/waiting.ts';
+import { Offer } from './offer.ts';
+import { Query } from './query.ts';
+import { createReference } from './reference.ts';
+import { track } from './tracker.ts';
+
+export function servicesApi(scope: () => Scope): ServicesApi {
+  const { services } = scope().owner.framework;
+  const running = (query: Query): Offer[] => query.pinned().filter((offer) => !offer.suspended);
+  return {
+    register: (name, service, options) => services.add(new Offer(scope(), name, { service }, options)),
+    registerFactory: (name, factory, options) => services.add(new Offer(scope(), name, { factory }, options)),
+    get(name, filter) {
+      const query = new Query(scope(), name, filter);
+      return running(query)[0]?.objectFor(query.scope) as never;
+    },
+    getAll(name, filter) {
+      const query = new Query(scope(), name, filter);
+      return running(query).map((offer) => offer.objectFor(query.scope) as never);
+    },
+    release: (service) => services.release(scope(), service),
+    async waitFor(name, { filter, signal } = {}) {
+      const query = new Query(scope(), name, filter);
+      signal?.throwIfAborted();
+      if (query.current().length === 0) await arrival(query, signal);
+      return createReference(query) as never;
+    },
+    reference: (name, filter) => createReference(new Query(scope(), name, filter)) as never,
+    track(name, tracker) {
+      const query = new Query(scope(), name);
+      return track(services, query.scope, name, tracker);
+    },
+  };
+}
+
+/** While it waits, staging knows that it may go on to the bundles that start later. */
+async function arrival(query: Query, signal: AbortSignal | undefined): Promise<void> {
+  const { scope } = query;
+  const { owner } = scope;
+  const wait = { label: query.label };
+  let arrive!: () => void;
+  const arrived = new Promise<void>((resolve) => (arrive = resolve));
+  const watch = owner.framework.services.watch(scope, query.name, () => {
+    if (query.current().length === 0 || (!scope.active && !scope.committed)) return;
+    owner.waits.delete(wait);
+    arrive();
+  });
+  owner.waits.add(wait);
+  owner.onStall?.();
+  try {
+    await abortable(signal ? abortable(arrived, signal) : arrived, scope.signal);
+  } finally {
+    arrive();
+    owner.waits.delete(wait);
+    watch.unregister();
+  }
+}

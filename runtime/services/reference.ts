@@ -1,0 +1,103 @@
+import { types } from 'node:util';
+import { GraftError } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { Offer } from './offer.ts';
+import type { Query } from './query.ts';
+
+type Method = (...parameters: unknown[]) => unknown;
+
+/** What `await`, loggers and test tools ask of any object. Without a provider the answer is no, not an error. */
+const PROBES = new Set(['then', 'toJSON', 'constructor']);
+
+/** An object that stands for the best provider at each use, and holds on to none. */
+export function createReference(query: Query, offers: () => Offer[] = () => query.pinned()): object {
+  const holder = {};
+  const best = (): Offer => offers()[0] ?? unavailable(query, 'has no provider');
+  const serviceOf = (offer: Offer): object => offer.objectFor(query.scope, holder);
+  const peek = (): object => {
+    const [offer] = offers();
+    return offer ? serviceOf(offer) : {};
+  };
+
+  /** Calls a method, or without a key the service itself. */
+  const invoke = (key: PropertyKey | undefined, parameters: unknown[]): unknown => {
+    const offer = best();
+    const service = serviceOf(offer);
+    const method = (key === undefined ? service : Reflect.get(service, key)) as Method;
+    if (typeof method !== 'function')
+      throw new TypeError(`The ${query.label} has no method ${String(key ?? 'to call')}`);
+    if (!offer.suspended) return counted(offer, Reflect.apply(method, service, parameters));
+    if (!types.isAsyncFunction(method) || types.isGeneratorFunction(method)) unavailable(query, 'is restarting');
+    return offer.suspended.then(() =>
+      best() === offer ? unavailable(query, 'is restarting') : invoke(key, parameters),
+    );
+  };
+
+  const [first] = query.current();
+  return new Proxy(first && !first.callable ? {} : () => {}, {
+    get(_, key) {
+      const value: unknown = Reflect.get(typeof key === 'symbol' || PROBES.has(key) ? peek() : serviceOf(best()), key);
+      if (typeof value !== 'function' || key === 'constructor') return value;
+      if (value === Reflect.get(Function.prototype, key) && (key === 'call' || key === 'apply' || key === 'bind'))
+        return value;
+      return (...parameters: unknown[]) => invoke(key, parameters);
+    },
+    apply: (_, __, parameters) => invoke(undefined, parameters),
+    set: (_, key, value) => Reflect.set(serviceOf(best()), key, value),
+    has: (_, key) => key in peek(),
+    ownKeys: () => Reflect.ownKeys(peek()),
+    getPrototypeOf: () => Reflect.getPrototypeOf(peek()),
+    getOwnPropertyDescriptor(_, key) {
+      const descriptor = Reflect.getOwnPropertyDescriptor(peek(), key);
+      return descriptor && { ...descriptor, configurable: true };
+    },
+  });
+}
+
+/** An array that is all the providers at each use. A loop keeps to those that it began with. */
+export function createReferenceList(query: Query): readonly object[] {
+  const references = new WeakMap<Offer, object>();
+  const list = (): object[] =>
+    query.pinned().map((offer) => {
+      if (!references.has(offer))
+        references.set(
+          offer,
+          createReference(query, () => [offer]),
+        );
+      return references.get(offer)!;
+    });
+  return new Proxy([], {
+    get(_, key) {
+      const snapshot = list();
+      const value: unknown = Reflect.get(snapshot, key);
+      return typeof value === 'function' && key in Array.prototype && key !== 'constructor'
+        ? value.bind(snapshot)
+        : value;
+    },
+    has: (_, key) => key in list(),
+    set: () => false,
+  });
+}
+
+/** Keeps the provider from stopping until `result` is complete. */
+function counted({ scope, info }: Offer, result: unknown): unknown {
+  if (result instanceof Promise) {
+    scope.calls.add(info.name, result);
+    // Watching a promise marks its rejection as handled, so the caller gets one of its own.
+    return result.constructor === Promise && Object.keys(result).length === 0 ? result.then() : result;
+  }
+  if (!types.isGeneratorObject(result) || !(Symbol.asyncIterator in result)) return result;
+  return (async function* () {
+    let finish!: () => void;
+    scope.calls.add(info.name, new Promise<void>((resolve) => (finish = resolve)));
+    try {
+      return yield* result as AsyncIterable<unknown>;
+    } finally {
+      finish();
+    }
+  })();
+}
+
+function unavailable(query: Query, why: string): never {
+  throw new GraftError(FAULTS.ServiceUnavailable, `The ${query.label} ${why}`);
+}
