@@ -15,6 +15,7 @@ export type {
   ServicesApi,
   ServiceTracker,
 } from './api/services.ts';
+export { createRuntime, type Deployment, type Runtime, type RuntimeOptions } from './embed/index.ts';
 
 /** The type of each service, by name. Add to it with `declare module 'graft-operator'`. */
 export interface Services {}

@@ -1,5 +1,4 @@
-import type { HttpApi } from '../api/http.ts';
-import type { Registration } from '../api/registration.ts';
+import type { HttpApi, HttpRegistration } from '../api/http.ts';
 import { GraftError } from '../protocol/index.ts';
 import { type Entry, Filter, type Mount, Route, type Tenant } from './entry.ts';
 import type { Exchange } from './exchange.ts';
@@ -96,7 +95,7 @@ export class Scope implements HttpScope, Tenant {
     return [...this.#registered].filter((entry) => entry instanceof Route);
   }
 
-  #route(given: string, mountAt: (prefix: string) => Mount): Registration {
+  #route(given: string, mountAt: (prefix: string) => Mount): HttpRegistration {
     const prefix = parsePrefix(given);
     if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
     const rival = this.#live ? this.#table.at(prefix)?.tenant : undefined;
@@ -117,12 +116,12 @@ export class Scope implements HttpScope, Tenant {
     route.starting = undefined;
   }
 
-  #register(entry: Entry): Registration {
+  #register(entry: Entry): HttpRegistration {
     this.#registered.add(entry);
     this.#unclosed.add(entry);
     this.#changed();
     const dispose = (): void => this.#dispose(entry);
-    return { dispose, [Symbol.dispose]: dispose };
+    return { dispose, unregister: dispose, [Symbol.dispose]: dispose };
   }
 
   #dispose(entry: Entry): void {

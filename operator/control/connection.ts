@@ -1,0 +1,131 @@
+import { connect } from 'node:tls';
+import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
+import type { BundleId, Call, Calls, Digest, Fault, PodReport } from '../../runtime/protocol/index.ts';
+import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { LinkOptions } from './types.ts';
+
+/** A paused container's kernel accepts connections that nobody will answer. */
+const WELCOME_MS = 5000;
+
+export interface ConnectionOptions extends LinkOptions {
+  heartbeatMs?: number;
+}
+
+export interface ConnectionListener {
+  /** `bundles` is undefined for the first report. */
+  reported(bundles?: BundleId[]): void;
+  closed(reason: Error): void;
+}
+
+interface Reply<Value> {
+  value: Value;
+  body: Buffer;
+}
+
+export function unreachable({ host, port }: LinkOptions, reason: Error | undefined): GraftError {
+  const cause = reason?.message ?? 'it is not connected yet';
+  return new GraftError(FAULTS.PodUnreachable, `The pod at ${host}:${port} is out of reach: ${cause}`);
+}
+
+function toError({ message, ...fault }: Fault): GraftError {
+  return new GraftError(fault, message);
+}
+
+/** One connection to a pod, and what is known of the pod through it. */
+export class Connection {
+  /** Undefined before the pod's welcome, and after the end. */
+  report: PodReport | undefined;
+  /** What the pod is believed to have. It says so when the belief is wrong. */
+  readonly artifacts = new Set<Digest>();
+  readonly #ended = new AbortController();
+  readonly #channel: Channel<PodMessage, OperatorMessage>;
+  readonly #listener: ConnectionListener;
+  readonly #pending = new Map<number, { resolve(reply: Reply<unknown>): void; reject(error: unknown): void }>();
+  #lastId = 0;
+
+  constructor(options: ConnectionOptions, listener: ConnectionListener) {
+    const { host, port, epoch, heartbeatMs } = options;
+    const socket = connect({
+      host,
+      port,
+      ...options.credentials(),
+      servername: CONTROL_NAMES.pod,
+      minVersion: 'TLSv1.3',
+    });
+    const timer = setTimeout(() => this.report || this.close('it did not answer'), WELCOME_MS).unref();
+    const closed = (reason: Error): void => {
+      clearTimeout(timer);
+      this.report = undefined;
+      this.#ended.abort(unreachable(options, reason));
+      for (const { reject } of this.#pending.values()) reject(this.ended.reason);
+      listener.closed(reason);
+    };
+    this.#listener = listener;
+    this.#channel = new Channel(
+      socket,
+      { message: (message, body) => this.#receive(message, body), closed },
+      heartbeatMs,
+    );
+    this.#channel.send({ type: 'hello', versions: PROTOCOL_VERSIONS, epoch });
+  }
+
+  /** Aborts, with the fault `PodUnreachable`, when the connection is lost. */
+  get ended(): AbortSignal {
+    return this.#ended.signal;
+  }
+
+  /** Aborting `signal` asks the pod to give up; the reply tells whether it did. */
+  async call<Type extends keyof Calls>(
+    type: Type,
+    request: Calls[Type]['request'],
+    signal?: AbortSignal,
+  ): Promise<Reply<Calls[Type]['reply']>> {
+    this.ended.throwIfAborted();
+    const id = ++this.#lastId;
+    const abort = (): void => this.#channel.send({ type: 'abort', id });
+    signal?.addEventListener('abort', abort);
+    this.#channel.send({ type, id, ...request } as Call);
+    try {
+      const reply = await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject }));
+      return reply as Reply<Calls[Type]['reply']>;
+    } finally {
+      this.#pending.delete(id);
+      signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  /** Resolves when the archive has left this process. */
+  sendArtifact(digest: Digest, archive: Buffer): Promise<void> {
+    this.artifacts.add(digest);
+    return new Promise((resolve) => this.#channel.send({ type: 'artifact', digest }, archive, resolve));
+  }
+
+  close(reason: string): void {
+    this.#channel.close(new Error(reason));
+  }
+
+  #receive(message: PodMessage, body: Buffer): void {
+    switch (message.type) {
+      case 'welcome':
+        for (const digest of message.artifacts) this.artifacts.add(digest);
+        this.#update(message.report);
+        return this.#listener.reported();
+      case 'report':
+        this.#update(message.report);
+        return this.#listener.reported(message.report.bundles.map(([id]) => id));
+      case 'dropped':
+        return message.artifacts.forEach((digest) => this.artifacts.delete(digest));
+      case 'reply':
+        return this.#pending.get(message.id)?.resolve({ value: message.value, body });
+      case 'error':
+        return this.#pending.get(message.id)?.reject(toError(message.fault));
+      case 'refused':
+        return this.#channel.close(toError(message.fault));
+    }
+  }
+
+  #update(delta: ReportDelta): void {
+    this.report = { ...delta, bundles: withDelta(this.report?.bundles ?? new Map(), delta.bundles) };
+  }
+}

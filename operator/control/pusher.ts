@@ -1,0 +1,61 @@
+import { deltaBetween, type Digest, EMPTY_PLAN, type Outcome, type Plan } from '../../runtime/protocol/index.ts';
+import type { Connection } from './connection.ts';
+import type { PushOptions } from './types.ts';
+
+/** How many archives are in memory at once for one pod. */
+const LANES = 8;
+/** The plan follows an archive up to this size without waiting for it to leave. */
+const SMALL_BYTES = 256 * 1024;
+
+/** Settles with `work`, or resolves when one of the signals aborts. */
+async function untilAborted(work: Promise<unknown>, signals: (AbortSignal | undefined)[]): Promise<void> {
+  let stop = (): void => {};
+  const aborted = new Promise<void>((resolve) => (stop = resolve));
+  for (const signal of signals) {
+    if (signal?.aborted) stop();
+    signal?.addEventListener('abort', stop);
+  }
+  await Promise.race([work, aborted]).finally(() => signals.forEach((one) => one?.removeEventListener('abort', stop)));
+}
+
+/** Sends plans over one connection: each as its difference from the last, behind the artifacts that the pod lacks. */
+export class Pusher {
+  readonly #connection: Connection;
+  #sent = EMPTY_PLAN;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  async push(plan: Plan, push: PushOptions): Promise<Outcome> {
+    const { trial, signal, mode, startTimeoutSeconds, drainSeconds } = push;
+    const options = { mode, startTimeoutSeconds, drainSeconds };
+    const connection = this.#connection;
+    let bundles = deltaBetween(this.#sent.bundles, plan.bundles);
+    let lacking = bundles.flatMap(([, bundle]) =>
+      bundle && !connection.artifacts.has(bundle.digest) ? bundle.digest : [],
+    );
+    for (;;) {
+      if (lacking.length > 0) await untilAborted(this.#supply(new Set(lacking), push), [signal, connection.ended]);
+      if (signal?.aborted) return { result: 'aborted' };
+      const configs = deltaBetween(this.#sent.configs, plan.configs);
+      this.#sent = plan;
+      const { value } = await connection.call('apply', { plan: { bundles, configs }, options, trial }, signal);
+      if (value.result !== 'missing') return value;
+      [bundles, lacking] = [[], value.digests];
+    }
+  }
+
+  async #supply(digests: Set<Digest>, push: PushOptions): Promise<void> {
+    const lane = async (): Promise<void> => {
+      for (const digest of digests) {
+        digests.delete(digest);
+        if (push.signal?.aborted || this.#connection.ended.aborted) return;
+        const archive = await push.archive(digest);
+        const sent = this.#connection.sendArtifact(digest, archive);
+        if (archive.length > SMALL_BYTES) await sent;
+      }
+    };
+    await Promise.all(Array.from({ length: Math.min(LANES, digests.size) }, lane)).finally(() => digests.clear());
+  }
+}

@@ -1,0 +1,62 @@
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { readSettings } from '../pod/settings.ts';
+import { GraftError } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { Runtime, RuntimeOptions } from './types.ts';
+
+export type { Deployment, Runtime, RuntimeOptions } from './types.ts';
+
+/**
+ * Makes a runtime inside this process, which needs Node's `--experimental-vm-modules`. In a Runtime's pod the operator
+ * manages it; elsewhere, `deploy` does.
+ */
+export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
+  // Loaded here, so that importing the package for its types alone loads no runtime.
+  const { Assembly } = await import('./assembly.ts');
+  const inPod = Boolean(process.env.GRAFT_TLS_DIR);
+  const settings = readSettings(process.env);
+  if (!inPod) settings.directories.data = mkdtempSync(join(tmpdir(), 'graft-runtime-'));
+  const assembly = new Assembly(settings, options);
+  const { core } = assembly;
+  let starting: Promise<void> | undefined;
+  let deploying: Promise<unknown> | undefined;
+  let closing: Promise<void> | undefined;
+
+  function expectOpen(): void {
+    if (closing) throw new GraftError(FAULTS.RuntimeClosed, 'The runtime is closed.');
+  }
+
+  async function openPod(): Promise<void> {
+    const { Pod } = await import('../pod/pod.ts');
+    assembly.pod = new Pod(core, settings);
+    await assembly.pod.open();
+  }
+
+  async function close(): Promise<void> {
+    await Promise.allSettled([starting, deploying]);
+    await assembly.shutDown();
+    if (!inPod) await rm(settings.directories.data, { recursive: true, force: true });
+  }
+
+  return {
+    services: core.host.context.services,
+    events: core.host.context.events,
+    mount: (server) => assembly.mount(server),
+    handle: (request, response, next) => core.host.http.handle(request, response, next),
+    upgrade: (request, socket, head) => core.host.http.upgrade(request, socket, head),
+    async start() {
+      expectOpen();
+      if (inPod) await (starting ??= openPod());
+    },
+    async deploy(deployment) {
+      expectOpen();
+      if (inPod) throw new GraftError(FAULTS.ManagedByOperator, 'This runtime takes its plans from the operator.');
+      const turn = Promise.allSettled([deploying]).then(() => import('./deployment.ts'));
+      await (deploying = turn.then(({ deploy }) => deploy(core, deployment)));
+    },
+    close: () => (closing ??= close()),
+  };
+}

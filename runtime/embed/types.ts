@@ -1,0 +1,40 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { EventsApi } from '../api/events.ts';
+import type { ServicesApi } from '../api/services.ts';
+import type { JsonObject } from '../protocol/index.ts';
+
+export interface RuntimeOptions {
+  /** Modules of the application that bundles may name as peers. They get the application's own instance. */
+  packages?: Record<string, { version: string; module: unknown; subpaths?: Record<string, unknown> }>;
+  /** By default, the level is `GRAFT_LOG_LEVEL` or `info`, and the JSON lines go to standard output. */
+  log?: { level?: string; stream?: { write(line: string): void } };
+}
+
+/** All that a runtime outside a pod should run. */
+export interface Deployment {
+  /** The bytes of artifacts, as `graft pack` makes them. */
+  bundles: Uint8Array[];
+  /** Properties by PID, or by `factoryPid~instance`. */
+  configs?: Record<string, JsonObject>;
+  /** Values in `configs` to mask in logs and errors. */
+  secrets?: string[];
+}
+
+export interface Runtime {
+  /** The registry that bundles use. */
+  readonly services: ServicesApi;
+  readonly events: EventsApi;
+  /** Gives bundles the first turn at a server's requests and upgrades. `close` then shuts the server down too. */
+  mount(server: Server): void;
+  /** Middleware, for bundles that come after the application's own. Without `next`, what none claims gets 404. */
+  handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void;
+  /** For a server's `upgrade` event, beside `handle`. @returns whether a bundle took the connection. */
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean;
+  /** In a pod, lets the operator in: call it once the application listens. Elsewhere it does nothing. */
+  start(): Promise<void>;
+  /** Outside a pod, moves to this deployment in one transaction. When it rejects, nothing has changed. */
+  deploy(deployment: Deployment): Promise<void>;
+  /** Shuts down without failing a request. */
+  close(): Promise<void>;
+}

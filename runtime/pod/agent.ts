@@ -1,0 +1,135 @@
+import { randomUUID } from 'node:crypto';
+import type { Agent, AgentListener } from '../control/types.ts';
+import type { ApplyOptions, BundleId, BundleReport, Calls, Crash, Digest } from '../protocol/index.ts';
+import type { Plan, PodReport, Vitals } from '../protocol/index.ts';
+import type { Core } from './core.ts';
+import type { Saved, SavedPlan } from './saved-plan.ts';
+import { digestsOf, Shelf } from './shelf.ts';
+
+/** How long a pod that came back from its disk gives the operator to bring it up to date, before it turns ready. */
+const CATCH_UP_MS = 3000;
+
+/** Runs the operator's plans in the host, and keeps what a restart needs. */
+export class PodAgent implements Agent {
+  readonly #core: Core;
+  readonly #saved: SavedPlan;
+  readonly #shelf: Shelf;
+  readonly #listeners = new Set<AgentListener>();
+  readonly #applying = new Set<{ plan: Plan }>();
+  readonly #status: Omit<PodReport, 'bundles'>;
+  #restoring: Promise<unknown> | undefined;
+  #catchUpEnd = Infinity;
+  #ready = false;
+
+  constructor(core: Core, saved: SavedPlan, crash: Crash | undefined) {
+    const { host, artifacts, log } = core;
+    const versions = Array.from(core.systemPackages, ([name, { version }]) => [name, version] as const);
+    this.#core = core;
+    this.#saved = saved;
+    this.#status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
+    this.#shelf = new Shelf({
+      artifacts,
+      log,
+      planned: () => digestsOf(host.plan),
+      alsoNeeded: () => [...host.digestsInUse(), ...[...saved.plans(), ...this.plans()].flatMap(digestsOf)],
+      dropped: (digests) => this.#listeners.forEach((listener) => listener.dropped(digests)),
+    });
+    host.onReport((bundles) => this.#changed(bundles));
+  }
+
+  /** Once true, it stays true. */
+  get ready(): boolean {
+    return (this.#ready ||= this.#applying.size === 0 && performance.now() >= this.#catchUpEnd);
+  }
+
+  /** Those that are being applied, then the one that runs. */
+  plans(): Plan[] {
+    return [...Array.from(this.#applying, ({ plan }) => plan), this.#core.host.plan];
+  }
+
+  /** Comes back on a saved plan. What the operator asks for meanwhile waits its turn. */
+  async restore({ plan, options }: Saved): Promise<void> {
+    const { host, log } = this.#core;
+    this.#restoring = this.#during(plan, async () => {
+      if ((await this.#shelf.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
+      if ((await host.apply(plan, { ...options, mode: 'tolerant' })).result !== 'committed') return;
+      this.#status.running = 'stable';
+      this.#catchUpEnd = performance.now() + CATCH_UP_MS;
+      this.#changed([]);
+      log.info({ bundles: plan.bundles.size }, 'Came back on the saved plan');
+    }).catch((error: unknown) => log.error({ err: error }, 'Could not come back on the saved plan'));
+    await this.#restoring;
+  }
+
+  apply(plan: Plan, options: ApplyOptions, trial: boolean, signal: AbortSignal): Promise<Calls['apply']['reply']> {
+    return this.#during(plan, async () => {
+      await this.#restoring;
+      const digests = await this.#shelf.missingFrom(plan);
+      if (digests.length > 0) return { result: 'missing', digests };
+      // A trial may kill the process, which must then find the plan before it.
+      if (trial) await this.#saved.flush();
+      if (signal.aborted) return { result: 'aborted' };
+      const outcome = await this.#core.host.apply(plan, options, signal);
+      if (outcome.result !== 'committed') return outcome;
+      if (!trial) this.#saved.save({ plan, options });
+      this.#status.running = trial ? 'trial' : 'stable';
+      this.#ready = true;
+      this.#changed([]);
+      return outcome;
+    });
+  }
+
+  status(): Omit<PodReport, 'bundles'> {
+    return this.#status;
+  }
+
+  bundles(): BundleId[] {
+    return [...this.#core.host.plan.bundles.keys()];
+  }
+
+  report(bundle: BundleId): BundleReport | undefined {
+    return this.#core.host.report(bundle);
+  }
+
+  artifacts(): Digest[] {
+    return this.#shelf.list();
+  }
+
+  receive(digest: Digest, archive: Buffer): void {
+    this.#shelf.add(digest, archive);
+  }
+
+  vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>> {
+    return this.#core.host.vitals(bundles);
+  }
+
+  archive(digest: Digest): Promise<Buffer | undefined> {
+    return this.#core.artifacts.read(digest);
+  }
+
+  listen(listener: AgentListener): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  /** Leaves the disk as the next process should find it. */
+  async close(): Promise<void> {
+    await Promise.all([this.#shelf.close(), this.#saved.flush()]);
+  }
+
+  #changed(bundles: BundleId[]): void {
+    for (const listener of this.#listeners) listener.changed(bundles);
+  }
+
+  /** Keeps a plan's artifacts for as long as `work` takes. */
+  async #during<Result>(plan: Plan, work: () => Promise<Result>): Promise<Result> {
+    const claim = { plan };
+    this.#applying.add(claim);
+    try {
+      return await work();
+    } finally {
+      this.#applying.delete(claim);
+      this.#shelf.tidySoon();
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Crash } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+
+const FORMAT = 1;
+
+export const UNEXPLAINED: Crash = {
+  fault: { ...FAULTS.Crashed, message: 'The runtime process ended without warning.' },
+};
+
+export interface Note {
+  crash: Crash;
+  /** Whether it happened while the process came back on its saved plan. */
+  restoring: boolean;
+}
+
+/** What the next process should report if this one died now. It is there from the start until an orderly end. */
+export class CrashNote {
+  /** What the previous process left. */
+  readonly previous: Note | undefined;
+  restoring = false;
+  readonly #file: string;
+
+  constructor(directory: string) {
+    this.#file = join(directory, 'crash.json');
+    this.previous = this.#read();
+  }
+
+  write(crash: Crash): void {
+    writeFileSync(`${this.#file}.new`, JSON.stringify({ format: FORMAT, crash, restoring: this.restoring }));
+    renameSync(`${this.#file}.new`, this.#file);
+  }
+
+  /** The file and its content, for a thread that cannot call `write`. */
+  prepare(crash: Crash): { file: string; content: string } {
+    return { file: this.#file, content: JSON.stringify({ format: FORMAT, crash, restoring: false }) };
+  }
+
+  remove(): void {
+    rmSync(this.#file, { force: true });
+  }
+
+  #read(): Note | undefined {
+    try {
+      const note = JSON.parse(readFileSync(this.#file, 'utf8')) as Note & { format: number };
+      if (note.format === FORMAT) return note;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    }
+    return { crash: UNEXPLAINED, restoring: false };
+  }
+}

@@ -1,0 +1,48 @@
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { Logger } from 'pino';
+import type { Core } from './core.ts';
+
+interface Answer {
+  status: number;
+  body: string | Buffer;
+  contentType?: string;
+}
+
+const NOT_FOUND: Answer = { status: 404, body: 'not found\n' };
+
+function readOnlyServer(log: Logger, answer: (path: string, request: IncomingMessage) => Promise<Answer>): Server {
+  return createServer(async (request, response) => {
+    let reply: Answer = { status: 405, body: 'only GET is allowed\n' };
+    try {
+      if (request.method === 'GET' || request.method === 'HEAD')
+        reply = await answer(request.url!.split('?')[0]!, request);
+    } catch (error) {
+      log.error({ err: error }, `Could not answer ${request.url}`);
+      reply = { status: 500, body: 'see the log\n' };
+    }
+    const { status, body, contentType = 'text/plain' } = reply;
+    response.writeHead(status, { 'content-type': contentType, 'content-length': Buffer.byteLength(body) }).end(body);
+  });
+}
+
+/** Probes and metrics. `whyNotReady` gives undefined when the pod should have traffic. */
+export function createAdminServer({ host, metrics, log }: Core, whyNotReady: () => string | undefined): Server {
+  return readOnlyServer(log, async (path) => {
+    if (path === '/metrics') {
+      const { text, contentType } = await metrics.scrape(host.plan);
+      return { status: 200, body: text, contentType };
+    }
+    if (path !== '/livez' && path !== '/readyz') return NOT_FOUND;
+    const reason = path === '/readyz' ? whyNotReady() : undefined;
+    return { status: reason ? 503 : 200, body: `${reason ?? 'ok'}\n` };
+  });
+}
+
+/** Hands out artifacts. It must listen on loopback only. */
+export function createInspectServer({ artifacts, log }: Core): Server {
+  return readOnlyServer(log, async (path) => {
+    const hex = /^\/artifacts\/sha256(?::|%3[Aa])([\da-f]{64})$/.exec(path)?.[1];
+    const body = hex && (await artifacts.read(`sha256:${hex}`));
+    return body ? { status: 200, body, contentType: 'application/gzip' } : NOT_FOUND;
+  });
+}

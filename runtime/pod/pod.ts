@@ -1,0 +1,106 @@
+import { mkdirSync } from 'node:fs';
+import { url as debuggerUrl } from 'node:inspector';
+import type { Server } from 'node:net';
+import { createControlServer } from '../control/server.ts';
+import { type Plan, withDelta } from '../protocol/index.ts';
+import { PodAgent } from './agent.ts';
+import type { Core } from './core.ts';
+import { CrashNote, type Note, UNEXPLAINED } from './crash-note.ts';
+import { createAdminServer, createInspectServer } from './endpoints.ts';
+import { listen } from './listen.ts';
+import { SavedPlan } from './saved-plan.ts';
+import type { PodSettings, Ports } from './settings.ts';
+import { findSuspect, type Suspect } from './suspect.ts';
+import { startWatchdog } from './watchdog.ts';
+
+/** A bundle that killed the last attempt to come back would kill this one too, and keep all others down. */
+function withoutKiller(plan: Plan, note: Note | undefined): Plan {
+  const id = note?.restoring ? note.crash.bundle : undefined;
+  const killer = id === undefined ? undefined : plan.bundles.get(id);
+  return killer ? { ...plan, bundles: withDelta(plan.bundles, [[id!, { ...killer, state: 'Stopped' }]]) } : plan;
+}
+
+/** What makes a host a pod: the control, admin and inspect ports, the saved plan and the watchdog. */
+export class Pod {
+  readonly #core: Core;
+  readonly #settings: PodSettings;
+  readonly #saved: SavedPlan;
+  readonly #note: CrashNote;
+  readonly #agent: PodAgent;
+  readonly #servers: Server[] = [];
+  readonly #connections = new Set<{ destroy(): void }>();
+  #stopWatchdog: (() => Promise<void>) | undefined;
+  #leaving = false;
+
+  constructor(core: Core, settings: PodSettings) {
+    const { state } = settings.directories;
+    mkdirSync(state, { recursive: true });
+    this.#core = core;
+    this.#settings = settings;
+    this.#saved = new SavedPlan(state, core.log);
+    this.#note = new CrashNote(state);
+    this.#agent = new PodAgent(core, this.#saved, this.#note.previous?.crash);
+  }
+
+  /** Resolves when the ports are open. The saved plan, if there is one, is then on its way in. */
+  async open(): Promise<Omit<Ports, 'http'>> {
+    const core = this.#core;
+    const { ports, bindAddress, directories } = this.#settings;
+    const previous = this.#note.previous;
+    const control = createControlServer(this.#agent, directories.tls, core.log);
+    const saved = await this.#saved.load();
+    const admin = await this.#listen(
+      createAdminServer(core, () => this.#whyNotReady()),
+      'admin',
+      ports.admin,
+      bindAddress,
+    );
+    const inspect = await this.#listen(createInspectServer(core), 'inspect', ports.inspect, '127.0.0.1');
+    const opened = { admin, inspect, control: await this.#listen(control, 'control', ports.control, bindAddress) };
+
+    if (previous) core.log.warn({ fault: previous.crash.fault }, 'The previous process crashed');
+    this.#note.write(UNEXPLAINED);
+    this.#watch();
+    if (saved) {
+      this.#note.restoring = true;
+      const restored = this.#agent.restore({ ...saved, plan: withoutKiller(saved.plan, previous) });
+      void restored.then(() => (this.#note.restoring = false));
+    }
+    return opened;
+  }
+
+  /** Stops being ready. @returns how long to go on serving, while the Service's endpoints are withdrawn. */
+  leave(): number {
+    this.#leaving = true;
+    return this.#agent.ready ? this.#settings.shutdownDelaySeconds * 1000 : 0;
+  }
+
+  /** Call it once the bundles have stopped: until then, the probes must be answered. */
+  async close(): Promise<void> {
+    for (const server of this.#servers) server.close();
+    for (const connection of this.#connections) connection.destroy();
+    await Promise.all([this.#stopWatchdog?.(), this.#agent.close()]);
+    this.#note.remove();
+  }
+
+  #whyNotReady(): string | undefined {
+    if (this.#leaving) return 'shutting down';
+    return this.#agent.ready ? undefined : 'waiting for the current plan';
+  }
+
+  #listen(server: Server, role: string, port: number, host: string | undefined): Promise<number> {
+    this.#servers.push(server);
+    server.on('connection', (socket) => {
+      this.#connections.add(socket.once('close', () => this.#connections.delete(socket)));
+    });
+    return listen(server, role, port, host);
+  }
+
+  #watch(): void {
+    const { hangSeconds } = this.#settings;
+    // A process that stands at a breakpoint is not hung.
+    if (hangSeconds === 0 || debuggerUrl()) return;
+    const suspect = (): Suspect | undefined => findSuspect(this.#core, this.#agent.plans());
+    this.#stopWatchdog = startWatchdog({ hangSeconds, note: this.#note, suspect, log: this.#core.log });
+  }
+}

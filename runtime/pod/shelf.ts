@@ -1,0 +1,100 @@
+import type { Logger } from 'pino';
+import type { Artifacts } from '../loader/types.ts';
+import type { Digest, Plan } from '../protocol/index.ts';
+
+const TIDY_MS = 1000;
+/** How long an artifact waits for the plan that needs it. */
+const ARRIVAL_MS = 300_000;
+
+export function digestsOf(plan: Plan | undefined): Digest[] {
+  return Array.from(plan?.bundles.values() ?? [], (bundle) => bundle.digest);
+}
+
+export interface ShelfOptions {
+  artifacts: Artifacts;
+  /** What the current plan needs. */
+  planned(): Digest[];
+  /** What is needed besides, for now. */
+  alsoNeeded(): Digest[];
+  dropped(digests: Digest[]): void;
+  log: Logger;
+}
+
+/** Keeps on disk the artifacts that may still be needed, and no others. */
+export class Shelf {
+  readonly #options: ShelfOptions;
+  /** Those that no plan has claimed yet, with the time that they came. */
+  readonly #arrivals = new Map<Digest, number>();
+  readonly #failures = new Map<Digest, unknown>();
+  readonly #adding = new Set<Promise<void>>();
+  /** Every artifact that the operator may believe to be here. */
+  #known = new Set<Digest>();
+  #tidying = Promise.resolve();
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(options: ShelfOptions) {
+    this.#options = options;
+  }
+
+  list(): Digest[] {
+    const digests = [...this.#needed()].filter((digest) => this.#options.artifacts.has(digest));
+    for (const digest of digests) this.#known.add(digest);
+    return digests;
+  }
+
+  add(digest: Digest, archive: Buffer): void {
+    this.#arrivals.set(digest, performance.now());
+    this.#known.add(digest);
+    this.#failures.delete(digest);
+    const adding = this.#tidying
+      .then(() => this.#options.artifacts.add(digest, archive))
+      .catch((error: unknown) => void this.#failures.set(digest, error))
+      .finally(() => this.#adding.delete(adding));
+    this.#adding.add(adding);
+    this.tidySoon();
+  }
+
+  /** Waits for what is on its way in or out. Rejects if one that the plan needs could not be stored. */
+  async missingFrom(plan: Plan): Promise<Digest[]> {
+    await Promise.all([this.#tidying, ...this.#adding]);
+    const missing = digestsOf(plan).filter((digest) => !this.#options.artifacts.has(digest));
+    const failed = missing.find((digest) => this.#failures.has(digest));
+    const failure = failed && this.#failures.get(failed);
+    this.#failures.clear();
+    if (failed) throw failure;
+    if (missing.length === 0) this.#arrivals.clear();
+    return missing;
+  }
+
+  tidySoon(): void {
+    if (!this.#closed) this.#timer ??= setTimeout(() => this.#tidy(), TIDY_MS).unref();
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    await Promise.all([this.#tidying, ...this.#adding]);
+  }
+
+  #needed(): Set<Digest> {
+    return new Set([...this.#options.planned(), ...this.#options.alsoNeeded(), ...this.#arrivals.keys()]);
+  }
+
+  #tidy(): void {
+    const { artifacts, planned, dropped, log } = this.#options;
+    this.#timer = undefined;
+    for (const [digest, at] of this.#arrivals) if (performance.now() - at > ARRIVAL_MS) this.#arrivals.delete(digest);
+    this.#tidying = this.#tidying
+      .then(() => {
+        const needed = this.#needed();
+        const gone = [...this.#known].filter((digest) => !needed.has(digest));
+        this.#known = needed;
+        if (gone.length > 0) dropped(gone);
+        // Nothing announces the end of a drain, so look again for as long as more than the plan is kept.
+        if (needed.size > new Set(planned()).size) this.tidySoon();
+        return artifacts.retain(needed);
+      })
+      .catch((error: unknown) => log.warn({ err: error }, 'Could not delete unused artifacts'));
+  }
+}

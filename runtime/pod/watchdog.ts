@@ -1,0 +1,121 @@
+import { totalmem } from 'node:os';
+import { getHeapStatistics } from 'node:v8';
+import { Worker } from 'node:worker_threads';
+import type { Logger } from 'pino';
+import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
+import { type CrashNote, UNEXPLAINED } from './crash-note.ts';
+import { FAULTS } from './faults.ts';
+import type { Suspect } from './suspect.ts';
+
+/** The thread reaches the main thread's half through the inspector, which runs even while the event loop does not. */
+const HOOK = 'graft.watchdog';
+const BEAT_MS = 250;
+/** From this share of a limit on, growth in memory is traced to bundles. */
+const PRESSURE = 0.5;
+/** A process that lives this long after its memory last grew is not dying of it. */
+const CALM_MS = 3000;
+
+export interface WatchdogOptions {
+  hangSeconds: number;
+  note: CrashNote;
+  suspect(): Suspect | undefined;
+  log: Logger;
+}
+
+function crashOf(kind: FaultKind, suspect: Suspect | undefined, deed: string): Crash {
+  const message = `${suspect ? `The bundle ${suspect.name}` : 'Some code'} ${deed}.`;
+  return { fault: { ...kind, message, ...suspect?.place }, bundle: suspect?.id };
+}
+
+/** The container's limit, or else the machine's memory. */
+function memoryLimit(): number {
+  return Math.min(process.constrainedMemory() || Infinity, totalmem());
+}
+
+/** Finds out who hangs the event loop or fills the memory, and leaves a note for the next process. */
+class Investigator {
+  readonly #options: WatchdogOptions;
+  readonly #memoryLimit = memoryLimit();
+  readonly #growth = new Map<BundleId, { suspect: Suspect; bytes: number }>();
+  #memoryCrash: Crash | undefined;
+  #calm: NodeJS.Timeout | undefined;
+
+  constructor(options: WatchdogOptions) {
+    this.#options = options;
+  }
+
+  /** @returns whether the note is written. Until `insist`, it would rather be asked again than name nobody. */
+  hung(insist: boolean): boolean {
+    const { suspect, note, log, hangSeconds } = this.#options;
+    const found = suspect();
+    if (!found && !insist) return false;
+    // Close to its limit, the collector takes so long that it looks like a hang.
+    const crash =
+      (this.#pressure() > 0.75 && this.#memoryCrash) ||
+      crashOf(FAULTS.EventLoopHung, found, `kept the event loop busy for more than ${hangSeconds} s`);
+    note.write(crash);
+    log.fatal({ fault: crash.fault }, crash.fault.message);
+    return true;
+  }
+
+  /** Charges recent growth to whoever runs now. Over many samples, the one that allocates collects the most. */
+  grew(bytes: number): void {
+    if (this.#pressure() < PRESSURE) return;
+    const suspect = this.#options.suspect();
+    if (suspect) this.#growth.set(suspect.id, { suspect, bytes: bytes + (this.#growth.get(suspect.id)?.bytes ?? 0) });
+    const [worst] = [...this.#growth.values()].sort((a, b) => b.bytes - a.bytes);
+    this.#memoryCrash = crashOf(FAULTS.OutOfMemory, worst?.suspect, 'allocated memory until none was left');
+    this.#options.note.write(this.#memoryCrash);
+    clearTimeout(this.#calm);
+    this.#calm = setTimeout(() => this.#acquit(), CALM_MS).unref();
+  }
+
+  close(): void {
+    clearTimeout(this.#calm);
+  }
+
+  #acquit(): void {
+    this.#growth.clear();
+    this.#memoryCrash = undefined;
+    this.#options.note.write(UNEXPLAINED);
+  }
+
+  #pressure(): number {
+    return Math.max(getHeapStatistics().used_heap_size / heapLimit(), process.memoryUsage.rss() / this.#memoryLimit);
+  }
+}
+
+/** V8's figure includes the young generation, up to 192 MB, which long-lived objects cannot use. */
+function heapLimit(): number {
+  const limit = getHeapStatistics().heap_size_limit;
+  return Math.max(limit - 192 * 2 ** 20, limit / 3);
+}
+
+/** @returns the function that stops it. */
+export function startWatchdog(options: WatchdogOptions): () => Promise<void> {
+  const { hangSeconds, note, log } = options;
+  const investigator = new Investigator(options);
+  Object.defineProperty(globalThis, Symbol.for(HOOK), { value: investigator, configurable: true });
+  const beats = new Int32Array(new SharedArrayBuffer(4));
+  const timer = setInterval(() => Atomics.add(beats, 0, 1), BEAT_MS).unref();
+  const outsideJavaScript = `blocked the process for more than ${hangSeconds} s in a synchronous call`;
+  const thread = new Worker(new URL('./watchdog-thread.js', import.meta.url), {
+    workerData: {
+      hook: HOOK,
+      beats,
+      hangMs: hangSeconds * 1000 + BEAT_MS,
+      watchAboveBytes: PRESSURE * Math.min(heapLimit(), memoryLimit()),
+      lastResort: note.prepare(crashOf(FAULTS.EventLoopHung, undefined, outsideJavaScript)),
+    },
+    execArgv: [],
+    env: {},
+    resourceLimits: { maxYoungGenerationSizeMb: 1, stackSizeMb: 1 },
+  });
+  thread.on('error', (error) => log.error({ err: error }, 'The watchdog has stopped')).unref();
+  return async () => {
+    clearInterval(timer);
+    await thread.terminate();
+    investigator.close();
+    Reflect.deleteProperty(globalThis, Symbol.for(HOOK));
+  };
+}
