@@ -1,10 +1,11 @@
-import { DEFAULT_RUNTIME, type Deployable } from '../../crds/index.ts';
+import { DEFAULT_RUNTIME, type Deployable, type RolloutStatus } from '../../crds/index.ts';
+import { retryOf } from '../inputs/catalog.ts';
 import { hasStatus } from '../kube/errors.ts';
 import { graftType, type KubeObject, splitKey } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
 import { FAULTS } from './faults.ts';
-import { type CommonStatus, faultVerdict, statusFor } from './verdict.ts';
+import { faultVerdict, statusFor } from './verdict.ts';
 
 export interface MissingRuntimeOptions {
   /** Whether resources name this Runtime and it does not exist. */
@@ -18,8 +19,8 @@ const GRACE_MS = 1000;
 export const runtimeKeyOf = ({ metadata, spec }: Deployable): string => `${metadata.namespace}/${spec.runtime}`;
 
 /**
- * Looks after resources whose Runtime does not exist. Only a new or changed resource has `default` created, so that
- * a Runtime which someone has deleted stays deleted.
+ * Looks after resources whose Runtime does not exist. Only a new, changed or retried resource has `default`
+ * created, so that a Runtime which someone has deleted stays deleted.
  */
 export class MissingRuntimes {
   readonly #context: Context;
@@ -38,7 +39,8 @@ export class MissingRuntimes {
   /** Hears of each resource that is added or changed while its Runtime is missing. */
   notice(resource: Deployable): void {
     const key = runtimeKeyOf(resource);
-    const fresh = resource.status?.observedGeneration !== resource.metadata.generation;
+    const { metadata, status } = resource;
+    const fresh = status?.observedGeneration !== metadata.generation || status?.lastHandledRetry !== retryOf(resource);
     const creatable = this.#context.settings.createDefaultRuntime && resource.spec.runtime === DEFAULT_RUNTIME;
     if (!fresh || !creatable || this.#due.has(key)) return;
     this.#due.set(key, undefined);
@@ -51,13 +53,14 @@ export class MissingRuntimes {
   }
 
   /** Undefined while the Runtime is about to be created. */
-  status(resource: Deployable): CommonStatus | undefined {
+  status(resource: Deployable): RolloutStatus | undefined {
     const key = runtimeKeyOf(resource);
     const refusal = this.#due.get(key);
     if (this.#due.has(key) && !refusal) return undefined;
     const cause = refusal ? `, and it cannot be created: ${refusal}` : '.';
     const message = `There is no Runtime "${resource.spec.runtime}" in this namespace${cause}`;
-    return statusFor(resource, faultVerdict({ ...FAULTS.RuntimeMissing, message, transient: true }));
+    const verdict = faultVerdict({ ...FAULTS.RuntimeMissing, message, transient: true });
+    return { ...statusFor(resource, verdict), lastHandledRetry: retryOf(resource) };
   }
 
   async #create(key: string): Promise<void> {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { OPERATOR_NAMESPACE, RELEASE } from '../../scripts/kind/install.ts';
+import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../../scripts/kind/install.ts';
 import {
   answering,
   helm,
@@ -136,7 +136,7 @@ describe('a release for given namespaces', () => {
     const values = { image, replicas: 1, crds: { install: false }, watchNamespaces: [watched.name] };
     const release = ['team', `--namespace=${home.name}`];
     await withoutOperator(async () => {
-      await helm('install', ...release, 'charts/graft', `--set-json=${JSON.stringify(values)}`, '--wait');
+      await helm('install', ...release, CHART, `--set-json=${JSON.stringify(values)}`, '--wait');
       try {
         expect(await helm('get', 'manifest', ...release)).not.toMatch(/ClusterRole|CustomResourceDefinition/);
         await ignored.apply(witness('hello', 1));
