@@ -3,6 +3,6 @@ import type { SourceSettings } from './types.ts';
 
 export const DEFAULT_SOURCE_SETTINGS: SourceSettings = {
   allowedHosts: [],
-  timeoutSeconds: 30,
+  timeoutSeconds: 60,
   scratchDirectory: tmpdir(),
 };
