@@ -21,4 +21,4 @@ COPY --from=build /app/dist dist
 USER 1000:1000
 EXPOSE 8080
 # Node is process 1. The kernel drops the signals that it has no handler for, and a SIGKILL from inside the container.
-CMD ["node", "--experimental-vm-modules", "--disable-warning=ExperimentalWarning", "dist/runtime/main.js"]
+CMD ["node", "dist/runtime/main.js"]
