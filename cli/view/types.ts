@@ -36,6 +36,8 @@ export interface RuntimeView {
   name: string;
   /** Absent when resources name a Runtime that does not exist. */
   runtime?: { generation?: number; spec: RuntimeSpec; status?: RuntimeStatus };
+  /** The user may not list Runtimes, so it may exist though `runtime` is absent. */
+  hidden?: boolean;
   /** With their statuses, by kind and then name. */
   resources: Deployable[];
   /** Absent when nothing is stored yet, or when `note` says that it cannot be read. */

@@ -1,0 +1,174 @@
+import { Option } from 'commander';
+import {
+  clusterFlags,
+  duration,
+  insecureFlag,
+  npmRegistryFlag,
+  outputFlag,
+  portFlag,
+  waitFlags,
+  wholeNumber,
+} from './flags.ts';
+import type { Invocation, Outcome } from './invocation.ts';
+
+/** Takes the command's flags, then its arguments. */
+export type Run = (invocation: Invocation, flags: never, ...operands: never[]) => Outcome;
+
+export interface CommandSpec {
+  /** The name and the arguments. */
+  usage: string;
+  summary: string;
+  flags: Option[];
+  examples: string[];
+  /** Each command's code loads only when it runs, which keeps help instant. */
+  load(): Promise<Run>;
+}
+
+const readFlags = (): Option[] => [...clusterFlags(), outputFlag()];
+const targetFlags = (): Option[] => clusterFlags('the Runtime for resources that name none');
+const fileFlag = (): Option => new Option('-f, --file <path>', 'the file to write, if not NAME-VERSION.tgz');
+
+/** Every command, under its heading in the help. */
+export const catalog = (): Record<string, CommandSpec[]> => ({
+  'Develop, with no cluster:': [
+    {
+      usage: 'init <name>',
+      summary: 'make a typed bundle with a test and manifests',
+      flags: [],
+      examples: ['init hello'],
+      load: async () => (await import('./commands/init.ts')).init,
+    },
+    {
+      usage: 'dev [dir]',
+      summary: "run a folder's bundles and manifests, and swap them on save",
+      flags: [
+        portFlag('--port <number>', 'the loopback port for the routes; 0 takes any free one').default(8080),
+        new Option('--runtime <name>', "run only this Runtime's resources"),
+        npmRegistryFlag(),
+      ],
+      examples: ['dev hello', 'dev . --port 3000'],
+      load: async () => (await import('./commands/dev.ts')).dev,
+    },
+    {
+      usage: 'pack [dir]',
+      summary: 'make an artifact of a package',
+      flags: [fileFlag(), npmRegistryFlag(), outputFlag()],
+      examples: ['pack hello', 'pack hello -f hello.tgz -o json'],
+      load: async () => (await import('./commands/pack.ts')).pack,
+    },
+    {
+      usage: 'push <path> <image>',
+      summary: 'upload a package or a .tgz to an OCI registry',
+      flags: [insecureFlag(), npmRegistryFlag(), outputFlag()],
+      examples: ['push hello registry.example.com/team/hello:1.0.0'],
+      load: async () => (await import('./commands/pack.ts')).push,
+    },
+  ],
+  'Change a cluster:': [
+    {
+      usage: 'plan',
+      summary: 'show what applying would start, update, rewire and stop',
+      flags: [
+        new Option(
+          '-f, --filename <path...>',
+          'manifests, a folder as deploy takes it, or - for standard input',
+        ).makeOptionMandatory(),
+        npmRegistryFlag(),
+        ...targetFlags(),
+        outputFlag(),
+      ],
+      examples: ['plan -f shop.yaml', 'plan -f hello -o json'],
+      load: async () => (await import('./commands/plan.ts')).plan,
+    },
+    {
+      usage: 'deploy [path]',
+      summary: 'pack, apply and wait for a folder, a manifest or a .tgz',
+      flags: [
+        new Option('--name <name>', "the Bundle's name for a .tgz, if not its package's"),
+        new Option('--image <image>', 'push artifacts to this OCI repository instead of ConfigMaps'),
+        new Option('--pull-secret <name>', 'the Secret with which the operator pulls from --image'),
+        insecureFlag(),
+        npmRegistryFlag(),
+        ...waitFlags(),
+        ...targetFlags(),
+        outputFlag(),
+      ],
+      examples: [
+        'deploy hello',
+        'deploy hello-0.1.0.tgz -n staging',
+        'deploy site --image registry.example.com/team/site',
+      ],
+      load: async () => (await import('./commands/deploy.ts')).deploy,
+    },
+    {
+      usage: 'rollback <name>',
+      summary: 'go back to the previous version',
+      flags: [...waitFlags(), ...readFlags()],
+      examples: ['rollback hello', 'rollback msc/hello'],
+      load: async () => (await import('./commands/rollback.ts')).rollback,
+    },
+    {
+      usage: 'retry <name>',
+      summary: 'try a stalled resource again',
+      flags: [...waitFlags(), ...readFlags()],
+      examples: ['retry hello --timeout 1m'],
+      load: async () => (await import('./commands/retry.ts')).retry,
+    },
+  ],
+  'Look at a cluster:': [
+    {
+      usage: 'status',
+      summary: 'show what runs where',
+      flags: readFlags(),
+      examples: ['status', 'status -n shop -o json'],
+      load: async () => (await import('./commands/inspect.ts')).status,
+    },
+    {
+      usage: 'why <name>',
+      summary: 'say why something is not active, or why it is installed',
+      flags: readFlags(),
+      examples: ['why hello', 'why feature/shop'],
+      load: async () => (await import('./commands/inspect.ts')).why,
+    },
+    {
+      usage: 'services',
+      summary: 'list the registered services, and the missing ones',
+      flags: readFlags(),
+      examples: ['services --runtime web'],
+      load: async () => (await import('./commands/inspect.ts')).services,
+    },
+    {
+      usage: 'config [pid]',
+      summary: 'show effective values with their layers',
+      flags: readFlags(),
+      examples: ['config hello'],
+      load: async () => (await import('./commands/inspect.ts')).config,
+    },
+    {
+      usage: 'history [name]',
+      summary: 'list past plans',
+      flags: readFlags(),
+      examples: ['history', 'history hello'],
+      load: async () => (await import('./commands/inspect.ts')).history,
+    },
+    {
+      usage: 'logs <name>',
+      summary: "print one bundle's logs from all pods",
+      flags: [
+        new Option('-f, --follow', 'go on printing, from new pods too'),
+        new Option('--since <duration>', 'leave out older lines').argParser(duration),
+        new Option('--tail <lines>', 'start with only this many past lines').argParser(wholeNumber(1_000_000)),
+        ...readFlags(),
+      ],
+      examples: ['logs hello -f', 'logs hello --since 10m -o json'],
+      load: async () => (await import('./commands/logs.ts')).logs,
+    },
+    {
+      usage: 'export <name>',
+      summary: 'save the running artifact as a file',
+      flags: [fileFlag(), ...readFlags()],
+      examples: ['export hello', 'export feature/shop/cart -f cart.tgz'],
+      load: async () => (await import('./commands/export.ts')).exportArtifact,
+    },
+  ],
+});

@@ -1,0 +1,43 @@
+import { type GraftResource, RETRY_ANNOTATION, type Runtime } from '../../crds/index.ts';
+import { keyOf } from '../manifests/objects.ts';
+import { type Line, toned } from '../output/text.ts';
+import { firstLine, stateSpan } from '../report/status.ts';
+import { PENDING, type Standing, standingOf } from '../view/standing.ts';
+
+export interface Awaited extends Standing {
+  resource: string;
+  status?: GraftResource['status'];
+}
+
+const DELETED: Standing = { state: 'Stalled', reason: 'Deleted', message: 'It was deleted meanwhile.' };
+
+/** Where a write stands. A status counts only once it has caught up with the write's generation and its retry. */
+export function awaitedOf(written: GraftResource, live: GraftResource | undefined): Awaited {
+  const resource = keyOf(written);
+  if (!live) return { resource, ...DELETED };
+  const retry = live.metadata.annotations?.[RETRY_ANNOTATION];
+  const retrying = live.kind !== 'Runtime' && retry !== undefined && live.status?.lastHandledRetry !== retry;
+  const generation = Math.max(written.metadata.generation ?? 0, live.metadata.generation ?? 0);
+  return { resource, ...(retrying ? PENDING : standingOf(live.status, generation)), status: live.status };
+}
+
+/** While one resource still moves, it may yet release another that is stalled. */
+export function overall(awaited: Awaited[]): 'ready' | 'stalled' | 'underway' {
+  const some = (...states: Standing['state'][]): boolean => awaited.some(({ state }) => states.includes(state));
+  if (awaited.every(({ state }) => state === 'Ready')) return 'ready';
+  return some('Stalled') && !some('Pending', 'Progressing') ? 'stalled' : 'underway';
+}
+
+/** One line for each resource and each pod, by what it is about. */
+export function progressLines(awaited: Awaited[], runtimes: Runtime[]): Map<string, Line> {
+  const lines = new Map<string, Line>();
+  for (const { name, state } of runtimes.flatMap(({ status }) => status?.pods ?? [])) {
+    lines.set(name, toned('dim', `  pod ${name}: ${state}`));
+  }
+  for (const { resource, state, message, status } of awaited) {
+    if (state === 'Pending') continue;
+    const pods = typeof status?.pods === 'string' ? ` (${status.pods} pods)` : '';
+    lines.set(resource, [`${resource}: `, stateSpan(state), `${pods} ${firstLine(message)}`]);
+  }
+  return lines;
+}

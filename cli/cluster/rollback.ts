@@ -1,0 +1,46 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type Deployable, resourceKey, type Source } from '../../crds/index.ts';
+import type { ResourceRecord, Version } from '../../operator/store/types.ts';
+import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
+import { mapMembers, withSource } from '../manifests/members.ts';
+import { resourceStanding } from '../view/standing.ts';
+
+/** The version to go back to: the one in force while a later one has not got in, and otherwise the one before it. */
+export function versionBefore(resource: Deployable, { current, previous }: ResourceRecord = {}): Version {
+  // A ConfigMap or a tag may have moved under an unchanged spec, which shows only as a stall while the old code runs.
+  const failedInPods = resource.status?.fault && /^[1-9]/.test(resource.status.pods ?? '');
+  const held = resourceStanding(resource).state === 'Stalled' && !failedInPods;
+  const version = current && (held || !isDeepStrictEqual(current.spec, resource.spec)) ? current : previous;
+  const key = resourceKey(resource);
+  if (!version) throw new GraftError(FAULTS.NothingToRollBack, `${key} has no earlier version.`);
+  if (resource.kind === 'ManagedServiceConfig' && isDeepStrictEqual(version.spec, resource.spec)) {
+    const message = `The spec of ${key} has not changed: a Secret or a ConfigMap that it reads has.`;
+    throw new GraftError(FAULTS.NothingToRollBack, message, { remedy: 'Put the old value back in that object.' });
+  }
+  return version;
+}
+
+/** The artifacts that came from ConfigMaps, which may since have changed or gone. */
+export function artifactsToRestore(resource: Deployable, { spec, packed }: Version): Digest[] {
+  const digests: Digest[] = [];
+  mapMembers(resource, spec, (member, key) => {
+    if (member.source.configMapRef && packed[key]) digests.push(packed[key].digest);
+    return member;
+  });
+  return digests;
+}
+
+/** A spec that comes to the very artifacts of that version, wherever its tags and ranges now point. */
+export function pinnedSpec(
+  resource: Deployable,
+  { spec, packed }: Version,
+  restored: ReadonlyMap<Digest, Source>,
+): object {
+  return mapMembers(resource, spec, (member, key) => {
+    const { pinned, digest = '' } = packed[key] ?? {};
+    if (pinned) return { ...withSource(member, pinned.source), digest: pinned.digest };
+    const source = member.source.configMapRef && restored.get(digest);
+    return source ? withSource(member, source) : member;
+  });
+}

@@ -1,0 +1,65 @@
+import type { Source } from '../../crds/index.ts';
+import type { Artifact } from '../../runtime/protocol/index.ts';
+import { applyObjects } from '../cluster/apply.ts';
+import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
+import { type Cluster, connect } from '../cluster/connect.ts';
+import { faultOf } from '../cluster/failure.ts';
+import { listResources } from '../cluster/resources.ts';
+import { awaitResources } from '../cluster/wait.ts';
+import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
+import { isDeployable } from '../manifests/objects.ts';
+import { type PackFlags, packedLine, sourceSettings } from '../manifests/packing.ts';
+import { namespaceOf, readRelease, type Release } from '../manifests/release.ts';
+import { toned } from '../output/text.ts';
+import { imageOf, upload } from '../registry/upload.ts';
+
+interface DeployFlags extends WaitFlags, PackFlags {
+  name?: string;
+  image?: string;
+  pullSecret?: string;
+  insecure?: boolean;
+}
+
+/** Puts each artifact where the operator can get it. */
+async function publish(
+  { env }: Invocation,
+  flags: DeployFlags,
+  cluster: Cluster,
+  { artifacts }: Release,
+): Promise<Map<Artifact, Source>> {
+  const { image, insecure, pullSecret } = flags;
+  const sources = new Map<Artifact, Source>();
+  if (!image) for (const { artifact } of artifacts) checkFits(artifact);
+  for (const { name, artifact } of artifacts) {
+    if (image) {
+      const pushed = await upload(artifact, artifacts.length > 1 ? imageOf(image, name) : image, { env, insecure });
+      const secretRef = pullSecret ? { name: pullSecret } : undefined;
+      sources.set(artifact, { oci: { image: pushed, insecure, secretRef } });
+    } else sources.set(artifact, await storeArtifact(cluster, artifact));
+  }
+  return sources;
+}
+
+export async function deploy(invocation: Invocation, flags: DeployFlags, path = '.'): Outcome {
+  const { terminal } = invocation;
+  const release = await readRelease(invocation, [path], { ...flags, sources: sourceSettings(flags) });
+  terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
+  const connected = await connect(flags);
+  const cluster = { ...connected, namespace: namespaceOf(release.objects(), flags, connected.namespace) };
+  // Finds out that Graft is not installed, or not to be used, before anything is written.
+  await listResources(cluster, 'Bundle', 'none');
+
+  const sources = await publish(invocation, flags, cluster, release);
+  const { written, replaced } = await applyObjects(
+    cluster,
+    release.objects((artifact) => sources.get(artifact) as Source),
+    terminal,
+  );
+  const noteUntidy = (error: unknown): void =>
+    terminal.tell([toned('yellow', `Old artifacts may stay behind: ${faultOf(error).message}`)]);
+  if (sources.size > 0 && !flags.image) await adoptArtifacts(cluster, written.filter(isDeployable)).catch(noteUntidy);
+  const exitCode = await awaitResources(cluster, written, flags, terminal);
+  if (exitCode === 0 && sources.size > 0 && replaced.length > 0)
+    await pruneArtifacts(cluster, replaced).catch(noteUntidy);
+  return exitCode;
+}

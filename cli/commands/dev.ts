@@ -1,0 +1,54 @@
+import { once } from 'node:events';
+import { readdir } from 'node:fs/promises';
+import type { Invocation, Outcome } from '../invocation.ts';
+import { Narrator } from '../local/narrator.ts';
+import { LocalSession } from '../local/session.ts';
+import { unusablePath } from '../manifests/folder.ts';
+import { skippedLine } from '../manifests/objects.ts';
+import { type PackFlags, sourceSettings } from '../manifests/packing.ts';
+import { isRoutine, logLines, parseLogLine } from '../output/log-record.ts';
+import type { Terminal } from '../output/terminal.ts';
+import { toned } from '../output/text.ts';
+
+interface DevFlags extends PackFlags {
+  port: number;
+  runtime?: string;
+}
+
+/** Lets a burst of status changes pass before they are told. */
+const NEWS_MS = 25;
+
+function narrate(session: LocalSession, url: string, terminal: Terminal): void {
+  const narrator = new Narrator(url);
+  let timer: NodeJS.Timeout | undefined;
+  const tell = async (): Promise<void> => {
+    timer = undefined;
+    terminal.print(narrator.news(await session.get()));
+  };
+  session.onChange(() => (timer ??= setTimeout(() => void tell(), NEWS_MS)));
+  void tell();
+}
+
+export async function dev({ terminal, interruption }: Invocation, flags: DevFlags, directory = '.'): Outcome {
+  await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
+  const interrupted = once(interruption(), 'abort');
+  const skipped = new Set<string>();
+  const session = new LocalSession({
+    directory,
+    port: flags.port,
+    runtime: flags.runtime,
+    sources: sourceSettings(flags),
+    onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
+    onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
+  });
+  try {
+    const url = await session.start();
+    terminal.print([
+      ['Serving ', toned('bold', directory), ' at ', toned('cyan', url), '. Save a file to swap it in; Ctrl-C stops.'],
+    ]);
+    narrate(session, url, terminal);
+    await interrupted;
+  } finally {
+    await session.stop();
+  }
+}

@@ -1,0 +1,27 @@
+import { GraftError } from '../../runtime/protocol/index.ts';
+import { connect } from '../cluster/connect.ts';
+import { fetchArtifact } from '../cluster/stored.ts';
+import { FAULTS } from '../faults.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { saveArtifact } from '../manifests/packing.ts';
+import { clusterSource } from '../view/cluster.ts';
+import { requireTarget, servingBundles } from '../view/find.ts';
+import { labelOf } from '../view/running.ts';
+
+export async function exportArtifact(
+  { terminal }: Invocation,
+  flags: ClusterFlags & { file?: string },
+  name: string,
+): Outcome {
+  const cluster = await connect(flags);
+  const target = requireTarget(
+    await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
+    name,
+  );
+  const bundles = servingBundles(target);
+  if (flags.file && bundles.length > 1) {
+    throw new GraftError(FAULTS.NameAmbiguous, `One file holds one of ${bundles.map(labelOf).join(', ')}.`);
+  }
+  for (const { digest } of bundles)
+    await saveArtifact(await fetchArtifact(cluster, target.runtime.name, digest), flags, terminal);
+}

@@ -1,0 +1,58 @@
+import { GraftError } from '../../runtime/protocol/index.ts';
+import { connect } from '../cluster/connect.ts';
+import { explain } from '../explain/explain.ts';
+import { FAULTS } from '../faults.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { toned } from '../output/text.ts';
+import { configLines, effectiveConfigs } from '../report/config.ts';
+import { historyLines, revisions } from '../report/history.ts';
+import { serviceLines, serviceRegistry } from '../report/services.ts';
+import { statusData, statusLines } from '../report/status.ts';
+import { whyLines } from '../report/why.ts';
+import { clusterSource } from '../view/cluster.ts';
+import { unknownName } from '../view/find.ts';
+import type { View } from '../view/types.ts';
+
+/** Gets the view, and says what is missing from it. A command that needs the plans fails when it has none. */
+async function look({ terminal }: Invocation, flags: ClusterFlags, needs?: 'plans'): Promise<View> {
+  const view = await clusterSource(await connect(flags), { runtime: flags.runtime, withoutState: !needs }).get();
+  if (flags.runtime && view.runtimes.length === 0) throw unknownName(view, `Runtime/${flags.runtime}`);
+  const notes = view.runtimes.flatMap(({ note }) => note ?? []);
+  if (needs && notes.length > 0 && notes.length === view.runtimes.length)
+    throw new GraftError(FAULTS.PlanOutOfReach, [...new Set(notes)].join(' '));
+  const gaps = new Set([...view.problems.map(({ message }) => message), ...notes]);
+  terminal.tell([...gaps].map((gap) => [toned('yellow', 'Note: '), gap]));
+  return view;
+}
+
+export async function status(invocation: Invocation, flags: ClusterFlags): Outcome {
+  const view = await look(invocation, flags);
+  invocation.terminal.show(flags.output, statusData(view), statusLines(view));
+}
+
+export async function why(invocation: Invocation, flags: ClusterFlags, name: string): Outcome {
+  const explanation = explain(await look(invocation, flags), name);
+  invocation.terminal.show(flags.output, explanation, whyLines(explanation));
+}
+
+export async function services(invocation: Invocation, flags: ClusterFlags): Outcome {
+  const registry = serviceRegistry(await look(invocation, flags));
+  invocation.terminal.show(flags.output, registry, serviceLines(registry));
+}
+
+export async function config(invocation: Invocation, flags: ClusterFlags, pid?: string): Outcome {
+  const view = await look(invocation, flags, 'plans');
+  const configs = effectiveConfigs(view, pid);
+  if (pid !== undefined && configs.length === 0) {
+    const remedy = '`graft config` shows all that is in force, and `graft why msc/NAME` why a config is not.';
+    throw new GraftError(FAULTS.NameUnknown, `No value is in force for the PID ${pid} in ${view.namespace}.`, {
+      remedy,
+    });
+  }
+  invocation.terminal.show(flags.output, configs, configLines(configs));
+}
+
+export async function history(invocation: Invocation, flags: ClusterFlags, name?: string): Outcome {
+  const entries = revisions(await look(invocation, flags, 'plans'), name);
+  invocation.terminal.show(flags.output, entries, historyLines(entries));
+}

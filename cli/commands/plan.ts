@@ -1,0 +1,96 @@
+import { type Deployable, KINDS } from '../../crds/index.ts';
+import { dryRun } from '../../operator/engine/dry-run.ts';
+import { CONFIG_MAPS, SECRETS } from '../../operator/kube/objects.ts';
+import { FAULTS as PLANNER_FAULTS } from '../../operator/plan/faults.ts';
+import { EMPTY_STATE } from '../../operator/rollout/ledger.ts';
+import type { Lookup, References } from '../../operator/values/references.ts';
+import { referencesOf } from '../../operator/values/resolve.ts';
+import { type Cluster, connect } from '../cluster/connect.ts';
+import { listResources } from '../cluster/resources.ts';
+import { requireState } from '../cluster/stored.ts';
+import { stockPackages } from '../installation.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { artifactMap } from '../manifests/artifact-source.ts';
+import { type DataObject, dataOf, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type PackFlags, sourceSettings } from '../manifests/packing.ts';
+import { namespaceOf, readRelease, specToWrite } from '../manifests/release.ts';
+import { sections } from '../output/text.ts';
+import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
+
+/** The Secrets and ConfigMaps that the resources name: those that come with them, or else the cluster's. */
+async function loadReferences(
+  { client, namespace }: Cluster,
+  resources: Deployable[],
+  given: DataObject[],
+): Promise<References> {
+  const lookups = new Map(
+    given.map((object): [string, Lookup] => [keyOf(object), { state: 'found', data: object.data }]),
+  );
+  for (const { kind, name } of resources.flatMap(referencesOf)) {
+    if (lookups.has(`${kind}/${name}`)) continue;
+    const object = await client.collection(kind === 'Secret' ? SECRETS : CONFIG_MAPS, namespace).get(name);
+    lookups.set(`${kind}/${name}`, object ? { state: 'found', data: dataOf(kind, object) } : { state: 'missing' });
+  }
+  return { get: ({ kind, name }) => lookups.get(`${kind}/${name}`) ?? { state: 'missing' } };
+}
+
+/** The resources that the operator would look at again: the given ones, those that read given data, and those that wait. */
+async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployable[]> {
+  const kinds = ['Bundle', 'Feature', 'ManagedServiceConfig'] as const;
+  const live = new Map(
+    (await Promise.all(kinds.map((kind) => listResources(cluster, kind)))).flat().map((each) => [keyOf(each), each]),
+  );
+  const keys = new Set(objects.map(({ object }) => keyOf(object)));
+  const given = objects.flatMap((declared) => {
+    const { object } = declared;
+    return isDeployable(object)
+      ? [
+          {
+            ...object,
+            spec: KINDS[object.kind].spec.parse(specToWrite(declared, live.get(keyOf(object)))),
+          } as Deployable,
+        ]
+      : [];
+  });
+  const others = [...live.values()].filter((resource) => {
+    const reads = referencesOf(resource).some(({ kind, name }) => keys.has(`${kind}/${name}`));
+    return !keys.has(keyOf(resource)) && (reads || Object.hasOwn(PLANNER_FAULTS, resource.status?.fault?.code ?? ''));
+  });
+  return [...given, ...others];
+}
+
+export async function plan(invocation: Invocation, flags: ClusterFlags & PackFlags & { filename: string[] }): Outcome {
+  const sources = sourceSettings(flags);
+  const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
+  const objects = release.objects();
+  const connected = await connect(flags);
+  const cluster = { ...connected, namespace: namespaceOf(objects, flags, connected.namespace) };
+  const resources = await affected(cluster, objects);
+  const data = [
+    ...objects.map(({ object }) => object).filter(isData),
+    ...release.artifacts.map(({ artifact }) => artifactMap(artifact)),
+  ];
+  const references = await loadReferences(cluster, resources, data);
+
+  const forecasts: Forecast[] = [];
+  for (const runtime of new Set(resources.map(({ spec }) => spec.runtime))) {
+    const state = (await requireState(cluster, runtime)) ?? { ...EMPTY_STATE, systemPackages: stockPackages() };
+    const result = await dryRun({
+      resources: resources.filter(({ spec }) => spec.runtime === runtime),
+      references,
+      state,
+      sources,
+    });
+    forecasts.push(forecast(runtime, state.resolution, result));
+  }
+  // What is stuck already, and stays so, is no verdict on these files.
+  const keys = new Set(objects.map(({ object }) => keyOf(object)));
+  const waiting = new Set(resources.filter((each) => !keys.has(keyOf(each)) && each.status?.fault).map(keyOf));
+  for (const each of forecasts) each.refused = each.refused.filter(({ resource }) => !waiting.has(resource));
+  invocation.terminal.show(
+    flags.output,
+    forecasts,
+    forecasts.length > 0 ? sections(...forecasts.map(forecastLines)) : ['No bundle or config would change.'],
+  );
+  return forecasts.some(({ refused }) => refused.length > 0) ? 1 : 0;
+}

@@ -1,0 +1,34 @@
+import { resourceKey, type Source } from '../../crds/index.ts';
+import type { Digest } from '../../runtime/protocol/index.ts';
+import { adoptArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
+import { connect } from '../cluster/connect.ts';
+import { writeSpec } from '../cluster/resources.ts';
+import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
+import { fetchArtifact, requireState } from '../cluster/stored.ts';
+import { awaitResources } from '../cluster/wait.ts';
+import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
+import { shortDigest } from '../output/text.ts';
+import { clusterSource } from '../view/cluster.ts';
+import { requireTarget } from '../view/find.ts';
+
+export async function rollback({ terminal }: Invocation, flags: WaitFlags, name: string): Outcome {
+  const cluster = await connect(flags);
+  const { runtime, resource } = requireTarget(
+    await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
+    name,
+  );
+  const key = resourceKey(resource);
+  const version = versionBefore(resource, (await requireState(cluster, runtime.name))?.records.get(key));
+
+  const restored = new Map<Digest, Source>();
+  for (const digest of artifactsToRestore(resource, version)) {
+    restored.set(digest, await storeArtifact(cluster, await fetchArtifact(cluster, runtime.name, digest)));
+  }
+  const { after } = await writeSpec(cluster, resource, () => pinnedSpec(resource, version, restored));
+  const code = Object.values(version.packed).map(
+    ({ manifest, digest }) => `${manifest.name}@${manifest.version} (${shortDigest(digest)})`,
+  );
+  terminal.tell([`Rolling ${key} back to ${code.join(', ') || 'its earlier spec'}`]);
+  if (restored.size > 0) await adoptArtifacts(cluster, [after]);
+  return awaitResources(cluster, [after], flags, terminal);
+}

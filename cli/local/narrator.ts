@@ -1,0 +1,64 @@
+import { type Deployable, resourceKey } from '../../crds/index.ts';
+import { explain } from '../explain/explain.ts';
+import { render } from '../output/terminal.ts';
+import { faultLines, type Line, toned } from '../output/text.ts';
+import { whyLines } from '../report/why.ts';
+import { runningOf } from '../view/running.ts';
+import { resourceStanding } from '../view/standing.ts';
+import type { View } from '../view/types.ts';
+
+/** Undefined while the resource is on its way, which is over too soon to be worth a line. */
+function resourceNews(view: View, resource: Deployable): Line[] | undefined {
+  const key = resourceKey(resource);
+  const { state, reason, message } = resourceStanding(resource);
+  if (state !== 'Ready' && state !== 'Stalled' && reason !== 'Suspended') return undefined;
+  const explanation = explain(view, key);
+  if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);
+  const value = resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && inForce(view, resource.status?.pid);
+  return [[toned('green', key), ` is ready: ${value || message.replace(/ in every pod|In every pod, but /, '')}`]];
+}
+
+function inForce({ runtimes }: View, key: string | undefined): string {
+  const text = JSON.stringify(runtimes[0]?.state?.configs.find((config) => config.key === key)?.properties ?? {});
+  return text.length > 200 ? `${text.slice(0, 200)}…` : text;
+}
+
+/** Turns a run of views into what has changed from each to the next. */
+export class Narrator {
+  readonly #url: string;
+  #told = new Map<string, string>();
+
+  constructor(url: string) {
+    this.#url = url;
+  }
+
+  news(view: View): Line[] {
+    const before = this.#told;
+    const lines: Line[] = [];
+    this.#told = new Map();
+    for (const [topic, news] of this.#topics(view)) {
+      const text = news ? render(news) : before.get(topic);
+      if (text !== undefined) this.#told.set(topic, text);
+      if (news && text !== before.get(topic)) lines.push(...news);
+    }
+    const gone = [...before.keys()].filter((topic) => !this.#told.has(topic));
+    const mended = gone.some((topic) => topic.startsWith('problem ')) && view.problems.length === 0;
+    const removed = gone.filter((topic) => /^[A-Z]/.test(topic)).map((key) => toned('dim', `${key} is removed`));
+    return [...(mended ? [toned('green', 'The folder has no errors now.')] : []), ...removed, ...lines];
+  }
+
+  *#topics(view: View): Generator<[topic: string, news: Line[] | undefined]> {
+    const resources = view.runtimes.flatMap((runtime) => runtime.resources);
+    for (const fault of view.problems) yield [`problem ${fault.location} ${fault.message}`, faultLines(fault)];
+    for (const resource of resources) yield [resourceKey(resource), resourceNews(view, resource)];
+    for (const { resource = '' } of view.runtimes.flatMap(({ runtime }) => runtime?.status?.heldRemovals ?? [])) {
+      yield [resource, whyLines(explain(view, resource))];
+    }
+    if (resources.length + view.problems.length === 0) {
+      yield ['empty', ['There is nothing to run yet. Add a manifest, or a folder with a package.json.']];
+    }
+    for (const route of new Set(resources.flatMap(runningOf).flatMap(({ routes = [] }) => routes))) {
+      yield [`route ${route}`, [['Try ', toned('cyan', this.#url + route)]]];
+    }
+  }
+}

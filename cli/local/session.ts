@@ -1,0 +1,147 @@
+import { pino } from 'pino';
+import { DEFAULT_RUNTIME, type Deployable, type Runtime, type RuntimeSpec, runtimeSpec } from '../../crds/index.ts';
+import { createEngine } from '../../operator/engine/engine.ts';
+import type { Engine } from '../../operator/engine/types.ts';
+import type { SourceSettings } from '../../operator/sources/types.ts';
+import { conditionsFor } from '../../operator/status/conditions.ts';
+import { memoryStore } from '../../operator/store/memory.ts';
+import { type Fault, toFault } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
+import { isDeployable } from '../manifests/objects.ts';
+import { stateView } from '../view/state.ts';
+import type { RuntimeView, View, ViewSource } from '../view/types.ts';
+import { Feed } from './feed.ts';
+import { type ProcessPod, startProcessPod } from './process-pod.ts';
+import { type FolderWatch, watchFolder } from './watch.ts';
+import { type Contents, Workspace } from './workspace.ts';
+
+export interface SessionOptions {
+  directory: string;
+  port: number;
+  /** Runs only this Runtime's resources. Without it, all of them share the one process. */
+  runtime?: string;
+  sources: SourceSettings;
+  /** Each line that the runtime process writes. */
+  onLog(line: string): void;
+  /** The objects that a reading of the folder passed over. */
+  onSkipped?(keys: string[]): void;
+}
+
+/** Local mode: the operator's engine over a watched folder, with one process for a pod. */
+export class LocalSession implements ViewSource {
+  readonly #options: SessionOptions;
+  readonly #workspace: Workspace;
+  readonly #feed = new Feed();
+  readonly #engine: Engine;
+  readonly #listeners = new Set<() => void>();
+  #spec: RuntimeSpec = runtimeSpec.parse({});
+  #problems: Fault[] = [];
+  #reading: Promise<void> = Promise.resolve();
+  #watch: FolderWatch | undefined;
+  #pod: ProcessPod | undefined;
+
+  constructor(options: SessionOptions) {
+    this.#options = options;
+    this.#workspace = new Workspace(options.directory, options.sources);
+    this.#engine = createEngine({
+      store: memoryStore(),
+      references: this.#feed,
+      sources: options.sources,
+      log: pino({ level: 'silent' }),
+      changed: () => this.#notify(),
+    });
+  }
+
+  /** Resolves to the URL of the routes. Call `stop` afterwards, even when it fails. */
+  async start(): Promise<string> {
+    const { directory, port, onLog } = this.#options;
+    // Watching begins first, so that no save is missed.
+    this.#watch = await watchFolder(
+      directory,
+      (paths) => this.#reread(paths),
+      (error) => this.#failed(error),
+    );
+    this.#reread([]);
+    this.#pod = await startProcessPod({ name: 'local', port, onLog });
+    await this.#reading;
+    this.#engine.setPods([this.#pod.pod]);
+    await this.#engine.start();
+    return this.#pod.url;
+  }
+
+  async get(): Promise<View> {
+    return {
+      mode: 'local',
+      namespace: this.#options.directory,
+      runtimes: [this.#runtimeView()],
+      problems: this.#problems,
+    };
+  }
+
+  onChange(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Ends the hearing of changes. The bundles go on running. */
+  close(): void {
+    this.#listeners.clear();
+  }
+
+  async stop(): Promise<void> {
+    this.close();
+    await this.#watch?.close();
+    await this.#reading;
+    await this.#engine.close();
+    await this.#pod?.stop();
+  }
+
+  #notify(): void {
+    for (const listener of this.#listeners) listener();
+  }
+
+  #failed(error: unknown): void {
+    this.#problems = [toFault(error, FAULTS.PathUnusable)];
+    this.#notify();
+  }
+
+  #reread(paths: string[]): void {
+    const read = async (): Promise<void> => this.#take(await this.#workspace.read(paths));
+    this.#reading = this.#reading.then(read).catch((error: unknown) => this.#failed(error));
+  }
+
+  #take({ objects, foreign, problems }: Contents): void {
+    const { runtime, onSkipped } = this.#options;
+    const declared = objects.get(`Runtime/${runtime ?? DEFAULT_RUNTIME}`) as Runtime | undefined;
+    const { suspend, rollout } = declared?.spec ?? runtimeSpec.parse({});
+    this.#spec = { replicas: 1, suspend, rollout: { ...rollout, strategy: 'AllAtOnce', canarySeconds: 0 } };
+    this.#problems = problems;
+    this.#engine.configure(this.#spec);
+    const wanted = [...objects.values()].filter(
+      (object) => !runtime || !isDeployable(object) || object.spec.runtime === runtime,
+    );
+    this.#feed.replace(wanted, this.#engine);
+    onSkipped?.(foreign);
+    this.#notify();
+  }
+
+  #runtimeView(): RuntimeView {
+    const summary = this.#engine.summary();
+    const up = this.#pod?.pod.link.report !== undefined;
+    const conditions = conditionsFor(
+      up
+        ? { type: 'ready', reason: 'Available', message: 'The local process runs.' }
+        : { type: 'reconciling', reason: 'WaitingForPods', message: 'The local process is starting.' },
+      1,
+    );
+    const status = { ...summary, observedGeneration: 1, conditions, replicas: 1, readyReplicas: Number(up) };
+    return {
+      name: this.#options.runtime ?? DEFAULT_RUNTIME,
+      runtime: { generation: 1, spec: this.#spec, status },
+      resources: [...this.#feed.resources]
+        .sort(([a], [b]) => a.localeCompare(b))
+        .map(([key, resource]) => ({ ...resource, status: this.#engine.status(key) }) as Deployable),
+      state: stateView(this.#engine.state),
+    };
+  }
+}

@@ -1,0 +1,112 @@
+import { existsSync } from 'node:fs';
+import { readdir, readFile, stat } from 'node:fs/promises';
+import { basename, join, resolve } from 'node:path';
+import { decodeText } from '../../operator/values/text.ts';
+import { type Fault, GraftError, type JsonObject, toFault } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
+import { toObjectName } from './names.ts';
+import { type Manifests, parseManifests } from './objects.ts';
+import { isObject } from '../../operator/values/merge.ts';
+
+export interface LocalPackage {
+  /** Its name as a Kubernetes object. */
+  name: string;
+  directory: string;
+  packageName?: string;
+  version?: string;
+  /** What lies in the folder and is no part of the package: manifests, which may hold Secrets, and other packages. */
+  exclude: string[];
+  /** Why its package.json cannot be read. */
+  fault?: Fault;
+}
+
+export interface Folder {
+  /** By path. */
+  files: Map<string, Manifests>;
+  packages: LocalPackage[];
+}
+
+const MAX_MANIFEST_BYTES = 16 * 2 ** 20;
+
+export const isYaml = (path: string): boolean => /\.ya?ml$/i.test(path);
+
+export function unusablePath(path: string, error: unknown): GraftError {
+  const { code, message } = error as NodeJS.ErrnoException;
+  const known: Record<string, string> = { ENOENT: 'does not exist', ENOTDIR: 'is not a folder', EISDIR: 'is a folder' };
+  return new GraftError(FAULTS.PathUnusable, `${path} ${known[code ?? ''] ?? `cannot be used: ${message}`}.`);
+}
+
+export function manifestsOf(bytes: Buffer, name: string): Manifests {
+  return parseManifests(decodeText(bytes, { name }), name);
+}
+
+export async function readManifestFile(path: string): Promise<Manifests> {
+  try {
+    if ((await stat(path)).size > MAX_MANIFEST_BYTES) {
+      throw new GraftError(FAULTS.PathUnusable, `${path} is larger than 16 MiB.`, { remedy: 'Split the file.' });
+    }
+    return manifestsOf(await readFile(path), path);
+  } catch (error) {
+    const { fault } = error instanceof GraftError ? error : unusablePath(path, error);
+    return { objects: [], foreign: [], faults: [fault] };
+  }
+}
+
+async function visibleEntries(directory: string): Promise<string[]> {
+  const names = await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
+  return names.filter((name) => !name.startsWith('.') && name !== 'node_modules').sort();
+}
+
+async function readPackageJson(directory: string): Promise<{ json: JsonObject; fault?: Fault }> {
+  const path = join(directory, 'package.json');
+  let text = '';
+  try {
+    text = decodeText(await readFile(path), { name: path });
+    const json: unknown = JSON.parse(text);
+    if (!isObject(json)) throw new Error('it is not an object');
+    return { json };
+  } catch (error) {
+    const fault = toFault(error, FAULTS.FolderPackageInvalid);
+    const position = /at position (\d+)/.exec(fault.message)?.[1];
+    const location = position ? `${path}:${text.slice(0, Number(position)).split('\n').length}` : path;
+    return { json: {}, fault: { ...fault, message: `${path}: ${fault.message}`, location } };
+  }
+}
+
+const hasPackageJson = (directory: string): boolean => existsSync(join(directory, 'package.json'));
+const asText = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+
+/** The folder's own YAML files, and the folder as a package unless it is none or is the root of a workspace. */
+async function readLevel(directory: string): Promise<Folder> {
+  const files = new Map<string, Manifests>();
+  for (const name of (await visibleEntries(directory)).filter(isYaml)) {
+    files.set(join(directory, name), await readManifestFile(join(directory, name)));
+  }
+  if (!hasPackageJson(directory)) return { files, packages: [] };
+  const { json, fault } = await readPackageJson(directory);
+  if (json.workspaces) return { files, packages: [] };
+  const exclude = [...files]
+    .filter(([, { objects, foreign, faults }]) => objects.length + foreign.length + faults.length > 0)
+    .map(([path]) => basename(path));
+  const name = toObjectName(basename(resolve(directory)));
+  const found = { name, directory, packageName: asText(json.name), version: asText(json.version), exclude, fault };
+  return { files, packages: [found] };
+}
+
+/** Reads the YAML files in a folder and in its packages, which are its subfolders with a package.json and itself. */
+export async function readFolder(directory: string): Promise<Folder> {
+  const folder = await readLevel(directory);
+  const [root] = folder.packages;
+  // A checkout may have any name, so the package's own is the steadier one.
+  if (root?.packageName) root.name = toObjectName(root.packageName);
+  for (const name of await visibleEntries(directory)) {
+    if (!hasPackageJson(join(directory, name))) continue;
+    const { files, packages } = await readLevel(join(directory, name));
+    // Inside a package, a package.json with no name only sets the module type of its folder.
+    if (root && !packages[0]?.packageName) continue;
+    root?.exclude.push(name);
+    folder.packages.push(...packages);
+    for (const [path, manifests] of files) folder.files.set(path, manifests);
+  }
+  return folder;
+}

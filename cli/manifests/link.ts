@@ -1,0 +1,85 @@
+import { basename, resolve } from 'node:path';
+import semver from 'semver';
+import { API_VERSION, type Bundle, bundleSpec, type Deployable, type Source } from '../../crds/index.ts';
+import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
+import type { LocalPackage } from './folder.ts';
+import { mapMembers, type Member, membersOf, withSource } from './members.ts';
+import { type Declared, isDeployable, keyOf } from './objects.ts';
+
+export interface Linked {
+  objects: Declared[];
+  /** The keys of the resources that were left out, since one of their packages has no source. */
+  unready: string[];
+  faults: Fault[];
+}
+
+/** The package that stands in for a source. Of several with one name, the one whose version fits. */
+function packageFor({ npm, configMapRef }: Source, packages: LocalPackage[]): LocalPackage | undefined {
+  if (configMapRef) {
+    return packages.find(({ name, directory }) => [name, basename(resolve(directory))].includes(configMapRef.name));
+  }
+  const named = packages.filter(({ packageName }) => npm && packageName === npm.package);
+  return named.find(({ version = '' }) => semver.satisfies(version, npm?.version ?? '')) ?? named[0];
+}
+
+/** The Bundle of a package that no manifest names. */
+export function impliedBundle(name: string, source: Source, location: string): Declared<Bundle> {
+  const head = { apiVersion: API_VERSION, kind: 'Bundle' as const, metadata: { name } };
+  const written = { ...head, spec: { source } as JsonObject };
+  return { object: { ...head, spec: bundleSpec.parse({ source }) }, written, location, implied: true };
+}
+
+/** Keeps the first object of each kind and name. */
+function withoutDuplicates(objects: Declared[]): Pick<Linked, 'objects' | 'faults'> {
+  const first = new Map<string, Declared>();
+  const faults: Fault[] = [];
+  for (const declared of objects) {
+    const key = keyOf(declared.object);
+    const earlier = first.get(key);
+    if (!earlier) first.set(key, declared);
+    else {
+      const message = `${key} is declared twice: at ${earlier.location} and at ${declared.location}.`;
+      faults.push({ ...FAULTS.ManifestDuplicate, message, location: declared.location });
+    }
+  }
+  return { objects: [...first.values()], faults };
+}
+
+/**
+ * Joins a folder's manifests and packages. A source that names one of the packages is replaced with `sourceOf` it,
+ * and each package that no source names becomes a Bundle.
+ */
+export function link(
+  declared: Declared[],
+  packages: LocalPackage[],
+  sourceOf: (local: LocalPackage) => Source | undefined,
+): Linked {
+  const named = (resource: Deployable): LocalPackage[] =>
+    membersOf(resource).flatMap(({ source }) => packageFor(source, packages) ?? []);
+  const claimed = new Set(declared.flatMap(({ object }) => (isDeployable(object) ? named(object) : [])));
+  const implied = packages
+    .filter((local) => !claimed.has(local))
+    .map(({ name, directory }) => impliedBundle(name, { configMapRef: { name } }, directory));
+  const { objects, faults } = withoutDuplicates([...declared, ...implied]);
+
+  const relink = (member: Member): Member => {
+    const local = packageFor(member.source, packages);
+    const source = local && sourceOf(local);
+    return source ? withSource(member, source) : member;
+  };
+  const linked: Linked = { objects: [], unready: [], faults };
+  for (const entry of objects) {
+    const { object, written } = entry;
+    if (!isDeployable(object)) linked.objects.push(entry);
+    else if (named(object).some((local) => !sourceOf(local))) linked.unready.push(keyOf(object));
+    else {
+      linked.objects.push({
+        ...entry,
+        object: { ...object, spec: mapMembers(object, object.spec, relink) } as Deployable,
+        written: { ...written, spec: mapMembers(object, (written.spec ?? {}) as JsonObject, relink) },
+      });
+    }
+  }
+  return linked;
+}

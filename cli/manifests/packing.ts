@@ -1,0 +1,81 @@
+import { readFile, stat, writeFile } from 'node:fs/promises';
+import { basename, isAbsolute, join, resolve } from 'node:path';
+import { packArchive, packDirectory } from '../../operator/pack/index.ts';
+import { DEFAULT_SOURCE_SETTINGS } from '../../operator/sources/settings.ts';
+import type { SourceSettings } from '../../operator/sources/types.ts';
+import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
+import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
+import type { OutputFlags } from '../invocation.ts';
+import type { Terminal } from '../output/terminal.ts';
+import { type Line, toned } from '../output/text.ts';
+import { type LocalPackage, readFolder, unusablePath } from './folder.ts';
+import { toObjectName } from './names.ts';
+
+export interface PackFlags {
+  npmRegistry?: string;
+}
+
+export const sourceSettings = ({ npmRegistry }: PackFlags): SourceSettings => ({
+  ...DEFAULT_SOURCE_SETTINGS,
+  npmRegistry,
+});
+
+export const isArchive = (path: string): boolean => /\.(tgz|tar\.gz|tar)$/i.test(path);
+
+const npmOptions = ({ npmRegistry }: SourceSettings): Record<string, unknown> =>
+  npmRegistry ? { registry: npmRegistry } : {};
+
+/** A fault's location is given from the working directory, so that editors and terminals can follow it. */
+export async function packLocal(local: LocalPackage, settings: SourceSettings): Promise<Artifact> {
+  const { directory, name, exclude, fault } = local;
+  if (fault) throw new GraftError(fault, fault.message, fault);
+  try {
+    return await packDirectory(directory, { defaultName: name, exclude, npm: npmOptions(settings) });
+  } catch (error) {
+    if (!(error instanceof GraftError)) throw error;
+    const { location = '' } = error.fault;
+    throw new GraftError(error.fault, error.message, {
+      ...error.fault,
+      location: isAbsolute(location) ? location : join(directory, location),
+    });
+  }
+}
+
+/** Packs a package's folder or archive. An artifact passes through, and keeps its digest. */
+export async function packPath(path: string, settings: SourceSettings): Promise<Artifact> {
+  const unusable = (error: unknown): never => {
+    throw unusablePath(path, error);
+  };
+  const stats = await stat(path).catch(unusable);
+  const name = toObjectName(basename(resolve(path)).replace(/\.(tgz|tar\.gz|tar)$/i, ''));
+  if (stats.isDirectory()) {
+    const { files, packages } = await readFolder(path);
+    const own = packages.find(({ directory }) => directory === path);
+    return packLocal(
+      own ?? { name, directory: path, exclude: [...files.keys()].map((file) => basename(file)) },
+      settings,
+    );
+  }
+  checkArchiveSize(stats.size);
+  return packArchive(await readFile(path).catch(unusable), { defaultName: name, npm: npmOptions(settings) });
+}
+
+export function describeArtifact({ manifest: { name, version }, digest, archive }: Artifact): object {
+  return { name, version, digest, bytes: archive.length };
+}
+
+export function packedLine({ manifest: { name, version }, digest, archive }: Artifact): Line {
+  return [`${name}@${version} `, toned('dim', `${digest} (${Math.ceil(archive.length / 1024)} KiB)`)];
+}
+
+/** Writes an artifact's file, named as npm would unless the flags name it, and says so. */
+export async function saveArtifact(
+  artifact: Artifact,
+  flags: OutputFlags & { file?: string },
+  terminal: Terminal,
+): Promise<void> {
+  const { name, version } = artifact.manifest;
+  const file = flags.file ?? `${`${name.replace(/^@/, '')}-${version}`.replace(/[^\w.+-]/g, '-')}.tgz`;
+  await writeFile(file, artifact.archive).catch((error) => Promise.reject(unusablePath(file, error)));
+  terminal.show(flags.output, { ...describeArtifact(artifact), file }, [packedLine(artifact), `Wrote ${file}`]);
+}

@@ -1,0 +1,20 @@
+import { type Line, type Span, textOf, toned, visible } from './text.ts';
+
+const GAP = 3;
+
+const widthOf = (cell: Span): number => [...visible(textOf(cell))].length;
+
+/** Aligns rows under their headings, as kubectl does. Without rows there is no table. */
+export function table(headings: string[], rows: (Span | undefined)[][]): Line[] {
+  if (rows.length === 0) return [];
+  const cells = [
+    headings.map((heading) => toned('bold', heading)),
+    ...rows.map((row) => row.map((cell) => cell || '-')),
+  ];
+  const widths = headings.map((_, column) => Math.max(...cells.map((row) => widthOf(row[column] ?? ''))));
+  return cells.map((row) =>
+    row.flatMap((cell, column) =>
+      column === row.length - 1 ? [cell] : [cell, ' '.repeat((widths[column] ?? 0) - widthOf(cell) + GAP)],
+    ),
+  );
+}

@@ -1,0 +1,59 @@
+import type { ResourceKey } from '../../crds/index.ts';
+import type { Json, JsonObject } from '../../runtime/protocol/index.ts';
+import { isObject } from '../../operator/values/merge.ts';
+import { table } from '../output/table.ts';
+import { type Line, sections, toned } from '../output/text.ts';
+import { labelOf, runningOf } from '../view/running.ts';
+import type { ConfigView, View } from '../view/types.ts';
+
+export interface EffectiveConfig extends ConfigView {
+  runtime: string;
+  listeners: string[];
+}
+
+/** The configurations of a PID: its own, or each instance of a factory. Without a PID, all of them. */
+export function effectiveConfigs(view: View, pid?: string): EffectiveConfig[] {
+  return view.runtimes.flatMap(({ name, state, resources }) =>
+    (state?.configs ?? [])
+      .filter((config) => pid === undefined || config.pid === pid || config.key === pid)
+      .map((config) => {
+        const listeners = resources.flatMap(runningOf).filter(({ pids }) => pids?.includes(config.pid));
+        return { runtime: name, ...config, listeners: listeners.map(labelOf) };
+      }),
+  );
+}
+
+/** Objects merge and all else replaces, so these are the values that one layer decides. */
+function leaves(properties: JsonObject, above: string[] = []): { path: string[]; value: Json }[] {
+  return Object.entries(properties).flatMap(([key, value]) =>
+    isObject(value) && Object.keys(value).length > 0
+      ? leaves(value, [...above, key])
+      : [{ path: [...above, key], value }],
+  );
+}
+
+function valueAt(value: Json | undefined, [key, ...rest]: string[]): Json | undefined {
+  if (key === undefined) return value;
+  return isObject(value) && Object.hasOwn(value, key) ? valueAt(value[key], rest) : undefined;
+}
+
+function oneConfig({ key, runtime, properties, layers, listeners }: EffectiveConfig): Line[] {
+  const rows = leaves(properties).map(({ path, value }) => {
+    const setters = layers.filter((layer) => valueAt(layer.properties, path) !== undefined).reverse();
+    const overridden = setters
+      .slice(1)
+      .map((layer) => `${JSON.stringify(valueAt(layer.properties, path))} from ${layer.resource}`);
+    return [path.join('.'), JSON.stringify(value), setters[0]?.resource, overridden.join(', ')];
+  });
+  const order: ResourceKey[] = layers.map(({ resource }) => resource);
+  return [
+    [toned('bold', key), ` in Runtime ${runtime}`],
+    `Layers, lowest first: ${order.join(', ')}`,
+    `Listeners: ${listeners.join(', ') || 'none'}`,
+    ...table(['PROPERTY', 'VALUE', 'FROM', 'OVERRIDES'], rows),
+  ];
+}
+
+export function configLines(configs: EffectiveConfig[]): Line[] {
+  return configs.length > 0 ? sections(...configs.map(oneConfig)) : ['No configuration is in force.'];
+}

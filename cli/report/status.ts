@@ -1,0 +1,111 @@
+import { type Deployable, resourceKey } from '../../crds/index.ts';
+import { table } from '../output/table.ts';
+import { indent, type Line, sections, shortDigest, type Span, type Tone, toned } from '../output/text.ts';
+import { labelOf, type Running, runningOf } from '../view/running.ts';
+import { resourceStanding, type Standing, standingOf } from '../view/standing.ts';
+import type { RuntimeView, View } from '../view/types.ts';
+
+const TONES: Record<Standing['state'], Tone> = {
+  Ready: 'green',
+  Progressing: 'cyan',
+  Pending: 'cyan',
+  Waiting: 'yellow',
+  Stalled: 'red',
+};
+
+export const stateSpan = (state: Standing['state']): Span => toned(TONES[state], state);
+
+export const firstLine = (text: string): string => text.split(/\r?\n/, 1)[0] ?? '';
+
+type Row = (Span | undefined)[];
+
+function codeCells({ package: name, version, digest, state, routes = [], note }: Partial<Running>): Row {
+  return [state, name && `${name}@${version}`, digest && shortDigest(digest), routes.join(' ') || note];
+}
+
+function codeRows(resource: Deployable): Row[] {
+  if (resource.kind === 'ManagedServiceConfig') return [];
+  const head = [resourceKey(resource), stateSpan(resourceStanding(resource).state), resource.status?.pods];
+  if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
+  const version = resource.status?.version;
+  return [
+    [...head, ...codeCells({ version, package: version && (resource.spec.name ?? resource.metadata.name) })],
+    ...runningOf(resource).map((member) => [`  ${member.member}`, '', '', ...codeCells(member)]),
+  ];
+}
+
+function configRows(resource: Deployable): Row[] {
+  if (resource.kind !== 'ManagedServiceConfig') return [];
+  const { pods, pid, listeners = [] } = resource.status ?? {};
+  return [
+    [resource.metadata.name, stateSpan(resourceStanding(resource).state), pods, pid, listeners.join(' ') || 'none'],
+  ];
+}
+
+/** What a table cannot say about a resource: why it is not ready, and the trouble that does not stop it. */
+export function remarks(resource: Deployable): Line[] {
+  const { state, message } = resourceStanding(resource);
+  const own: Line[] = state === 'Ready' ? [] : [[stateSpan(state), ` ${resourceKey(resource)}: ${firstLine(message)}`]];
+  return own.concat(runningOf(resource).flatMap(bundleRemarks));
+}
+
+function bundleRemarks(bundle: Running): Line[] {
+  const idle = (bundle.components ?? []).filter(({ state }) => state !== 'Active');
+  const texts = [
+    ...idle.map(({ name, state, message = '' }) => `component ${name} is ${state}: ${message}`),
+    ...(bundle.warnings ?? []).map(({ message }) => message),
+  ];
+  return texts.map((text) => [toned('yellow', 'Warning'), ` ${labelOf(bundle)}: ${firstLine(text)}`]);
+}
+
+function heading({ name, runtime, hidden }: RuntimeView): Line[] {
+  const title = toned('bold', `Runtime ${name}`);
+  if (hidden) return [title];
+  if (!runtime) return [[title, ': ', toned('red', 'does not exist')]];
+  const { spec, status, generation } = runtime;
+  const { state, message } = standingOf(status, generation);
+  const counts = `, ${status?.readyReplicas ?? 0}/${spec.replicas} pods ready${spec.suspend ? ', suspended' : ''}`;
+  const pods = (status?.pods ?? []).map((pod) => [pod.name, pod.state]);
+  return [
+    [title, ': ', stateSpan(state), counts],
+    ...indent(state === 'Ready' ? [] : [firstLine(message)]),
+    ...table(['POD', 'STATE'], pods),
+  ];
+}
+
+function runtimeLines(runtime: RuntimeView): Line[] {
+  const held = runtime.runtime?.status?.heldRemovals ?? [];
+  const notes: Line[] = [
+    ...runtime.resources.flatMap(remarks),
+    ...held.map(({ message }) => [toned('yellow', 'Held'), ` ${firstLine(message)}`]),
+  ];
+  return sections(
+    heading(runtime),
+    table(['NAME', 'STATUS', 'PODS', 'STATE', 'SERVING', 'DIGEST', 'ROUTES'], runtime.resources.flatMap(codeRows)),
+    table(['CONFIG', 'STATUS', 'PODS', 'PID', 'LISTENERS'], runtime.resources.flatMap(configRows)),
+    notes.length > 0 ? [...notes, toned('dim', '`graft why NAME` says more.')] : [],
+  );
+}
+
+export function statusLines(view: View): Line[] {
+  if (view.runtimes.length === 0) return [`Nothing is deployed in ${view.namespace}.`];
+  return sections(...view.runtimes.map(runtimeLines));
+}
+
+/** The view without what only other commands need: specs hold whole source files. */
+export function statusData({ namespace, runtimes }: View): object {
+  return {
+    namespace,
+    runtimes: runtimes.map(({ name, runtime, hidden, resources }) => ({
+      name,
+      state: runtime ? standingOf(runtime.status, runtime.generation).state : hidden ? 'Unknown' : 'Missing',
+      status: runtime?.status,
+      resources: resources.map((resource) => ({
+        kind: resource.kind,
+        name: resource.metadata.name,
+        state: resourceStanding(resource).state,
+        status: resource.status,
+      })),
+    })),
+  };
+}

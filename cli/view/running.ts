@@ -1,0 +1,19 @@
+import { type Deployable, type ResourceKey, resourceKey, type RunningBundle } from '../../crds/index.ts';
+
+/** A Bundle, or a Feature's member, as the pods run it. */
+export interface Running extends RunningBundle {
+  resource: ResourceKey;
+  member?: string;
+  /** Why a member is not installed, or what overrides it. */
+  note?: string;
+}
+
+export function runningOf(resource: Deployable): Running[] {
+  const key = resourceKey(resource);
+  if (resource.kind === 'Bundle') return resource.status ? [{ ...resource.status, resource: key }] : [];
+  if (resource.kind !== 'Feature') return [];
+  return (resource.status?.members ?? []).map(({ name, ...member }) => ({ ...member, resource: key, member: name }));
+}
+
+export const labelOf = ({ resource, member }: Pick<Running, 'resource' | 'member'>): string =>
+  member === undefined ? resource : `${resource}/${member}`;
