@@ -6,6 +6,8 @@ export interface PackOptions {
   defaultName: string;
   /** Options of npm-registry-fetch (registry, auth, ca, agent, cache) for installing dependencies. */
   npm?: Record<string, unknown>;
+  /** Where npm's resolver keeps its temporary files; by default the system's folder for those. */
+  scratchDirectory?: string;
   signal?: AbortSignal;
 }
 

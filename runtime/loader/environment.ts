@@ -24,7 +24,7 @@ export class Environment {
     this.#process = new OwnedProcess(origin, (name) =>
       isBuiltin(name) ? this.builtin(name.replace(/^node:/, '')) : undefined,
     );
-    const own = { ...this.#timers.callbacks(), process: this.#process.view, console: ownedConsole(origin.owner) };
+    const own = { ...this.#timers.callbacks, process: this.#process.view, console: ownedConsole(origin.owner) };
     const global = overlay(globalThis, own);
     this.globals = { ...Object.assign(own, { globalThis: global, global }) };
   }
@@ -48,7 +48,7 @@ export class Environment {
       case 'timers':
         return {
           ...hostRequire('node:timers'),
-          ...this.#timers.callbacks(),
+          ...this.#timers.callbacks,
           promises: this.builtin('timers/promises'),
         };
       case 'timers/promises':

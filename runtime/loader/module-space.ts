@@ -43,8 +43,11 @@ export class ModuleSpace {
 
   async import(target: Target): Promise<Namespace> {
     const module = this.#module(target);
+    const graph = module instanceof EsModule ? module.link() : [module];
+    // `import()` never runs a module within the call, and an async generator takes a turn to reach its `yield`.
+    await Promise.resolve();
     // Wires are followed first, so that modules then run in Node's order, without a pause at each wire.
-    for (const member of module instanceof EsModule ? module.link() : [module]) {
+    for (const member of graph) {
       if (member instanceof ForeignModule && member.needsFetch) await member.fetch();
     }
     await module.evaluate();
@@ -217,8 +220,8 @@ function asRequired(namespace: Namespace): unknown {
   if ('module.exports' in namespace) return namespace['module.exports'];
   if (!('default' in namespace) || '__esModule' in namespace) return namespace;
   const marked = Object.defineProperties(emptyNamespace(), {
-    ...Object.getOwnPropertyDescriptors(namespace),
     __esModule: { value: true, enumerable: true },
+    ...Object.getOwnPropertyDescriptors(namespace),
   });
   liveBindings.set(marked, liveBindings.get(namespace)!);
   return marked;

@@ -56,6 +56,10 @@ export function originOf(id: number): Origin | undefined {
   return origins.get(id)?.deref();
 }
 
+export function isScriptName(name: string | null | undefined): boolean {
+  return name?.startsWith(SCHEME) ?? false;
+}
+
 export interface Frame {
   origin: number;
   location: string;

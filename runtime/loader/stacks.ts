@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { Fault } from '../protocol/index.ts';
 import { isOwn } from '../protocol/packaging/modules.ts';
-import { translateStack, type Frame } from './origin.ts';
+import { isScriptName, translateStack, type Frame } from './origin.ts';
 
 type Prepare = (error: Error, sites: NodeJS.CallSite[]) => unknown;
 
@@ -12,12 +12,13 @@ const knownFrames = new WeakMap<object, Frame[]>();
 export function translateStacks(): () => void {
   const previous = Error.prepareStackTrace as Prepare | undefined;
   const prepare: Prepare = (error, sites) => {
-    const stack = previous
-      ? previous(error, sites)
-      : [Error.prototype.toString.call(error), ...sites].join('\n    at ');
-    if (typeof stack !== 'string') return stack;
-    const { text, frames } = translateStack(stack);
-    if (frames.length > 0) knownFrames.set(error, frames);
+    const plain = (): string => [Error.prototype.toString.call(error), ...sites].join('\n    at ');
+    const stack = previous ? previous(error, sites) : plain();
+    if (typeof stack !== 'string' || !sites.some((site) => isScriptName(site.getScriptNameOrSourceURL()))) return stack;
+    const translated = translateStack(stack);
+    // Some formatters show a script's file and not its name.
+    const { text, frames } = translated.frames.length > 0 ? translated : translateStack(plain());
+    knownFrames.set(error, frames);
     return text;
   };
   Error.prepareStackTrace = prepare;

@@ -15,9 +15,12 @@ type Handle = { _destroyed?: boolean };
 
 /** The timers of one load. After `end`, none of them fires, and neither does a new one. */
 export class OwnedTimers {
+  /** Stand-ins for the global functions, and for those of `node:timers`. */
+  readonly callbacks = this.#createCallbacks();
   readonly #origin: Origin;
   readonly #pending = new Map<Handle, Kind>();
   readonly #waits = new Set<AbortController>();
+  #promises: Record<string, unknown> | undefined;
   #sweepAt = 64;
   #ended = false;
 
@@ -25,8 +28,18 @@ export class OwnedTimers {
     this.#origin = origin;
   }
 
-  /** Stand-ins for the global functions, and for those of `node:timers`. */
-  callbacks(): Record<string, unknown> {
+  /** A stand-in for `node:timers/promises`. A wait that is cut short never settles, as its timer never fires. */
+  promises(): Record<string, unknown> {
+    return (this.#promises ??= this.#createPromises());
+  }
+
+  end(): void {
+    this.#ended = true;
+    for (const [handle, kind] of this.#pending) this.#clear(kind, handle);
+    for (const wait of this.#waits) wait.abort();
+  }
+
+  #createCallbacks(): Record<string, unknown> {
     const entries = (Object.keys(CLEARED_BY) as Kind[]).flatMap((kind) => {
       const set = (callback: unknown, ...rest: unknown[]): Handle => this.#set(kind, callback, rest);
       if (kind !== 'setInterval') Object.defineProperty(set, promisify.custom, { get: () => this.promises()[kind] });
@@ -38,8 +51,7 @@ export class OwnedTimers {
     return Object.fromEntries(entries);
   }
 
-  /** A stand-in for `node:timers/promises`. A wait that is cut short never settles, as its timer never fires. */
-  promises(): Record<string, unknown> {
+  #createPromises(): Record<string, unknown> {
     const setTimeout = (delay?: number, value?: unknown, options?: TimerOptions): Promise<unknown> =>
       this.#wait(options, (owned) => promises.setTimeout(delay, value, owned));
     const setImmediate = (value?: unknown, options?: TimerOptions): Promise<unknown> =>
@@ -49,12 +61,6 @@ export class OwnedTimers {
       yield: () => setImmediate(),
     };
     return { setTimeout, setImmediate, setInterval: this.#ticks.bind(this), scheduler };
-  }
-
-  end(): void {
-    this.#ended = true;
-    for (const [handle, kind] of this.#pending) this.#clear(kind, handle);
-    for (const wait of this.#waits) wait.abort();
   }
 
   #set(kind: Kind, callback: unknown, rest: unknown[]): Handle {

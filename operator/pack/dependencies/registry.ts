@@ -31,10 +31,10 @@ type Release = DependencyFields & { integrity?: string | null };
 export async function withRegistryGraph<Result>(
   json: DependencyFields & { overrides: unknown },
   lock: Lock | undefined,
-  { npm, signal }: PackOptions,
+  { npm, signal, scratchDirectory = tmpdir() }: PackOptions,
   use: (root: Package) => Promise<Result>,
 ): Promise<Result> {
-  const path = await mkdtemp(join(tmpdir(), 'graft-pack-'));
+  const path = await mkdtemp(join(scratchDirectory, 'graft-pack-'));
   const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache: new Map(), signal };
   try {
     await writeFile(join(path, 'package.json'), JSON.stringify(json));

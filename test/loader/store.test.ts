@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto';
+import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { openArtifacts } from '../../runtime/artifacts/store.ts';
+import { tarOf } from '../pack/tar.ts';
+import { faultOf, folderOf, packed } from './harness.ts';
+
+const LONG = `${'dossier-é/'.repeat(30)}${'n'.repeat(120)}.txt`;
+
+test('a new process finds whole artifacts, and clears away what was half written', async () => {
+  const folder = folderOf();
+  const { digest, archive, manifest } = await packed({ 'index.js': '', [LONG]: 'long', 'run.sh': '#!/bin/sh\n' });
+  await openArtifacts(folder).add(digest, archive);
+  mkdirSync(join(folder, 'scratch-cut-short/package'), { recursive: true });
+
+  const artifacts = openArtifacts(folder);
+  const stored = artifacts.open(digest);
+  expect(stored.manifest).toEqual(manifest);
+  expect(readFileSync(join(stored.directory, LONG), 'utf8')).toBe('long');
+  expect(statSync(join(stored.directory, 'run.sh')).mode & 0o100).toBe(0o100);
+  expect(await artifacts.read(digest)).toEqual(archive);
+  expect(readdirSync(folder)).toHaveLength(1);
+});
+
+test('wrong, cut or escaping archives leave nothing behind', async () => {
+  const parent = folderOf();
+  const artifacts = openArtifacts(join(parent, 'store'));
+  const [one, other] = [await packed({ 'index.js': '1' }), await packed({ 'index.js': '2' })];
+  const escaping = tarOf([{ path: '../../../outside', content: 'x' }]);
+  const escapingDigest = `sha256:${createHash('sha256').update(escaping).digest('hex')}`;
+
+  expect(await faultOf(artifacts.add(one.digest, other.archive))).toMatchObject({ code: 'ArtifactCorrupt' });
+  expect(await faultOf(artifacts.add(one.digest, one.archive.subarray(0, -9)))).toMatchObject({
+    code: 'ArchiveInvalid',
+  });
+  expect(await faultOf(artifacts.add(escapingDigest, escaping))).toMatchObject({ code: 'ArchiveUnsafe' });
+  expect(readdirSync(parent, { recursive: true })).toEqual(['store']);
+  expect(() => artifacts.open(one.digest)).toThrow('is not on this pod');
+});
+
+test('adds and retains may race', async () => {
+  const folder = folderOf();
+  const artifacts = openArtifacts(folder);
+  const [kept, dropped] = [await packed({ 'index.js': '1' }), await packed({ 'index.js': '2' })];
+  await Promise.all([kept, dropped].map(({ digest, archive }) => artifacts.add(digest, archive)));
+
+  const results = await Promise.allSettled([
+    artifacts.retain(new Set()),
+    artifacts.add(kept.digest, dropped.archive),
+    artifacts.add(kept.digest, kept.archive),
+    artifacts.add(kept.digest, kept.archive),
+  ]);
+  expect(results.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled', 'fulfilled']);
+  expect(readFileSync(join(artifacts.open(kept.digest).directory, 'index.js'), 'utf8')).toBe('1');
+  expect([artifacts.has(dropped.digest), await artifacts.read(dropped.digest)]).toEqual([false, undefined]);
+  expect(readdirSync(folder)).toHaveLength(1);
+});

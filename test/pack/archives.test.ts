@@ -1,0 +1,80 @@
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { packArchive, readArtifact } from '../../operator/pack/index.ts';
+import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
+import { faultOf, packed } from '../loader/harness.ts';
+import { tarOf } from './tar.ts';
+
+const options = { defaultName: 'sample' };
+const index = { path: 'index.js', content: 'export const a = 1;' };
+
+test('a package has one digest in any order, folder or compression', async () => {
+  const asset = { path: 'data/a.txt', content: 'a' };
+  const inFolder = [
+    { path: 'package/', type: 'Directory' },
+    ...[asset, index].map((entry) => ({ ...entry, path: `./package/${entry.path}`, mtime: new Date() })),
+  ];
+  const { digest } = await packed({ [index.path]: index.content, [asset.path]: asset.content });
+  expect((await packArchive(tarOf([index, asset]), options)).digest).toBe(digest);
+  expect((await packArchive(gzipSync(tarOf(inFolder)), options)).digest).toBe(digest);
+});
+
+test('the digest does not depend on the machine or the version of Node', async () => {
+  expect((await packed({ [index.path]: index.content })).digest).toMatchInlineSnapshot(
+    `"sha256:408e1cee88002595e233d6b721f9006b8ffd86bd20f93296e780dde477f50317"`,
+  );
+});
+
+test('an artifact passes through with its digest, even when it was decompressed', async () => {
+  const artifact = await packed({ 'index.ts': 'export const a: number = 1;' });
+  expect(await packArchive(artifact.archive, { defaultName: 'other' })).toEqual(artifact);
+  expect(await readArtifact(gunzipSync(artifact.archive))).toMatchObject({
+    digest: artifact.digest,
+    manifest: artifact.manifest,
+  });
+});
+
+const whole = tarOf([{ ...index, content: ' '.repeat(2000) }]);
+const manyFiles = () => tarOf(Array.from({ length: ARCHIVE_LIMITS.files + 1 }, (_, n) => ({ path: `f${n}` })));
+
+test.each([
+  ['a path that climbs out', () => tarOf([index, { path: 'a/../../x' }]), 'ArchiveUnsafe', 'a/../../x'],
+  ['an absolute path', () => tarOf([index, { path: '/x' }]), 'ArchiveUnsafe', '/x'],
+  ['a Windows path', () => tarOf([index, { path: '..\\x' }]), 'ArchiveUnsafe', 'inside'],
+  [
+    'a symbolic link',
+    () => tarOf([index, { path: 'l', type: 'SymbolicLink', linkpath: '..' }]),
+    'ArchiveUnsafe',
+    'SymbolicLink',
+  ],
+  ['a hard link', () => tarOf([index, { path: 'l', type: 'Link', linkpath: '../x' }]), 'ArchiveUnsafe', 'Link'],
+  ['a file that is also a folder', () => tarOf([index, { path: 'index.js/a' }]), 'ArchiveUnsafe', 'both'],
+  ['a web page', () => Buffer.from('<html>'.repeat(200)), 'ArchiveInvalid', 'not a whole tar'],
+  ['no bytes', () => Buffer.alloc(0), 'ArchiveInvalid', 'not a whole tar'],
+  ['a cut tar', () => whole.subarray(0, 1024), 'ArchiveInvalid', 'ends early'],
+  ['a cut tar in a whole gzip', () => gzipSync(whole.subarray(0, 1024)), 'ArchiveInvalid', 'not a whole tar'],
+  ['a cut gzip', () => gzipSync(whole).subarray(0, -10), 'ArchiveInvalid', 'end of file'],
+  ['two layers of gzip', () => gzipSync(gzipSync(whole)), 'ArchiveInvalid', 'twice'],
+  ['too many bytes', () => Buffer.alloc(ARCHIVE_LIMITS.archiveBytes + 1), 'ArchiveOverLimit', '64 MiB'],
+  [
+    'a file that says it is too large',
+    () => tarOf([{ path: 'a', size: ARCHIVE_LIMITS.unpackedBytes + 1 }]),
+    'ArchiveOverLimit',
+    '256 MiB',
+  ],
+  [
+    'endless padding',
+    () => Buffer.concat([gzipSync(whole), ...Array(400).fill(gzipSync(Buffer.alloc(2 ** 20)))]),
+    'ArchiveOverLimit',
+    '256 MiB',
+  ],
+  ['too many files', manyFiles, 'ArchiveOverLimit', '50000'],
+  [
+    'a later format',
+    () => tarOf([{ path: 'graft.manifest.json', content: '{"format":2}' }]),
+    'ArtifactInvalid',
+    'format 2',
+  ],
+])('an archive with %s is refused', async (_name, make, code, words) => {
+  expect(await faultOf(packArchive(make(), options))).toMatchObject({ code, message: expect.stringContaining(words) });
+});
