@@ -1,5 +1,5 @@
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import { packArchive, packFiles } from '../pack/index.ts';
+import { packArchive, packFiles, type PackOptions } from '../pack/index.ts';
 import type { Lookup } from '../values/references.ts';
 import { checkArchive, digestMismatch, sha256 } from './digest.ts';
 import { FAULTS } from './faults.ts';
@@ -100,6 +100,7 @@ function packOptions(
   { request, settings }: Job,
   { connections, signal }: Session,
   registries: Registries = registriesAt({ registry: settings.npmRegistry }),
-): Parameters<typeof packArchive>[1] {
-  return { defaultName: request.defaultName, npm: installOptions(registries, connections), signal };
+): PackOptions {
+  const npm = installOptions(registries, connections);
+  return { defaultName: request.defaultName, scratchDirectory: settings.scratchDirectory, npm, signal };
 }
