@@ -11,11 +11,14 @@ import {
   SEARCH_STEPS,
   tooComplex,
 } from './problem.ts';
-import type { FeatureInput, Inputs, Owner } from './types.ts';
+import { sameInput } from './resolution.ts';
+import type { FeatureInput, Input, Inputs, Owner } from './types.ts';
 import { highestFirst, satisfies } from './versions.ts';
 
 export interface Feature extends FeatureInput {
   key: ResourceKey;
+  /** It is installed, and this is its update. If that lacks something it waits: no other version takes its place. */
+  upgrading: boolean;
 }
 
 interface Requirement {
@@ -48,9 +51,14 @@ export function selectFeatures<T>(
   context: Context,
   complete: (installed: Feature[]) => Attempt<T>,
 ): Attempt<T> {
-  const wasInstalled = ({ key }: Feature): number => Number(context.previous.features.has(key));
+  const { previous } = context;
+  const wasInstalled = ({ key }: Feature): number => Number(previous.features.has(key));
+  const isUpgrade = (key: ResourceKey, input: Input): boolean =>
+    previous.features.has(key) && !sameInput(previous.inputs.get(key), input);
   const features = [...inputs]
-    .flatMap(([key, input]) => (input.kind === 'Feature' ? [{ ...input.feature, key }] : []))
+    .flatMap(([key, input]) =>
+      input.kind === 'Feature' ? [{ ...input.feature, key, upgrading: isUpgrade(key, input) }] : [],
+    )
     .sort(
       (a, b) => wasInstalled(b) - wasInstalled(a) || highestFirst(a.version, b.version) || compareText(a.key, b.key),
     );
@@ -126,7 +134,9 @@ class FeatureSearch<T> {
       }
       if (chosen && satisfies(chosen.feature.version, requirement.range)) continue;
       const depends = new Set(askers(requirement).map(({ name }) => name));
-      if (this.#matches(requirement).length === 0) return { problems: [unmet(requirement)], depends };
+      if (this.#matches(requirement).length === 0) {
+        return { problems: [unmet(requirement)], depends: requirement.by.upgrading ? new Set() : depends };
+      }
       if (!chosen?.reason) return this.#choose(requirement, agenda.slice(index + 1), depends);
       return { problems: [disagreement(chosen.reason, requirement)], depends: depends.add(requirement.name) };
     }
