@@ -6,7 +6,7 @@ import { ReferenceCache } from '../../operator/controller/references.ts';
 import { KubeClient } from '../../operator/kube/client.ts';
 import { Election } from '../../operator/kube/election.ts';
 import { Mirror } from '../../operator/kube/mirror.ts';
-import { CONFIG_MAPS, LEASES } from '../../operator/kube/objects.ts';
+import { CONFIG_MAPS, graftType, LEASES } from '../../operator/kube/objects.ts';
 import { createMetrics } from '../../operator/metrics.ts';
 import { api, useNamespace } from './support/index.ts';
 
@@ -51,20 +51,26 @@ async function startRelay() {
 }
 
 describe('a watch', () => {
+  // The API server's history of a built-in kind can reach back to version 1. That of a custom kind never does.
+  const type = graftType('ManagedServiceConfig');
+  const configs = clientOf(api).collection(type, ns.name);
+
   async function watching(label: string, windowSeconds?: number) {
     const relay = await startRelay();
     const [seen, failures] = [[], []];
     const make = (name: string) =>
-      configMaps.create({ metadata: { name: `${label}-${name}`, labels: { [label]: '' } } });
+      configs.create({ metadata: { name: `${label}-${name}`, labels: { [label]: '' } }, spec: { runtime: 'none' } });
     await make('old');
-    const mirror = new Mirror(relay.client.collection(CONFIG_MAPS, ns.name), {
+    const mirror = new Mirror(relay.client.collection(type, ns.name), {
       selection: { labelSelector: label },
       signal: testLifetime().signal,
       failed: (error) => failures.push(error),
       windowSeconds,
     });
     await mirror.synced;
-    mirror.follow((now, before) => seen.push(`${now ? '+' : '-'}${(now ?? before).metadata.name.split('-')[1]}`));
+    mirror.follow((now, before) => {
+      if (!now || !before) seen.push(`${now ? '+' : '-'}${(now ?? before).metadata.name.split('-')[1]}`);
+    });
     await make('live');
     await expect.poll(() => seen).toEqual(['+old', '+live']);
     seen.length = 0;
@@ -84,7 +90,7 @@ describe('a watch', () => {
   test('lists again after a 410, and reports just what it missed', async () => {
     const { relay, seen, failures, make } = await watching('gone');
     relay.cut();
-    await Promise.all([configMaps.delete('gone-old'), configMaps.delete('gone-live')]);
+    await Promise.all([configs.delete('gone-old'), configs.delete('gone-live')]);
     await make('live');
     Object.assign(relay, { down: false, expire: true });
     await expect.poll(() => seen).toEqual(['-live', '+live', '-old']);
