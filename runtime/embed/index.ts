@@ -32,7 +32,7 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   async function openPod(): Promise<void> {
     const { Pod } = await import('../pod/pod.ts');
     assembly.pod = new Pod(core, settings);
-    await assembly.pod.open();
+    core.log.info({ ports: await assembly.pod.open() }, 'The runtime is listening');
   }
 
   async function close(): Promise<void> {

@@ -57,10 +57,8 @@ export function createRouter({ wrap, responded }: RouterOptions = {}): Router {
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
     }
-    const response = new ServerResponse(request);
-    const exchange = new UpgradeExchange(ledger, request, response, route, filters);
-    if (wrap) wrap(response, () => exchange.start(head));
-    else exchange.start(head);
+    // It is not wrapped: a connection may last for days, and should not be tied to what was live when it opened.
+    new UpgradeExchange(ledger, request, new ServerResponse(request), route, filters).start(head);
     return true;
   }
 

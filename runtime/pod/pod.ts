@@ -8,6 +8,7 @@ import type { Core } from './core.ts';
 import { CrashNote, type Note, UNEXPLAINED } from './crash-note.ts';
 import { createAdminServer, createInspectServer } from './endpoints.ts';
 import { listen } from './listen.ts';
+import { memoryLimits } from './memory-limits.ts';
 import { SavedPlan } from './saved-plan.ts';
 import type { PodSettings, Ports } from './settings.ts';
 import { findSuspect, type Suspect } from './suspect.ts';
@@ -97,10 +98,11 @@ export class Pod {
   }
 
   #watch(): void {
-    const { hangSeconds } = this.#settings;
+    const { hangSeconds, nodeOptions } = this.#settings;
     // A process that stands at a breakpoint is not hung.
     if (hangSeconds === 0 || debuggerUrl()) return;
     const suspect = (): Suspect | undefined => findSuspect(this.#core, this.#agent.plans());
-    this.#stopWatchdog = startWatchdog({ hangSeconds, note: this.#note, suspect, log: this.#core.log });
+    const limits = memoryLimits([nodeOptions, ...process.execArgv].join(' '));
+    this.#stopWatchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log: this.#core.log });
   }
 }

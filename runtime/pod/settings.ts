@@ -14,6 +14,7 @@ export interface PodSettings {
   shutdownDelaySeconds: number;
   /** 0 turns the watchdog off. */
   hangSeconds: number;
+  nodeOptions: string;
 }
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
@@ -54,5 +55,6 @@ export function readSettings(env: Record<string, string | undefined>): PodSettin
         .filter(Boolean) ?? [],
     shutdownDelaySeconds: seconds('GRAFT_SHUTDOWN_DELAY_SECONDS', 5),
     hangSeconds: seconds('GRAFT_HANG_SECONDS', 10),
+    nodeOptions: text('NODE_OPTIONS') ?? '',
   };
 }

@@ -1,10 +1,10 @@
-import { totalmem } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
 import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
 import { type CrashNote, UNEXPLAINED } from './crash-note.ts';
 import { FAULTS } from './faults.ts';
+import type { MemoryLimits } from './memory-limits.ts';
 import type { Suspect } from './suspect.ts';
 
 /** The thread reaches the main thread's half through the inspector, which runs even while the event loop does not. */
@@ -12,11 +12,14 @@ const HOOK = 'graft.watchdog';
 const BEAT_MS = 250;
 /** From this share of a limit on, growth in memory is traced to bundles. */
 const PRESSURE = 0.5;
+/** From this share on, a process that dies while its memory grows is taken to have run out. */
+const DANGER = 0.7;
 /** A process that lives this long after its memory last grew is not dying of it. */
 const CALM_MS = 3000;
 
 export interface WatchdogOptions {
   hangSeconds: number;
+  limits: MemoryLimits;
   note: CrashNote;
   suspect(): Suspect | undefined;
   log: Logger;
@@ -27,15 +30,9 @@ function crashOf(kind: FaultKind, suspect: Suspect | undefined, deed: string): C
   return { fault: { ...kind, message, ...suspect?.place }, bundle: suspect?.id };
 }
 
-/** The container's limit, or else the machine's memory. */
-function memoryLimit(): number {
-  return Math.min(process.constrainedMemory() || Infinity, totalmem());
-}
-
 /** Finds out who hangs the event loop or fills the memory, and leaves a note for the next process. */
 class Investigator {
   readonly #options: WatchdogOptions;
-  readonly #memoryLimit = memoryLimit();
   readonly #growth = new Map<BundleId, { suspect: Suspect; bytes: number }>();
   #memoryCrash: Crash | undefined;
   #calm: NodeJS.Timeout | undefined;
@@ -51,7 +48,7 @@ class Investigator {
     if (!found && !insist) return false;
     // Close to its limit, the collector takes so long that it looks like a hang.
     const crash =
-      (this.#pressure() > 0.75 && this.#memoryCrash) ||
+      (this.#pressure() >= DANGER && this.#memoryCrash) ||
       crashOf(FAULTS.EventLoopHung, found, `kept the event loop busy for more than ${hangSeconds} s`);
     note.write(crash);
     log.fatal({ fault: crash.fault }, crash.fault.message);
@@ -60,14 +57,16 @@ class Investigator {
 
   /** Charges recent growth to whoever runs now. Over many samples, the one that allocates collects the most. */
   grew(bytes: number): void {
-    if (this.#pressure() < PRESSURE) return;
+    const pressure = this.#pressure();
+    if (pressure < PRESSURE) return;
     const suspect = this.#options.suspect();
     if (suspect) this.#growth.set(suspect.id, { suspect, bytes: bytes + (this.#growth.get(suspect.id)?.bytes ?? 0) });
+    clearTimeout(this.#calm);
+    this.#calm = setTimeout(() => this.#acquit(), CALM_MS).unref();
+    if (pressure < DANGER) return;
     const [worst] = [...this.#growth.values()].sort((a, b) => b.bytes - a.bytes);
     this.#memoryCrash = crashOf(FAULTS.OutOfMemory, worst?.suspect, 'allocated memory until none was left');
     this.#options.note.write(this.#memoryCrash);
-    clearTimeout(this.#calm);
-    this.#calm = setTimeout(() => this.#acquit(), CALM_MS).unref();
   }
 
   close(): void {
@@ -76,24 +75,19 @@ class Investigator {
 
   #acquit(): void {
     this.#growth.clear();
+    if (this.#memoryCrash) this.#options.note.write(UNEXPLAINED);
     this.#memoryCrash = undefined;
-    this.#options.note.write(UNEXPLAINED);
   }
 
   #pressure(): number {
-    return Math.max(getHeapStatistics().used_heap_size / heapLimit(), process.memoryUsage.rss() / this.#memoryLimit);
+    const { heap, resident } = this.#options.limits;
+    return Math.max(getHeapStatistics().used_heap_size / heap, process.memoryUsage.rss() / resident);
   }
-}
-
-/** V8's figure includes the young generation, up to 192 MB, which long-lived objects cannot use. */
-function heapLimit(): number {
-  const limit = getHeapStatistics().heap_size_limit;
-  return Math.max(limit - 192 * 2 ** 20, limit / 3);
 }
 
 /** @returns the function that stops it. */
 export function startWatchdog(options: WatchdogOptions): () => Promise<void> {
-  const { hangSeconds, note, log } = options;
+  const { hangSeconds, limits, note, log } = options;
   const investigator = new Investigator(options);
   Object.defineProperty(globalThis, Symbol.for(HOOK), { value: investigator, configurable: true });
   const beats = new Int32Array(new SharedArrayBuffer(4));
@@ -104,7 +98,7 @@ export function startWatchdog(options: WatchdogOptions): () => Promise<void> {
       hook: HOOK,
       beats,
       hangMs: hangSeconds * 1000 + BEAT_MS,
-      watchAboveBytes: PRESSURE * Math.min(heapLimit(), memoryLimit()),
+      watchAboveBytes: PRESSURE * Math.min(limits.heap, limits.resident),
       lastResort: note.prepare(crashOf(FAULTS.EventLoopHung, undefined, outsideJavaScript)),
     },
     execArgv: [],

@@ -1,0 +1,195 @@
+import { mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import cors from '@fastify/cors';
+import fastifyStatic from '@fastify/static';
+import express from 'express';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { TrafficCounter } from '../../runtime/http/traffic.ts';
+import { says, startSite } from './site.ts';
+
+function folderWith(index) {
+  const directory = mkdtempSync(join(tmpdir(), 'graft-static-'));
+  onTestFinished(() => rmSync(directory, { recursive: true }));
+  writeFileSync(join(directory, 'index.html'), index);
+  writeFileSync(join(directory, '.env'), 'hidden');
+  utimesSync(join(directory, 'index.html'), 0, 0);
+  return directory;
+}
+
+describe('prefixes', () => {
+  test('the longest wins, by whole segments', async () => {
+    const site = await startSite();
+    expect((await site.send('/a')).status).toBe(404);
+    for (const prefix of ['/', '/a', '/a/b/', '/café'])
+      await site.install(prefix, (http) => http.handler(prefix, says(prefix)));
+    const expected = {
+      '/': '/',
+      '/ab': '/',
+      '/a?x=/a/b': '/a',
+      '/a/': '/a',
+      '/a/bc': '/a',
+      '/a%2Fb': '/',
+      '/%61/b/c/d/e/f/g': '/a/b/',
+      '/caf%C3%A9/x': '/café',
+      '/a/%zz': '/a',
+      '/__proto__': '/',
+      'http://example.com/a/b': '/a/b/',
+    };
+    for (const [path, prefix] of Object.entries(expected)) expect(await site.get(path), path).toBe(prefix);
+  });
+
+  test.each(['', 'a', '/a/:id', '/a/*', '//a', '/a/../b', '/a?b', undefined])('%j is refused', async (prefix) => {
+    const site = await startSite();
+    await expect(site.stage('x', (http) => http.handler(prefix, says('')))).rejects.toMatchObject({
+      code: 'InvalidPrefix',
+    });
+  });
+
+  test('a taken one is refused with the name of its owner, unless the owner is leaving', async () => {
+    const site = await startSite();
+    const claim = (http) => http.handler('/a', says(''));
+    const owner = await site.install('owner', claim);
+    const rival = await site.stage('rival', claim);
+    const successor = await site.stage('owner', claim);
+    const taken = { code: 'PrefixTaken', message: expect.stringMatching(/\/a .* owner/) };
+    expect(site.router.conflicts([rival], []).get(rival)).toMatchObject(taken);
+    expect(site.router.conflicts([rival], [owner]).size).toBe(0);
+    expect([...site.router.conflicts([rival, successor], [owner]).keys()]).toEqual([rival]);
+    const late = await site.install('late', () => {});
+    expect(() => claim(late.api)).toThrow(taken.message.sample);
+  });
+});
+
+describe('mounts', () => {
+  test('Fastify plugins keep to their own instance', async () => {
+    const site = await startSite();
+    await site.install('a', (http) => {
+      http.fastify('/a', async (app) => {
+        await app.register(cors);
+        await app.register(fastifyStatic, { root: folderWith('page'), prefix: '/files' });
+        app.post('/:name', async (request) => ({ ...request.params, ...request.body }));
+      });
+      http.fastify('/', (app, _options, done) => (app.get('/b', async () => 'b'), done()));
+    });
+    const headers = { 'content-type': 'application/json' };
+    const answer = await site.send('/a/x', { method: 'POST', headers, body: '{"n":1}' });
+    expect(answer).toMatchObject({ body: '{"name":"x","n":1}', headers: { 'access-control-allow-origin': '*' } });
+    expect(await site.get('/a/files/')).toBe('page');
+    expect((await site.send('/b')).headers).not.toHaveProperty('access-control-allow-origin');
+  });
+
+  test("a plugin's own error rejects the scope", async () => {
+    const site = await startSite();
+    const broken = (http) => http.fastify('/a', async () => Promise.reject(new Error('no database')));
+    await expect(site.stage('a', broken)).rejects.toThrow('no database');
+  });
+
+  test('Express is mounted as Express mounts it', async () => {
+    const site = await startSite();
+    const app = express().get('/{:name}', ({ url, baseUrl, originalUrl }, response) =>
+      response.json([url, baseUrl, originalUrl]),
+    );
+    await site.install('a', (http) => http.handler('/a/b', app));
+    expect(JSON.parse(await site.get('/a/b/c?d'))).toEqual(['/c?d', '/a/b', '/a/b/c?d']);
+    expect(JSON.parse(await site.get('/a/b?d'))).toEqual(['/?d', '/a/b', '/a/b?d']);
+    expect((await site.send('/a/b/c/d')).status).toBe(404);
+  });
+
+  test('static files stay in their folder, and a new version is never taken for the cached one', async () => {
+    const site = await startSite();
+    const serve = (http) => http.static('/s', '.');
+    const old = await site.install('a', serve, folderWith('one'));
+    expect((await site.send('/s')).headers.location).toBe('/s/');
+    for (const path of ['/s/.env', '/s/../x', '/s/%2e%2e/x']) expect((await site.send(path)).status).toBe(404);
+    const headers = { 'if-none-match': (await site.send('/s/')).headers.etag };
+    expect((await site.send('/s/', { headers })).status).toBe(304);
+    site.router.commit([await site.stage('a', serve, folderWith('two'))], [old]);
+    expect(await site.send('/s/', { headers })).toMatchObject({ status: 200, body: 'two' });
+    await expect(site.stage('b', (http) => http.static('/t', 'absent'))).rejects.toThrow('no folder absent');
+  });
+
+  test('an offer of another protocol that nobody takes gets a plain answer', async () => {
+    const site = await startSite();
+    await site.install('a', (http) => http.handler('/', (request, response) => request.pipe(response)));
+    const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c' };
+    expect(await site.send('/', { method: 'POST', headers, body: 'echo' })).toMatchObject({
+      status: 200,
+      body: 'echo',
+    });
+  });
+});
+
+describe('failures', () => {
+  const fail = () => {
+    throw new Error('broken');
+  };
+
+  test.each([
+    ['a throw', (http) => http.handler('/', fail)],
+    ['a rejection', (http) => http.handler('/', async () => fail())],
+    ['an error in Express', (http) => http.handler('/', express().get('/', fail))],
+    ['an error in Fastify', (http) => http.fastify('/', async (app) => void app.get('/', async () => fail()))],
+    ['a throw in a filter', (http) => http.filter({}, fail)],
+  ])('%s gives 500, and is counted and logged', async (_name, register) => {
+    const site = await startSite();
+    const scope = await site.install('a', register);
+    expect((await site.send('/')).status).toBe(500);
+    await expect.poll(() => site.responses).toEqual([['a', 500]]);
+    expect(scope.traffic).toMatchObject({ requests: 1, errors: 1 });
+    expect(site.logs).toMatchObject([{ err: { message: 'broken' } }]);
+  });
+
+  test('a failure in the middle of a body breaks the connection, and counts as an error', async () => {
+    const site = await startSite();
+    await site.install('a', (http) => http.handler('/', (_request, response) => response.write('half') && fail()));
+    await expect(site.send('/')).rejects.toThrow(/aborted|hang up/);
+    await expect.poll(() => site.responses).toEqual([['a', 500]]);
+  });
+
+  test('the recent error rate forgets what is over a minute old', () => {
+    const traffic = new TrafficCounter();
+    traffic.count(true, 0);
+    traffic.count(false, 40_000);
+    expect([45_000, 75_000, 200_000].map((now) => traffic.recentErrorRate(now))).toEqual([0.5, 0, 0]);
+  });
+});
+
+describe('filters', () => {
+  const stamp = (word) => (request, _response, next) => ((request.trail ??= []).push(word), next());
+
+  test('run by ranking across bundles, under their prefix', async () => {
+    const site = await startSite();
+    await site.install('z', (http) => [http.filter({}, stamp('z')), http.filter({ ranking: 5 }, stamp('first'))]);
+    const y = await site.install('y', (http) => [
+      http.filter({}, stamp('y')),
+      http.filter({ prefix: '/a' }, stamp('a')),
+    ]);
+    await site.install('app', (http) =>
+      http.handler('/', (request, response) => response.writeHead(502).end(`${request.trail}`)),
+    );
+    expect(await site.get('/a/x')).toBe('first,y,a,z');
+    expect(await site.get('/ab')).toBe('first,y,z');
+    await expect.poll(() => y.traffic).toMatchObject({ requests: 2, errors: 0 });
+  });
+
+  test('guard every spelling of their prefix', async () => {
+    const site = await startSite();
+    await site.install('a', (http) => [
+      http.filter({ prefix: '/admin' }, says('denied')),
+      http.handler('/', says('open')),
+    ]);
+    const paths = [
+      '/admin',
+      '/%61dmin/x',
+      '/ADMIN',
+      '//admin',
+      '/x/../admin',
+      '/x/%2e%2e%2fadmin',
+      '/admin/../x',
+      '/admin#x',
+    ];
+    for (const path of paths) expect(await site.get(path), path).toBe('denied');
+    expect(await site.get('/administrator')).toBe('open');
+  });
+});
