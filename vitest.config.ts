@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const execArgv = ['--experimental-vm-modules', '--expose-gc', '--disable-warning=ExperimentalWarning'];
+const execArgv = ['--expose-gc'];
 const patience = (timeout: number) => ({ testTimeout: timeout, hookTimeout: timeout });
 
 export default defineConfig({

@@ -32,9 +32,16 @@ export class Archives {
     this.#kept.set(digest, { content, since: Date.now() });
   }
 
-  async get(digest: Digest): Promise<Buffer> {
+  /** The archive, if it is here. */
+  async held(digest: Digest): Promise<Buffer | undefined> {
     const content = this.#kept.get(digest)?.content;
-    if (content) return typeof content === 'string' ? readFile(content) : content;
+    return typeof content === 'string' ? readFile(content) : content;
+  }
+
+  /** The archive, recovered if need be. */
+  async get(digest: Digest): Promise<Buffer> {
+    const held = await this.held(digest);
+    if (held) return held;
     const recovering =
       this.#recovering.get(digest) ?? this.#recover(digest).finally(() => this.#recovering.delete(digest));
     this.#recovering.set(digest, recovering);

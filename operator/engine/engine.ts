@@ -46,7 +46,11 @@ class RuntimeEngine implements Engine {
     const { store, references, sources, log } = (this.#options = options);
     const archive = (digest: Digest): Promise<Buffer> => this.archive(digest);
     this.#archives = new Archives(sources.scratchDirectory, () => recoveries(this.#parts, store));
-    const saver = new Saver(store, archive, (before) => this.#saveEnded(before));
+    const saver = new Saver(
+      store,
+      (digest) => this.#archives.held(digest),
+      (before) => this.#saveEnded(before),
+    );
     const ledger = new Ledger((state) => saver.save(state));
     const catalog = new Catalog({
       references,
@@ -198,7 +202,8 @@ class RuntimeEngine implements Engine {
     const resources = candidates.flatMap((candidate) => candidate.resources);
     const bundles = candidates.flatMap((candidate) => candidate.bundles);
     const reports = rollouts.canary.member?.report?.bundles;
-    this.#holds.servicesChanged(bundles.flatMap((id) => reports?.get(id)?.services ?? []).map(({ name }) => name));
+    const services = bundles.flatMap((id) => reports?.get(id)?.services ?? []).map(({ name }) => name);
+    if (bundles.length > 0) this.#holds.codeChanged(services);
     // A Feature's status tells of other Features, and of the Bundles that override its members.
     const features = bundles.length > 0 ? [...before.features.keys(), ...ledger.good.features.keys()] : [];
     const concerned = [before, ledger.good].flatMap((resolution) => concernedWith(resolution, bundles));

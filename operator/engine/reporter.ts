@@ -32,12 +32,13 @@ export class Reporter {
   touch(resources: Iterable<ResourceKey>): void {
     this.#observation = undefined;
     this.#changed(resources);
+    if (!this.#warmUp) return;
+    const serving = servingMembers(this.#parts.fleet);
+    if (serving.length > 0 && serving.every(({ synced }) => synced)) this.#endWarmUp();
   }
 
   touchAll(): void {
-    const serving = servingMembers(this.#parts.fleet);
-    if (serving.length > 0 && serving.every(({ synced }) => synced)) this.#endWarmUp();
-    else this.touch(this.#parts.catalog.entries.keys());
+    this.touch(this.#parts.catalog.entries.keys());
   }
 
   /** A resource was applied, changed or deleted. */
@@ -74,7 +75,7 @@ export class Reporter {
   #endWarmUp(): void {
     clearTimeout(this.#warmUp);
     this.#warmUp = undefined;
-    this.touch(this.#parts.catalog.entries.keys());
+    this.touchAll();
   }
 }
 

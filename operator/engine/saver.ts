@@ -16,8 +16,12 @@ export class Saver {
   readonly #ended: (before: RuntimeState) => void;
 
   /** @param ended hears of each attempt, with what was stored before it. */
-  constructor(store: StateStore, archive: (digest: Digest) => Promise<Buffer>, ended: (before: RuntimeState) => void) {
-    this.#save = (state) => store.save(state, (digest) => archive(digest).catch(() => undefined));
+  constructor(
+    store: StateStore,
+    archive: (digest: Digest) => Promise<Buffer | undefined>,
+    ended: (before: RuntimeState) => void,
+  ) {
+    this.#save = (state) => store.save(state, archive);
     this.#ended = ended;
   }
 

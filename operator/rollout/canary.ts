@@ -1,6 +1,6 @@
 import type { Baseline, BundleId } from '../../runtime/protocol/index.ts';
 import type { Candidate } from './candidate.ts';
-import type { Fleet, Member } from './fleet.ts';
+import { type Fleet, isConnected, type Member } from './fleet.ts';
 import { Trial, type TrialOptions } from './trial.ts';
 
 /** How long a withdrawn version's errors may still show in a pod's recent error rate. */
@@ -27,14 +27,24 @@ export class Canary {
     return this.#trials.map(({ candidate }) => candidate);
   }
 
-  /** The pod that can take a change now, if any can. */
-  choose(): Member | undefined {
-    const fit = this.#fleet.members.filter((member) => this.#fleet.isFree(member) && !member.pod.terminating);
-    const current = fit.find((member) => member === this.member);
-    if (this.#trials.length > 0) return current;
-    const chosen = current?.pod.serving ? current : (fit.find(({ pod }) => pod.serving) ?? current ?? fit[0]);
-    this.member = chosen ?? this.member;
-    return chosen;
+  /**
+   * The pod that can take a change now; undefined while the right one is busy.
+   * @param scene the pod that the change may have ended before. If it ends one again, let it be that one.
+   */
+  choose(scene?: Member): Member | undefined {
+    const fleet = this.#fleet;
+    if (this.#trials.length === 0) {
+      const fit = fleet.members.filter((member) => isConnected(member) && !member.pod.terminating && !member.fault);
+      const serving = fit.filter(({ pod }) => pod.serving);
+      const choice = serving.length > 0 ? serving : fit;
+      const chosen =
+        fit.find((member) => member === scene) ??
+        choice.find((member) => member === this.member) ??
+        choice.find((member) => fleet.isFree(member));
+      if (!chosen) return undefined;
+      this.member = chosen;
+    }
+    return fleet.isFree(this.member!) ? this.member : undefined;
   }
 
   begin(candidates: Candidate[], { baselines, ...options }: Omit<TrialOptions, 'link'>): void {

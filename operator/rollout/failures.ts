@@ -23,6 +23,7 @@ export interface FailuresOptions {
 export class Failures {
   readonly #options: FailuresOptions;
   #inquests: Inquest[] = [];
+  #scene?: Member;
 
   constructor(options: FailuresOptions) {
     this.#options = options;
@@ -30,6 +31,11 @@ export class Failures {
 
   get inquests(): readonly Inquest[] {
     return this.#inquests;
+  }
+
+  /** The pod that last ended under a change, if one of these may have been why. */
+  sceneOf(batch: Candidate[]): Member | undefined {
+    return batch.some((candidate) => this.#options.queue.strikes(candidate) > 0) ? this.#scene : undefined;
   }
 
   /** When the failures fit no candidate, each is tried alone next. */
@@ -50,7 +56,8 @@ export class Failures {
       );
       rolledBack(keys, failure, (Date.now() - began) / 1000);
     }
-    if (blamed.size === 0) queue.add(candidates, 'deferrals');
+    if (candidates.length === 1) queue.add(candidates, 'failures');
+    else if (blamed.size === 0) queue.add(candidates, 'deferrals');
   }
 
   openInquest(member: Member, bootId: string | undefined, suspects: Candidate[], attempt: Resolution): void {
@@ -67,7 +74,10 @@ export class Failures {
       const facts = { present: fleet.has(member), now: Date.now(), strikes: (one: Candidate) => queue.strikes(one) };
       const finding = conclude(inquest, facts);
       if (finding.type === 'guilty') this.record([finding.failure], suspects, attempt, inquest.opened);
-      if (finding.type === 'unproven') queue.add(suspects, 'strikes');
+      if (finding.type === 'unproven') {
+        queue.add(suspects, 'strikes');
+        this.#scene = member;
+      }
       return finding.type !== 'open';
     });
     this.#inquests = this.#inquests.filter((inquest) => !closed.includes(inquest));

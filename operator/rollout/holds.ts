@@ -54,9 +54,11 @@ export class Holds {
     this.#releaseWhere(({ together, needs }) => together.includes(key) || needs.pids.some((pid) => pids.includes(pid)));
   }
 
-  /** New code that provides these services went into every pod. */
-  servicesChanged(services: string[]): void {
-    this.#releaseWhere(({ needs }) => needs.services.some((name) => services.includes(name)));
+  /** A change of code went into every pod. It provides these services, and may have given up a route. */
+  codeChanged(services: string[]): void {
+    this.#releaseWhere(
+      ({ needs, fault }) => fault.code === 'PrefixTaken' || needs.services.some((name) => services.includes(name)),
+    );
   }
 
   close(): void {

@@ -5,9 +5,13 @@ interface Setbacks {
   deferrals: number;
   /** How often the canary pod ended while it was there. */
   strikes: number;
+  /** How often it failed alone and yet stayed wanted, as a change of system packages does: no resource can be held. */
+  failures: number;
 }
 
-const NONE: Setbacks = { deferrals: 0, strikes: 0 };
+const MOST_FAILURES = 5;
+
+const NONE: Setbacks = { deferrals: 0, strikes: 0, failures: 0 };
 
 /** Says which changes go to the canary next. They go together until one gives cause to be tried alone. */
 export class Queue {
@@ -17,7 +21,9 @@ export class Queue {
     const clean = waiting.filter(({ id }) => !this.#setbacks.has(id));
     if (clean.length > 0) return clean;
     // One that may have ended the pod waits until it has the pod to itself, so that a second time is proof.
-    const eligible = waiting.filter((candidate) => !trialsRunning || this.strikes(candidate) === 0);
+    const eligible = waiting.filter(
+      (candidate) => this.#of(candidate).failures < MOST_FAILURES && (!trialsRunning || this.strikes(candidate) === 0),
+    );
     return eligible.toSorted((a, b) => this.#of(a).deferrals - this.#of(b).deferrals).slice(0, 1);
   }
 

@@ -105,7 +105,7 @@ export class Rollouts {
     const running = new Set(this.canary.candidates.map(({ id }) => id));
     const waiting = candidates.filter((one) => !running.has(one.id) && !inert.includes(one));
     const batch = this.#queue.next(waiting, running.size > 0);
-    const member = batch.length > 0 ? this.canary.choose() : undefined;
+    const member = batch.length > 0 ? this.canary.choose(this.failures.sceneOf(batch)) : undefined;
     this.#waitsForPod = batch.length > 0 && !member;
     let moved = !superseded && (await this.#promote(resolve));
     if (!moved && member) {
@@ -122,7 +122,8 @@ export class Rollouts {
   #plan(): Resolution {
     const { ledger, catalog, spec, changed } = this.#options;
     const { good, holds: held, state } = ledger;
-    if (spec().suspend) return good;
+    // What resolves depends on the system packages, which only a pod can tell.
+    if (spec().suspend || Object.keys(state.systemPackages).length === 0) return good;
     const suspects = this.failures.inquests.flatMap((inquest) => inquest.suspects);
     const desired = desiredInputs({ catalog, good: good.inputs, onTrial: this.#onTrial.inputs, held, suspects });
     const { resolution, refusals } = plan({ desired, previous: good, systemPackages: state.systemPackages });

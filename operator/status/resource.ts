@@ -66,10 +66,13 @@ function featureDetails(key: ResourceKey, observation: Observation): Details<Fea
   const { feature } = input;
   const planned = bundlesOf(good, key);
   const notes = new Map(Object.entries(good.notes.get(key) ?? {}));
-  const names = new Set([feature, ...feature.conditionals].flatMap(({ bundles }) => bundles.map(({ name }) => name)));
+  const names = [
+    ...feature.bundles.map(({ name }) => name),
+    ...feature.conditionals.flatMap(({ bundles }, index) => bundles.map(({ name }) => `${index}/${name}`)),
+  ];
   return {
     version: feature.version,
-    members: [...names].map((name) => {
+    members: names.map((name) => {
       const id = planned.find(({ member }) => member === name)?.id;
       return { name, ...(id === undefined ? {} : runningBundle(observation, id)), note: notes.get(name) };
     }),
