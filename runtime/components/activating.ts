@@ -11,7 +11,7 @@ export async function runAs<Value>(scope: Scope, callback: () => Value): Promise
   const store: { scope: Scope | undefined } = { scope };
   running += 1;
   try {
-    return await storage.run(store, callback);
+    return await storage.run(store, () => scope.owner.run(callback));
   } finally {
     store.scope = undefined;
     // Following asynchronous context slows every promise in the process.

@@ -122,7 +122,8 @@ export class Listener {
     if (this.#closed || !this.scope.active) return;
     const snapshot = plainCopy(value);
     const same = snapshot !== undefined && isDeepStrictEqual(snapshot, before?.snapshot);
-    if (!same) await this.#target.receive(value, factory ? key.slice(pid.length + 1) : undefined);
+    const instance = factory ? key.slice(pid.length + 1) : undefined;
+    if (!same) await this.scope.owner.run(() => this.#target.receive(value, instance));
     if (gone) this.#accepted.delete(key);
     else this.#accepted.set(key, { config, snapshot });
   }

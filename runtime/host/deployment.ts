@@ -27,10 +27,22 @@ export class Deployment {
     return reachable(ids, (id) => this.#dependents.get(id));
   }
 
+  /** What must be staged for the entries of `ids` in `plan` to run: those that do not yet, and all wired to them. */
+  affectedBy(ids: BundleId[], plan: Plan): Set<BundleId> {
+    // After a failed update, a rollback finds its revision still serving.
+    const spared = new Set(ids.filter((id) => this.satisfies(id, plan.bundles.get(id))));
+    const sparedOn = (id: BundleId): BundleId[] =>
+      [...spared].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
+    return reachable(
+      ids.filter((id) => !spared.has(id)),
+      (id) => [...this.#dependents.get(id), ...sparedOn(id)],
+    );
+  }
+
   /** Whether the revision that serves is the one that `planned` asks for, wired to others that serve. */
-  satisfies(id: BundleId, planned: PlannedBundle): boolean {
+  satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean {
     const revision = this.serving.get(id);
-    if (!revision || !sameRevision(revision.planned, planned)) return false;
+    if (!revision || !planned || !sameRevision(revision.planned, planned)) return false;
     return revision.providers.every((provider) => this.serving.get(provider.id) === provider);
   }
 

@@ -70,7 +70,7 @@ export class HealthChecks {
 
 async function judge(entry: Check): Promise<Fault | undefined> {
   const call = async (): Promise<void> => {
-    if ((await entry.check()) === false) throw new Error('returned false');
+    if ((await entry.scope.owner.run(entry.check)) === false) throw new Error('returned false');
   };
   try {
     entry.running ??= call().finally(() => (entry.running = undefined));

@@ -64,6 +64,11 @@ export class Owner {
     return [];
   }
 
+  /** Calls its code, so that an uncaught error from what the call sets going is charged to it. */
+  run<Result>(action: () => Result): Result {
+    return action();
+  }
+
   /** Its report may have changed. */
   changed(): void {
     if (this.root.phase === 'live') this.framework.changed(this.id);

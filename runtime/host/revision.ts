@@ -51,6 +51,10 @@ export class Revision extends Owner {
     return this.#providers;
   }
 
+  override run<Result>(action: () => Result): Result {
+    return this.#code ? this.#code.run(action) : action();
+  }
+
   /** Wires it, running none of its code. `find` gives the revision that a wire leads to, which must be loaded. */
   load(find: (id: BundleId) => Revision | undefined): void {
     const wires = new Map<string, Provider>();

@@ -144,7 +144,7 @@ export class Scope {
       if (!this.refuse(this.owner.explain(error, FAULTS.StartFailed, label))) this.owner.charge(error, label);
     };
     try {
-      const result = callback();
+      const result = this.owner.run(callback);
       if (!isThenable(result)) return undefined;
       const done = Promise.resolve(result).then(() => undefined, blame);
       this.calls.add(label, done);
@@ -192,7 +192,7 @@ export class Scope {
     const { owner } = this;
     const seconds = owner.framework.switchboard.stopSeconds;
     try {
-      const result = run();
+      const result = owner.run(run);
       if (!isThenable(result) || (await within(seconds, result))) return;
       const { name, version } = owner.identity;
       owner.note({ ...FAULTS.StopTimedOut, message: `${label} of ${name} ${version} did not return in ${seconds} s` });

@@ -40,7 +40,7 @@ export class Transaction {
     this.#changed = [...differences(before.bundles, plan.bundles).keys()];
     this.#configs = differences(before.configs, plan.configs);
     const edited = new Set(this.#changed.filter((id) => !sameEntry(before, plan, id)));
-    const touched = deployment.withDependents([...edited, ...retry].filter((id) => !this.#servesAlready(id)));
+    const touched = deployment.affectedBy([...edited, ...retry], plan);
     this.#candidates = [...touched].flatMap((id) => {
       const planned = plan.bundles.get(id);
       const tolerated = mode === 'tolerant' || (deployment.failed.has(id) && !edited.has(id));
@@ -62,20 +62,21 @@ export class Transaction {
 
   async run(): Promise<Outcome> {
     this.#deployment.framework.config.propose(this.#configs);
+    let failures: Failure[];
     try {
-      const failures: Failure[] = await this.#stage().catch((error: unknown) =>
-        this.#signal.aborted ? [] : Promise.reject(error),
-      );
+      failures = await this.#stage();
       // Nothing may come between the last look at the routes and the commit.
-      if (!this.#signal.aborted && failures.length === 0) failures.push(...this.#sift());
-      if (!this.#signal.aborted && failures.length === 0) return await this.#commit();
-      const outcome: Outcome = this.#signal.aborted ? { result: 'aborted' } : { result: 'failed', failures };
-      for (const { bundle } of failures) this.#observe(bundle, 'failed');
+      if (failures.length === 0) failures = this.#sift();
+      this.#signal.throwIfAborted();
+    } catch (error) {
       await this.#discard();
-      return outcome;
-    } finally {
-      this.#succession.resume();
+      if (this.#signal.aborted) return { result: 'aborted' };
+      throw error;
     }
+    if (failures.length === 0) return this.#commit();
+    for (const bundle of new Set(failures.map((failure) => failure.bundle))) this.#observe(bundle, 'failed');
+    await this.#discard();
+    return { result: 'failed', failures };
   }
 
   /** Running bundles hear of new config last, so that a change which fails sooner calls nobody. */
@@ -150,7 +151,7 @@ export class Transaction {
     const { failed, framework } = this.#deployment;
     for (const failure of failures.toReversed()) failed.set(failure.bundle, failure);
     for (const id of [...this.#changed, ...this.#candidates.map((candidate) => candidate.id)]) {
-      if (this.#servesAlready(id)) failed.delete(id);
+      if (this.#deployment.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
       framework.changed(id);
     }
     for (const { bundle, fault } of failures) {
@@ -166,13 +167,8 @@ export class Transaction {
     this.#succession.spare(this.#succession.outgoing.map(({ id }) => id));
     const putBack = within(switchboard.stopSeconds, config.putBack());
     await this.#succession.restore(this.#succession.orphans(() => false));
+    this.#succession.resume();
     if (!this.#signal.aborted) await putBack;
-  }
-
-  /** As after a rollback to the revision that a failed update left serving. */
-  #servesAlready(id: BundleId): boolean {
-    const planned = this.#change.plan.bundles.get(id);
-    return planned !== undefined && this.#deployment.satisfies(id, planned);
   }
 
   #observe(id: BundleId, result: 'committed' | 'failed'): void {

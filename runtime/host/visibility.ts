@@ -22,7 +22,7 @@ export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Sc
 }
 
 function wasThere(scope: Scope, viewer: Scope, epoch: number): boolean {
-  if (scope.phase === 'closed') return false;
+  if (scope.phase === 'closed' || scope.halted) return false;
   // Discarded staging sees what was discarded with it.
   if (!viewer.owner.root.committed) return !scope.committed && scope.retired === viewer.retired;
   return scope.born <= epoch && epoch < scope.retired;

@@ -58,5 +58,12 @@ export function track<Service>(
     known.clear();
   });
   update();
-  return registration;
+  // Closed by its bundle, it lets go of each service in turn. When the bundle itself ends, nobody is left to tell.
+  const unregister = (): void => {
+    if (state === 'closed') return;
+    state = 'closed';
+    for (const offer of known.keys()) tell('removed', offer);
+    registration.unregister();
+  };
+  return { unregister, [Symbol.dispose]: unregister };
 }

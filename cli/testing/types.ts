@@ -1,0 +1,46 @@
+import type { EventsApi, ServicesApi } from '../../runtime/index.ts';
+import type { BundleReport, JsonObject } from '../../runtime/protocol/index.ts';
+
+export interface StartOptions {
+  /** Properties by PID, or by `factoryPid~instance`. */
+  config?: Record<string, JsonObject>;
+  /** Services by name, registered before the bundle starts. */
+  services?: Record<string, object>;
+  /** The folders of further bundles to start with it. */
+  bundles?: (string | URL)[];
+}
+
+export interface TestRequest {
+  /** A path, with its query. */
+  url: string;
+  method?: string;
+  headers?: Record<string, string>;
+  /** Text and bytes are sent as they are, and anything else as JSON. */
+  payload?: unknown;
+}
+
+export interface TestResponse {
+  statusCode: number;
+  headers: Record<string, string | string[] | undefined>;
+  body: string;
+  rawPayload: Uint8Array;
+  // oxlint-disable-next-line typescript/no-explicit-any
+  json<Value = any>(): Value;
+}
+
+/** A bundle that runs in the test's own process, in the same runtime as in a pod. */
+export interface TestBundle extends AsyncDisposable {
+  /** Where it listens, on loopback: for streams, WebSockets and browsers. */
+  readonly url: string;
+  /** The registry that it uses. */
+  readonly services: ServicesApi;
+  readonly events: EventsApi;
+  /** The lines logged so far. */
+  readonly logs: readonly Record<string, unknown>[];
+  inject(request: string | TestRequest): Promise<TestResponse>;
+  /** Replaces these configs, or with `null` deletes them. When the bundle refuses one, it rejects and nothing changes. */
+  configure(config: Record<string, JsonObject | null>): Promise<void>;
+  /** Its routes, services and components, and its latest error. */
+  report(): Pick<BundleReport, 'state' | 'routes' | 'services' | 'components' | 'lastError'>;
+  stop(): Promise<void>;
+}
