@@ -1,4 +1,5 @@
 export * from './cluster.ts';
+export * from './eventually.ts';
 export * from './faults.ts';
 export { condition } from './kstatus.ts';
 export * from './load.ts';

@@ -5,6 +5,7 @@ import { nodePortService, restrictedNamespace } from '../../../scripts/kind/obje
 import { PORTS } from '../../../runtime/protocol/pod.ts';
 import { api, cluster, kubectl, nodePorts, pathOf, read } from './cluster.ts';
 import { diagnose } from './diagnostics.ts';
+import { eventually } from './eventually.ts';
 import { condition } from './kstatus.ts';
 import { isReady, request } from './pods.ts';
 
@@ -76,12 +77,13 @@ export class Namespace {
     return this.until(resource, (object) => condition(object, 'Ready')?.status === 'False' && object.status.fault);
   }
 
-  async until(resource: string, holds: (object) => unknown) {
-    let object;
-    await expect
-      .poll(async () => (object = await this.get(resource)), { interval: 50, message: `waiting for ${resource}` })
-      .toSatisfy((current) => Boolean(current && holds(current)));
-    return object.status;
+  /** Waits until an object satisfies `holds`, and returns its status. */
+  until(resource: string, holds: (object) => unknown) {
+    return eventually(async () => {
+      const object = await this.get(resource);
+      if (object && holds(object)) return object.status;
+      throw new Error(`Gave up waiting for ${resource}, whose status is ${JSON.stringify(object?.status)}`);
+    }, 100);
   }
 
   /** The Events about the objects of one name. */
@@ -96,10 +98,12 @@ export class Namespace {
   }
 
   /** Waits until a Runtime has exactly this many pods, all ready. */
-  async readyPods(count: number, runtime = 'default') {
-    let pods;
-    await expect.poll(async () => (pods = await this.pods(runtime)).map(isReady)).toEqual(Array(count).fill(true));
-    return pods;
+  readyPods(count: number, runtime = 'default') {
+    return eventually(async () => {
+      const pods = await this.pods(runtime);
+      expect(pods.map(isReady), 'ready pods').toEqual(Array(count).fill(true));
+      return pods;
+    });
   }
 
   /** What changes when a pod is replaced or its container restarts. */
@@ -136,7 +140,7 @@ export class Namespace {
   async expose(path: string, runtime = 'default') {
     const service = await this.get(`service/${runtime}-node-port`);
     const url = (await cluster.url(service?.spec.ports[0].nodePort ?? (await this.#claimNodePort(runtime)))) + path;
-    await expect.poll(async () => (await request(url)).status).toBe(200);
+    await eventually(async () => expect((await request(url)).status, url).toBe(200));
     return url;
   }
 

@@ -1,6 +1,7 @@
 import { expect } from 'vitest';
 import { OPERATOR_NAMESPACE, RELEASE } from '../../../scripts/kind/install.ts';
 import { kubectl, pathOf, read } from './cluster.ts';
+import { eventually } from './eventually.ts';
 import { isReady } from './pods.ts';
 
 const SELECTOR = `app.kubernetes.io/instance=${RELEASE}`;
@@ -13,18 +14,13 @@ export const operatorPods = () => list('pod');
 export const operatorLogs = () => ask('logs', `--selector=${SELECTOR}`, '--tail=-1');
 
 /** Waits until a running pod holds the Lease, and returns that pod. */
-export async function leader() {
-  let pod;
-  await expect
-    .poll(async () => {
-      const holder = (await list('lease', ''))[0]?.spec.holderIdentity;
-      pod = (await operatorPods()).find(
-        ({ metadata }) => !metadata.deletionTimestamp && holder?.startsWith(metadata.name),
-      );
-      return pod !== undefined && isReady(pod);
-    })
-    .toBe(true);
-  return pod;
+export function leader() {
+  return eventually(async () => {
+    const holder = (await list('lease', ''))[0]?.spec.holderIdentity;
+    const pod = (await operatorPods()).find(({ metadata }) => holder?.startsWith(metadata.name));
+    if (pod && isReady(pod) && !pod.metadata.deletionTimestamp) return pod;
+    throw new Error(`The Lease's holder, ${holder}, is not a ready pod`);
+  });
 }
 
 /** Runs `work` while no operator pod exists, then brings the operator back and waits for it to lead. */
