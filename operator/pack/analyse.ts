@@ -1,18 +1,14 @@
 import { posix } from 'node:path';
 import { isOwn, type ModuleRecord } from '../../runtime/protocol/packaging/modules.ts';
-import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
 import { Resolver, type FileView } from '../../runtime/protocol/packaging/resolver.ts';
+import { inspect, type Analysis } from './inspect.ts';
+import { inspectOnThread } from './inspector.ts';
 import type { Pace } from './pace.ts';
-import { findReferences, type Reference } from './references.ts';
-import { rewrite } from './rewrite.ts';
-import { indexLines, parseSource, type Format, type ParseError } from './syntax.ts';
+import type { Format } from './syntax.ts';
 import { needsTranspiling, transpile } from './transpile.ts';
 
-export interface Analysis {
-  record: ModuleRecord;
-  /** Found for the bundle's own code only. */
-  references: Reference[];
-}
+/** From this many characters, parsing would hold up the event loop for more than some tens of milliseconds. */
+const LARGE_SOURCE = 200_000;
 
 /** Errs towards yes. A dependency's CommonJS that fails this test needs no edit, and is not parsed. */
 const MAY_NEED_EDITS = /\bimport\s*[(./]|(^|[;})]|\*\/)[ \t]*(import|export)(\s*["'{*]|\s+[\w$])/m;
@@ -22,39 +18,30 @@ export async function analyse(paths: Iterable<string>, files: FileView, pace: Pa
   const resolver = new Resolver(files);
   const tsconfig = files.isFile('tsconfig.json') ? files.readText('tsconfig.json') : undefined;
   const analyses = new Map<string, Analysis>();
-  for (const path of paths) {
+  const analyseOne = async (path: string): Promise<Analysis | undefined> => {
     if (isOwn(path) && needsTranspiling(path)) {
       const record = await transpile(path, files.readText(path), tsconfig);
-      analyses.set(
-        path,
-        record.code === undefined ? { record, references: [] } : inspect(path, record.code, formatByName(path), record),
-      );
-    } else if (/\.[cm]?js$/.test(path)) {
-      const source = files.readText(path);
-      const format = formatByName(path) ?? formatByPackage(path, resolver);
-      if (isOwn(path)) analyses.set(path, inspect(path, source, format, mapOf(path, source, files)));
-      else if (format === 'module' || MAY_NEED_EDITS.test(source))
-        analyses.set(path, inspect(path, source, format, {}));
+      return record.code === undefined
+        ? { record, references: [] }
+        : parse(path, record.code, formatByName(path), record);
     }
+    if (!/\.[cm]?js$/.test(path)) return undefined;
+    const source = files.readText(path);
+    const format = formatByName(path) ?? formatByPackage(path, resolver);
+    if (isOwn(path)) return parse(path, source, format, mapOf(path, source, files));
+    return format === 'module' || MAY_NEED_EDITS.test(source) ? parse(path, source, format, {}) : undefined;
+  };
+  for (const path of paths) {
+    const analysis = await analyseOne(path);
+    if (analysis) analyses.set(path, analysis);
     await pace();
   }
   return analyses;
 }
 
-function inspect(path: string, source: string, declared: Format | undefined, base: ModuleRecord): Analysis {
-  try {
-    const { program, format } = parseSource(source, declared);
-    const lines = indexLines(source);
-    const record = { ...base, ...rewrite(source, program, format, lines) };
-    return { record, references: isOwn(path) ? findReferences(program, record.linkage, lines) : [] };
-  } catch (error) {
-    const { loc, message } = error as ParseError;
-    if (!loc) throw error;
-    // V8 has the last word on a dependency's CommonJS.
-    if (!isOwn(path) && declared !== 'module') return { record: {}, references: [] };
-    const location = createLocator(path, base.code === undefined ? {} : base, () => '')(loc.line, loc.column + 1);
-    return { record: { error: { message: message.replace(/ \(\d+:\d+\)$/, ''), location } }, references: [] };
-  }
+function parse(...job: Parameters<typeof inspect>): Analysis | Promise<Analysis> {
+  const [, source] = job;
+  return source.length < LARGE_SOURCE ? inspect(...job) : inspectOnThread(job);
 }
 
 function formatByName(path: string): Format | undefined {

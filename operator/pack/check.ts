@@ -2,10 +2,10 @@ import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
-import { TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
+import { isOwn, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
 import type { FileView, Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
-import type { Analysis } from './analyse.ts';
+import type { Analysis } from './inspect.ts';
 import type { Reference } from './references.ts';
 
 export interface OwnCode {
@@ -37,7 +37,7 @@ export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<
 }
 
 function faultOf(
-  { specifier, binds }: Reference,
+  { specifier, mode, binds }: Reference,
   found: Resolution,
   peers: ReadonlyMap<string, Peer>,
 ): GraftError | undefined {
@@ -49,6 +49,16 @@ function faultOf(
       FAULTS.ImportMissing,
       `Cannot find module '${specifier}'${found.reason ? `: ${found.reason}` : ''}`,
     );
+  }
+  if (
+    found.kind === 'file' &&
+    mode === 'import' &&
+    isOwn(found.path) &&
+    /\.(?![cm]?[jt]sx?$|json$)[^./]+$/.test(found.path)
+  ) {
+    return new GraftError(FAULTS.ImportMissing, `'${specifier}' is not code or JSON, so it cannot be imported`, {
+      remedy: `Read the file: readFileSync(new URL('${specifier}', import.meta.url)).`,
+    });
   }
   if (found.kind !== 'external' || peers.has(found.name)) return undefined;
   if (found.name !== TYPES_PACKAGE) return new GraftError(FAULTS.ImportMissing, `Cannot find package '${found.name}'`);

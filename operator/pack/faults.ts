@@ -7,6 +7,7 @@ export const FAULTS = defineFaults({
     remedy:
       'Add index.ts or index.js, or point `exports` or `main` in package.json at a file that the package includes.',
   },
+  SourceTooComplex: { remedy: 'Split the file, leave it out, or keep its data in JSON.' },
   DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },
   DependencyUnresolved: {
     remedy: 'Check the names and ranges in `dependencies`, the lockfile, and the registry credentials.',

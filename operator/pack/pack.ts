@@ -8,12 +8,13 @@ import {
 } from '../../runtime/protocol/index.ts';
 import { isOwn, MODULES_FILE, type ModuleIndex } from '../../runtime/protocol/packaging/modules.ts';
 import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
-import { analyse, type Analysis } from './analyse.ts';
+import { analyse } from './analyse.ts';
 import { writeArtifact } from './artifact.ts';
 import { checkImports, checkSyntax } from './check.ts';
 import { embed } from './dependencies/embed.ts';
 import { LOCKFILES } from './dependencies/lock.ts';
 import { findEntries } from './entry.ts';
+import type { Analysis } from './inspect.ts';
 import { createPace } from './pace.ts';
 import { declaredPeers, parsePackageJson, type PackageJson } from './package-json.ts';
 import { admit, checkFolders, viewOf } from './sources.ts';

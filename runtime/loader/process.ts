@@ -16,6 +16,9 @@ interface Subscription {
 
 const emitter: EventEmitter = process;
 
+/** A bundle's listener for these would hear only the host's errors, and would keep them from their usual effect. */
+const HOST_EVENTS = new Set<Event>(['uncaughtException', 'unhandledRejection']);
+
 /** `process` as one load sees it: its listeners end with it, and it cannot exit. */
 export class OwnedProcess {
   readonly view: NodeJS.Process;
@@ -35,7 +38,7 @@ export class OwnedProcess {
       );
     const exit = (method: string) => (code?: unknown) =>
       chargeAndThrow(origin, new GraftError(FAULTS.ProcessExit, `The bundle called process.${method}(${code ?? ''})`));
-    this.view = overlay(process, {
+    const own = {
       on: add('on', false),
       addListener: add('on', false),
       once: add('on', true),
@@ -47,10 +50,10 @@ export class OwnedProcess {
       exit: exit('exit'),
       reallyExit: exit('reallyExit'),
       abort: exit('abort'),
-      // Libraries patch this to hear of the exit, which would keep their code for ever.
-      emit: (event: Event, ...args: unknown[]) => emitter.emit(event, ...args),
       getBuiltinModule,
-    });
+    };
+    // Libraries wrap `cwd` and `emit` at each load. On the real process, that would chain every revision for ever.
+    this.view = overlay(process, own, (key) => typeof Reflect.get(process, key) === 'function');
   }
 
   end(): void {
@@ -60,7 +63,7 @@ export class OwnedProcess {
 
   #add(method: 'on' | 'prependListener', once: boolean, event: Event, listener: Listener): NodeJS.Process {
     if (typeof listener !== 'function') emitter.on(event, listener);
-    if (this.#ended) return this.view;
+    if (this.#ended || HOST_EVENTS.has(event)) return this.view;
     const call = guarded(this.#origin, listener);
     const installed = (...args: unknown[]): unknown => {
       if (once) this.#remove([subscription]);

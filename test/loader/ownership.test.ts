@@ -107,7 +107,8 @@ test.each([
   const { code } = await loaded(
     {
       'package.json': { peerDependencies: { counter: '*' } },
-      'index.js': `${source} const big = Buffer.alloc(1e7); setInterval(() => big, 1e3); process.on('exit', () => big); console.log('up');`,
+      'index.js': `${source} const big = Buffer.alloc(1e7); setInterval(() => big, 1e3); process.on('exit', () => big);
+        const { cwd } = process; process.cwd = () => cwd(); console.log('up');`,
     },
     { counter },
   );

@@ -48,6 +48,8 @@ test.each([
   ['ImportMissing', 'a.js:1:9', { 'index.js': `require('./a')`, 'a.js': `require('left-pad')` }],
   ['ImportMissing', 'index.js:1:8', { 'index.js': `import '../outside.js';` }],
   ['ImportMissing', 'index.js:1:31', { 'index.js': `import { createRuntime } from 'graft-operator';` }],
+  ['ImportMissing', 'index.js:1:8', { 'index.js': `import './a.css';`, 'a.css': 'a {}' }],
+  ['SourceSyntax', 'index.js:100001:5', { 'index.js': `${'a = 1;\n'.repeat(100_000)}a = ;` }],
   ['NativeAddon', 'index.js:1:9', { 'index.js': `require('./a.node')`, 'a.node': '' }],
 ])('%s is reported at %s', async (code, location, sources) => {
   expect(await faultOf(packed(sources))).toMatchObject({ code, location, remedy: expect.any(String) });
