@@ -39,12 +39,19 @@ export function touchedBundles(before: Plan, after: Plan): { touched: BundleId[]
     const [old, next] = [before.bundles.get(id), after.bundles.get(id)];
     return old?.digest !== next?.digest || old?.state !== next?.state || !same(old?.wires, next?.wires);
   });
-  const dependents = new Map<BundleId, BundleId[]>();
-  if (reloaded.length > 0) {
-    after.bundles.forEach(({ wires }, id) => {
-      for (const peer in wires) append(dependents, wires[peer]!, id);
-    });
-  }
-  const restaged = reach(reloaded, (id) => dependents.get(id) ?? []);
+  const restaged = withDependents(new Set(reloaded), after);
   return { touched: [...new Set([...changed, ...restaged])].sort(), restaged };
+}
+
+function withDependents(ids: Set<BundleId>, { bundles }: Plan): Set<BundleId> {
+  if (ids.size === 0) return ids;
+  // Most changes have no dependents, and finding that out is much cheaper than listing every wire.
+  let wiredTo = false;
+  bundles.forEach(({ wires }) => {
+    for (const peer in wires) wiredTo ||= ids.has(wires[peer]!);
+  });
+  if (!wiredTo) return ids;
+  const dependents = new Map<BundleId, BundleId[]>();
+  for (const [id, { wires }] of bundles) for (const provider of Object.values(wires)) append(dependents, provider, id);
+  return reach(ids, (id) => dependents.get(id) ?? []);
 }

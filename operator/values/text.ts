@@ -5,7 +5,7 @@ import { FAULTS } from './faults.ts';
 export interface DecodeOptions {
   /** What an error calls the file. */
   name?: string;
-  /** For a format that defines Latin-1 as the meaning of bytes that are not UTF-8. */
+  /** For a format that defines Latin-1 as the meaning of bytes that are not UTF-8, if they look like it. */
   latin1?: boolean;
 }
 
@@ -34,13 +34,18 @@ export function decodeText(bytes: Uint8Array, { name = 'The file', latin1 = fals
   const wide = detectWide(buffer);
   if (wide) return withoutMark(decodeWide(buffer, wide, name));
   if (isUtf8(buffer)) return withoutMark(buffer.toString('utf8'));
-  if (latin1 && !buffer.toString('utf8', 0, 3).startsWith('\uFEFF')) return buffer.toString('latin1');
+  if (latin1 && isLatin1(buffer)) return buffer.toString('latin1');
   const lines = splitLines(buffer.toString('latin1'));
   throw undecodable(name, 'UTF-8', lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1);
 }
 
 export function splitLines(text: string): string[] {
   return text.split(/\r\n|\r|\n/);
+}
+
+/** Control codes and long runs of high bytes belong to other code pages, and a UTF-8 sequence to damaged UTF-8. */
+function isLatin1(buffer: Buffer): boolean {
+  return !/[\x80-\x9f]|[\xa0-\xff]{4}|[\xc2-\xdf][\xa0-\xbf]|[\xe0-\xef][\xa0-\xbf]{2}/.test(buffer.toString('latin1'));
 }
 
 function withoutMark(text: string): string {

@@ -12,7 +12,7 @@ const SAMPLES = [
   ],
   [
     'org.example.cfg',
-    'url = http://${host}:${port:-80}/\nhost = café\nhome = ${karaf.home}\nquoted = "a"\n',
+    'url = http://${host}:${port:-80}/\nhost = café  \nhome = ${karaf.home}\nquoted = "a"\n',
     { url: 'http://café:80/', host: 'café', home: '${karaf.home}', quoted: '"a"' },
   ],
   [
@@ -45,10 +45,6 @@ describe.each(SAMPLES)('%s', (name, text, expected) => {
     }
   });
 
-  it('is empty when the file is', () => {
-    expect(parse(name, '\n')).toEqual({});
-  });
-
   it('gives a line and no content, however it is damaged', () => {
     const damage = fc.tuple(
       fc.nat(text.length),
@@ -65,6 +61,18 @@ describe.each(SAMPLES)('%s', (name, text, expected) => {
     });
     fc.assert(property, { seed: 1, numRuns: 100 });
   });
+});
+
+it.each(['a.properties', 'a.cfg', 'a.env', 'a.yaml'])('reads %s with nothing but a comment', (name) => {
+  expect(parse(name, '# note\n')).toEqual({});
+});
+
+it.each([
+  ['Cyrillic in a code page', [0xcf, 0xf0, 0xe8, 0xe2, 0xe5, 0xf2]],
+  ['Shift JIS', [0x83, 0x4b]],
+  ['UTF-8 with a stray byte', [0xe9, 0x20, 0xc3, 0xa9]],
+])('does not take %s for Latin-1', (_, bytes) => {
+  expect(() => parse('a.properties', [0x61, 0x3d, ...bytes])).toThrow('not valid UTF-8 at line 1');
 });
 
 it('reads Latin-1 only where the format defines it', () => {
@@ -96,6 +104,7 @@ it.each(
     ['a.env', 'A="x"y', 'line 1: text follows a closing quote'],
     ['a.env', 'NAME=value\nB=\0', 'line 2: it holds a zero byte'],
     ['a.json', '{\n"a": 1\n"b": 2}', 'line 3: comma expected'],
+    ['a.json', '', 'line 1: value expected'],
     ['a.json', '[1]', 'line 1: the file must hold an object'],
     ['a.json', '{"id": 12345678901234567890}', 'line 1: a number is too large'],
     ['a.json', '{"a":'.repeat(40_000), 'nested more than 64 deep'],

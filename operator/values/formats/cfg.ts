@@ -20,6 +20,12 @@ function unfolded({ source }: Property): string {
   return source.replaceAll(/\\\n[ \t]*/g, '');
 }
 
+/** Without the spaces at the end of its line, unless they are escaped. */
+function trimmed({ source, value }: Property): string {
+  const written = source.trimEnd();
+  return written.endsWith('\\') ? value : value.slice(0, value.length - (source.length - written.length));
+}
+
 function typedValue(property: Property, text: string): Json {
   const source = unfolded(property);
   const [, code, list] = TYPED.exec(source)!;
@@ -46,7 +52,7 @@ function expander(properties: Property[], text: string): (property: Property) =>
     if (depth > FILE_LIMITS.depth) fail('a ${placeholder} leads back to itself, or through too many others');
     const value =
       expanded.get(property) ??
-      property.value.replaceAll(PLACEHOLDER, (placeholder, body: string) => {
+      trimmed(property).replaceAll(PLACEHOLDER, (placeholder, body: string) => {
         const [key, ...fallback] = body.split(':-');
         const target = byKey.get(key!);
         if (!target) return fallback.length > 0 ? fallback.join(':-') : placeholder;

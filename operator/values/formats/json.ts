@@ -6,14 +6,14 @@ import { FILE_LIMITS, INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO
 export function parseJson(text: string): JsonObject {
   checkDepth(text);
   const errors: ParseError[] = [];
-  const root = jsonc.parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  const root = jsonc.parseTree(text, errors, { allowTrailingComma: true });
   const [error] = errors;
   if (error) {
     const words = jsonc.printParseErrorCode(error.error).replaceAll(/\B[A-Z]/g, ' $&');
     throw new SyntaxProblem(words.toLowerCase(), text, error.offset);
   }
-  if (root && root.type !== 'object') throw new SyntaxProblem(NOT_AN_OBJECT, text, root.offset);
-  return root ? (valueOf(root, text) as JsonObject) : {};
+  if (root?.type !== 'object') throw new SyntaxProblem(NOT_AN_OBJECT, text, root?.offset ?? 0);
+  return valueOf(root, text) as JsonObject;
 }
 
 /** Before parsing, since the parser recurses. */

@@ -9,6 +9,7 @@ const EXPLANATIONS: Partial<Record<ErrorCode, string>> = {
   BAD_SCALAR_START: 'a value starts with a reserved character; put it in quotes',
   BLOCK_AS_IMPLICIT_KEY: 'the indentation is wrong, or a value holds ": " and needs quotes',
   MISSING_CHAR: 'a quote, bracket, colon or space is missing',
+  MULTILINE_IMPLICIT_KEY: 'a key is not followed by a colon and a plain space',
   RESOURCE_EXHAUSTION: TOO_DEEP,
   TAB_AS_INDENT: 'a tab is used for indentation; use spaces',
   TAG_RESOLVE_FAILED: 'a tag is unknown; put a value that starts with ! in quotes',
