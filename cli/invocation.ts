@@ -4,7 +4,7 @@ import type { Format, Terminal } from './output/terminal.ts';
 export interface Invocation {
   terminal: Terminal;
   env: Record<string, string | undefined>;
-  stdin: NodeJS.ReadableStream;
+  stdin(): NodeJS.ReadableStream;
   /** From this call on, Ctrl-C and SIGTERM abort the signal instead of ending the process. */
   interruption(): AbortSignal;
 }

@@ -8,10 +8,11 @@ import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
 import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
 import { isDeployable } from '../manifests/objects.ts';
-import { type PackFlags, packedLine, sourceSettings } from '../manifests/packing.ts';
+import { packedLine } from '../manifests/packing.ts';
 import { namespaceOf, readRelease, type Release } from '../manifests/release.ts';
 import { toned } from '../output/text.ts';
 import { imageOf, upload } from '../registry/upload.ts';
+import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 interface DeployFlags extends WaitFlags, PackFlags {
   name?: string;
@@ -42,7 +43,7 @@ async function publish(
 
 export async function deploy(invocation: Invocation, flags: DeployFlags, path = '.'): Outcome {
   const { terminal } = invocation;
-  const release = await readRelease(invocation, [path], { ...flags, sources: sourceSettings(flags) });
+  const release = await readRelease(invocation, [path], { ...flags, sources: userSettings(flags, invocation.env) });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
   const connected = await connect(flags);
   const cluster = { ...connected, namespace: namespaceOf(release.objects(), flags, connected.namespace) };

@@ -5,10 +5,10 @@ import { Narrator } from '../local/narrator.ts';
 import { LocalSession } from '../local/session.ts';
 import { unusablePath } from '../manifests/folder.ts';
 import { skippedLine } from '../manifests/objects.ts';
-import { type PackFlags, sourceSettings } from '../manifests/packing.ts';
 import { isRoutine, logLines, parseLogLine } from '../output/log-record.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { toned } from '../output/text.ts';
+import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 interface DevFlags extends PackFlags {
   port: number;
@@ -29,7 +29,7 @@ function narrate(session: LocalSession, url: string, terminal: Terminal): void {
   void tell();
 }
 
-export async function dev({ terminal, interruption }: Invocation, flags: DevFlags, directory = '.'): Outcome {
+export async function dev({ terminal, env, interruption }: Invocation, flags: DevFlags, directory = '.'): Outcome {
   await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
   const interrupted = once(interruption(), 'abort');
   const skipped = new Set<string>();
@@ -37,7 +37,7 @@ export async function dev({ terminal, interruption }: Invocation, flags: DevFlag
     directory,
     port: flags.port,
     runtime: flags.runtime,
-    sources: sourceSettings(flags),
+    sources: userSettings(flags, env),
     onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
     onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
   });

@@ -1,20 +1,14 @@
 import type { Invocation, Outcome, OutputFlags } from '../invocation.ts';
-import {
-  describeArtifact,
-  type PackFlags,
-  packedLine,
-  packPath,
-  saveArtifact,
-  sourceSettings,
-} from '../manifests/packing.ts';
+import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifests/packing.ts';
 import { upload } from '../registry/upload.ts';
+import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 export async function pack(
-  { terminal }: Invocation,
+  { terminal, env }: Invocation,
   flags: PackFlags & OutputFlags & { file?: string },
   directory = '.',
 ): Outcome {
-  await saveArtifact(await packPath(directory, sourceSettings(flags)), flags, terminal);
+  await saveArtifact(await packPath(directory, userSettings(flags, env)), flags, terminal);
 }
 
 export async function push(
@@ -23,7 +17,7 @@ export async function push(
   path: string,
   target: string,
 ): Outcome {
-  const artifact = await packPath(path, sourceSettings(flags));
+  const artifact = await packPath(path, userSettings(flags, env));
   terminal.tell([packedLine(artifact)]);
   const image = await upload(artifact, target, { env, insecure: flags.insecure });
   terminal.show(flags.output, { ...describeArtifact(artifact), image }, [image]);

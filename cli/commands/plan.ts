@@ -12,10 +12,10 @@ import { stockPackages } from '../installation.ts';
 import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
 import { type DataObject, dataOf, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
-import { type PackFlags, sourceSettings } from '../manifests/packing.ts';
 import { namespaceOf, readRelease, specToWrite } from '../manifests/release.ts';
 import { sections } from '../output/text.ts';
 import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
+import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 /** The Secrets and ConfigMaps that the resources name: those that come with them, or else the cluster's. */
 async function loadReferences(
@@ -60,7 +60,7 @@ async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployab
 }
 
 export async function plan(invocation: Invocation, flags: ClusterFlags & PackFlags & { filename: string[] }): Outcome {
-  const sources = sourceSettings(flags);
+  const sources = userSettings(flags, invocation.env);
   const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
   const objects = release.objects();
   const connected = await connect(flags);

@@ -2,12 +2,12 @@ import { pino } from 'pino';
 import { DEFAULT_RUNTIME, type Deployable, type Runtime, type RuntimeSpec, runtimeSpec } from '../../crds/index.ts';
 import { createEngine } from '../../operator/engine/engine.ts';
 import type { Engine } from '../../operator/engine/types.ts';
-import type { SourceSettings } from '../../operator/sources/types.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
 import { memoryStore } from '../../operator/store/memory.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { isDeployable } from '../manifests/objects.ts';
+import type { UserSettings } from '../registry/npm-config.ts';
 import { stateView } from '../view/state.ts';
 import type { RuntimeView, View, ViewSource } from '../view/types.ts';
 import { Feed } from './feed.ts';
@@ -20,7 +20,7 @@ export interface SessionOptions {
   port: number;
   /** Runs only this Runtime's resources. Without it, all of them share the one process. */
   runtime?: string;
-  sources: SourceSettings;
+  sources: UserSettings;
   /** Each line that the runtime process writes. */
   onLog(line: string): void;
   /** The objects that a reading of the folder passed over. */

@@ -1,5 +1,4 @@
 import { resolve, sep } from 'node:path';
-import type { SourceSettings } from '../../operator/sources/types.ts';
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { artifactMap, artifactSource } from '../manifests/artifact-source.ts';
@@ -8,6 +7,7 @@ import { link } from '../manifests/link.ts';
 import { membersOf } from '../manifests/members.ts';
 import { type Declared, isDeployable, keyOf } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
+import type { UserSettings } from '../registry/npm-config.ts';
 
 /** What a folder asks for. */
 export interface Contents {
@@ -28,12 +28,12 @@ interface Build {
 /** Reads a folder again and again. Whatever is broken at the moment stands as it last was. */
 export class Workspace {
   readonly #directory: string;
-  readonly #sources: SourceSettings;
+  readonly #sources: UserSettings;
   #files = new Map<string, Declared[]>();
   #builds = new Map<string, Build>();
   #objects: Contents['objects'] = new Map();
 
-  constructor(directory: string, sources: SourceSettings) {
+  constructor(directory: string, sources: UserSettings) {
     this.#directory = directory;
     this.#sources = sources;
   }

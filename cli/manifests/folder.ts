@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
-import { decodeText } from '../../operator/values/text.ts';
+import { decodeText, splitLines } from '../../operator/values/text.ts';
 import { type Fault, GraftError, type JsonObject, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { toObjectName } from './names.ts';
@@ -37,7 +37,7 @@ export function unusablePath(path: string, error: unknown): GraftError {
 }
 
 export function manifestsOf(bytes: Buffer, name: string): Manifests {
-  return parseManifests(decodeText(bytes, { name }), name);
+  return parseManifests(splitLines(decodeText(bytes, { name })).join('\n'), name);
 }
 
 export async function readManifestFile(path: string): Promise<Manifests> {

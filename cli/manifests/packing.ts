@@ -1,36 +1,23 @@
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import { packArchive, packDirectory } from '../../operator/pack/index.ts';
-import { DEFAULT_SOURCE_SETTINGS } from '../../operator/sources/settings.ts';
-import type { SourceSettings } from '../../operator/sources/types.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import type { OutputFlags } from '../invocation.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { type Line, toned } from '../output/text.ts';
+import type { UserSettings } from '../registry/npm-config.ts';
 import { type LocalPackage, readFolder, unusablePath } from './folder.ts';
 import { toObjectName } from './names.ts';
 
-export interface PackFlags {
-  npmRegistry?: string;
-}
-
-export const sourceSettings = ({ npmRegistry }: PackFlags): SourceSettings => ({
-  ...DEFAULT_SOURCE_SETTINGS,
-  npmRegistry,
-});
-
 export const isArchive = (path: string): boolean => /\.(tgz|tar\.gz|tar)$/i.test(path);
 
-const npmOptions = ({ npmRegistry }: SourceSettings): Record<string, unknown> =>
-  npmRegistry ? { registry: npmRegistry } : {};
-
 /** A fault's location is given from the working directory, so that editors and terminals can follow it. */
-export async function packLocal(local: LocalPackage, settings: SourceSettings): Promise<Artifact> {
+export async function packLocal(local: LocalPackage, settings: UserSettings): Promise<Artifact> {
   const { directory, name, exclude, fault } = local;
   if (fault) throw new GraftError(fault, fault.message, fault);
   try {
-    return await packDirectory(directory, { defaultName: name, exclude, npm: npmOptions(settings) });
+    return await packDirectory(directory, { defaultName: name, exclude, npm: settings.npmFor(directory) });
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     const { location = '' } = error.fault;
@@ -42,7 +29,7 @@ export async function packLocal(local: LocalPackage, settings: SourceSettings): 
 }
 
 /** Packs a package's folder or archive. An artifact passes through, and keeps its digest. */
-export async function packPath(path: string, settings: SourceSettings): Promise<Artifact> {
+export async function packPath(path: string, settings: UserSettings): Promise<Artifact> {
   const unusable = (error: unknown): never => {
     throw unusablePath(path, error);
   };
@@ -57,7 +44,7 @@ export async function packPath(path: string, settings: SourceSettings): Promise<
     );
   }
   checkArchiveSize(stats.size);
-  return packArchive(await readFile(path).catch(unusable), { defaultName: name, npm: npmOptions(settings) });
+  return packArchive(await readFile(path).catch(unusable), { defaultName: name, npm: settings.npmFor('.') });
 }
 
 export function describeArtifact({ manifest: { name, version }, digest, archive }: Artifact): object {

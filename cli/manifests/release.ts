@@ -1,11 +1,11 @@
 import { stat } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import type { Source } from '../../crds/index.ts';
-import type { SourceSettings } from '../../operator/sources/types.ts';
 import { type Artifact, GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import { refuseOn } from '../cluster/failure.ts';
 import { FAULTS } from '../faults.ts';
 import type { ClusterFlags, Invocation } from '../invocation.ts';
+import type { UserSettings } from '../registry/npm-config.ts';
 import { artifactSource } from './artifact-source.ts';
 import { type Folder, type LocalPackage, manifestsOf, readFolder, readManifestFile, unusablePath } from './folder.ts';
 import { toObjectName } from './names.ts';
@@ -22,7 +22,7 @@ export interface Release {
 }
 
 export interface ReleaseOptions {
-  sources: SourceSettings;
+  sources: UserSettings;
   /** For a .tgz. */
   name?: string;
   /** For the resources that name no Runtime. */
@@ -31,7 +31,7 @@ export interface ReleaseOptions {
 
 async function readPath(path: string, { stdin }: Invocation): Promise<Folder> {
   if (path === '-')
-    return { files: new Map([[path, manifestsOf(await buffer(stdin), 'standard input')]]), packages: [] };
+    return { files: new Map([[path, manifestsOf(await buffer(stdin()), 'standard input')]]), packages: [] };
   const stats = await stat(path).catch((error) => Promise.reject(unusablePath(path, error)));
   return stats.isDirectory()
     ? readFolder(path)

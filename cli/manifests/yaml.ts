@@ -21,7 +21,7 @@ export interface YamlDocument {
 }
 
 /** Bounds what aliases may expand to. */
-const MAX_NODES = 500_000;
+const MAX_NODES = 200_000;
 
 /** Reads every document of a file to the values that kubectl would send for it. */
 export function parseYaml(text: string, file: string): YamlDocument[] {

@@ -55,7 +55,18 @@ export function start(context: BundleContext): void {
 }
 `;
 
-const test = (name: string): string => `TEST ${name}`;
+const test = (name: string): string => `import { startBundle } from 'graft-operator/testing';
+import { expect, onTestFinished, test } from 'vitest';
+
+test('greets as it is configured to', async () => {
+  const bundle = await startBundle(new URL('..', import.meta.url));
+  onTestFinished(() => bundle.stop());
+  expect((await bundle.inject('/${name}')).json()).toEqual({ greeting: 'Hello' });
+
+  await bundle.configure({ '${name}': { greeting: 'Hej' } });
+  expect((await bundle.inject('/${name}')).json()).toEqual({ greeting: 'Hej' });
+});
+`;
 
 const manifests = (name: string): string => `apiVersion: graft.dev/v1alpha1
 kind: Bundle

@@ -1,0 +1,80 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { Readable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { afterAll, expect, vi } from 'vitest';
+import { stringify } from 'yaml';
+import { createTerminal } from '../../cli/output/terminal.ts';
+import { runProgram } from '../../cli/program.ts';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** The program and arguments that run the command line from its sources. */
+export const FROM_SOURCE = [
+  process.execPath,
+  '--import',
+  join(ROOT, 'node_modules/tsx/dist/loader.mjs'),
+  join(ROOT, 'cli/main.ts'),
+];
+
+/** Runs a command in this process. */
+export async function graft(args: string[], { env = {}, stdin = '', tty = false } = {}) {
+  const output = { stdout: '', stderr: '' };
+  const stream = (name) => ({ isTTY: tty, write: (text) => (output[name] += text) });
+  const code = await runProgram('graft', args, {
+    terminal: createTerminal(stream('stdout'), stream('stderr'), true),
+    env,
+    stdin: () => Readable.from([Buffer.from(stdin)]),
+    interruption: () => new AbortController().signal,
+  });
+  return { code, ...output };
+}
+
+/** Starts a command that goes on, in a process of its own. */
+export function launch([program, ...args]: string[], cwd?: string) {
+  const child = spawn(program, args, { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+  const ended = once(child, 'close').then(([code]) => code);
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => (output += text));
+  return {
+    ended,
+    output: () => output,
+    /** Waits for a match in the output, from an offset on. */
+    async says(pattern: RegExp, from = 0) {
+      await vi.waitFor(() => expect(output.slice(from)).toMatch(pattern), { timeout: 55_000 });
+      return pattern.exec(output.slice(from))!;
+    },
+    stop: () => (child.kill('SIGINT'), ended),
+  };
+}
+
+/** Text and bytes are written as they are, a list as YAML documents, and any other value as JSON. */
+export function writeFiles(directory: string, files: Record<string, unknown>) {
+  for (const [path, content] of Object.entries(files)) {
+    const raw = typeof content === 'string' || Buffer.isBuffer(content);
+    mkdirSync(dirname(join(directory, path)), { recursive: true });
+    writeFileSync(
+      join(directory, path),
+      raw ? content : Array.isArray(content) ? yaml(content) : JSON.stringify(content),
+    );
+  }
+  return directory;
+}
+
+export const yaml = (objects: object[]) => objects.map((object) => stringify(object, { version: '1.1' })).join('---\n');
+
+/** Gives a function that makes folders of files, which last as long as the test file. */
+export function useFolders() {
+  const root = mkdtempSync(join(tmpdir(), 'graft-cli-'));
+  afterAll(() => rmSync(root, { recursive: true, force: true }));
+  return (files: Record<string, unknown> = {}) => writeFiles(mkdtempSync(join(root, 'folder-')), files);
+}
+
+/** The files of a package in a subfolder. */
+export const packageIn = (folder: string, code: string, json = {}) => ({
+  [join(folder, 'package.json')]: { name: folder, version: '1.0.0', type: 'module', main: 'index.ts', ...json },
+  [join(folder, 'index.ts')]: code,
+});
