@@ -40,7 +40,9 @@ export async function inSession<T>(
     return await work({ connections, signal: controller.signal });
   } catch (error) {
     controller.signal.throwIfAborted();
-    const fault = toFault(connections.refusal ?? error, FAULTS.SourceFailed);
+    const thrown = toFault(error, FAULTS.SourceFailed);
+    // npm hides why a request failed. But an optional dependency that was refused must not hide a later fault.
+    const fault = (thrown.code.startsWith('Dependency') && connections.refusal?.fault) || thrown;
     throw new GraftError(fault, redact(fault.message));
   } finally {
     clearTimeout(deadline);

@@ -45,7 +45,7 @@ export class TrackedSource {
     this.#inputs = { request, lookup, key };
 
     if (key !== before?.key) this.#begin(request.known?.sourceKey === key ? request.known : undefined);
-    else if (request.retry !== before.request.retry && (isRemote(request.source) || !this.#packed)) this.#retry();
+    else if (request.retry !== before.request.retry) this.#retry();
     else if (!sameReference && (this.#state.state !== 'ready' || this.#state.warning)) this.#start();
     else if (request.pollSeconds !== before.request.pollSeconds && !this.#attempt) this.#schedule();
     return this.#state;

@@ -17,7 +17,7 @@ export interface Packed {
 export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 'pollSeconds'> {
   /** The package name, for a source with no package.json. */
   defaultName: string;
-  /** A new value makes a remote source be fetched again at once. */
+  /** A new value makes the source be fetched and packed again at once, which also brings back a lost artifact. */
   retry?: string;
   /** What this source came to before. While its `sourceKey` fits, it stands, and only polling or `retry` fetches. */
   known?: Packed;

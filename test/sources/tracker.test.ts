@@ -16,8 +16,15 @@ describe('an inline source', () => {
     const packed = await source.ready();
     expect(packed).toMatchObject({ digest: kept[0].digest, manifest: { name: 'hello' } });
     expect(packed.pinned).toBeUndefined();
-    expect(follow(inline(1), { retry: 'now' }, source.id).state()).toBe(source.state());
+    expect(follow(inline(1), {}, source.id).state()).toBe(source.state());
     expect([kept.length, changes]).toEqual([1, [source.id]]);
+  });
+
+  it('gives its artifact again on a retry', async () => {
+    const { follow, kept } = useTracker();
+    const packed = await follow(inline(1), {}, 'hello').ready();
+    expect(await follow(inline(1), { retry: 'now' }, 'hello').ready()).toBe(packed);
+    expect(kept.map(({ digest }) => digest)).toEqual([packed.digest, packed.digest]);
   });
 
   it('ends on the last of many quick updates, and keeps no other', async () => {
