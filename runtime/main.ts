@@ -1,4 +1,4 @@
-// The process of a runtime pod: node --experimental-vm-modules dist/runtime/main.js
+// The process of a runtime pod: node dist/runtime/main.js
 import { createServer } from 'node:http';
 import { Assembly } from './embed/assembly.ts';
 import { FAULTS } from './pod/faults.ts';

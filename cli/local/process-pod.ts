@@ -58,27 +58,23 @@ async function prepare(directory: string, name: string): Promise<Credentials> {
 
 function launch(directory: string, ports: Ports, { env, onLog }: ProcessPodOptions): ChildProcess {
   const loader = EXTENSION === '.ts' ? ['--import', import.meta.resolve('tsx')] : [];
-  const child = spawn(
-    process.execPath,
-    ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', ...loader, MAIN],
-    {
-      // The process ends when its IPC channel does. In a group of its own, it leaves Ctrl-C to this one.
-      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-      detached: process.platform !== 'win32',
-      env: {
-        ...process.env,
-        GRAFT_TLS_DIR: join(directory, 'tls'),
-        GRAFT_DATA_DIR: join(directory, 'data'),
-        GRAFT_STATE_DIR: join(directory, 'state'),
-        GRAFT_BIND_ADDRESS: HOST,
-        GRAFT_SHUTDOWN_DELAY_SECONDS: '0',
-        ...Object.fromEntries(
-          Object.entries(ports).map(([role, port]) => [`GRAFT_${role.toUpperCase()}_PORT`, `${port}`]),
-        ),
-        ...env,
-      },
+  const child = spawn(process.execPath, [...loader, MAIN], {
+    // The process ends when its IPC channel does. In a group of its own, it leaves Ctrl-C to this one.
+    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+    detached: process.platform !== 'win32',
+    env: {
+      ...process.env,
+      GRAFT_TLS_DIR: join(directory, 'tls'),
+      GRAFT_DATA_DIR: join(directory, 'data'),
+      GRAFT_STATE_DIR: join(directory, 'state'),
+      GRAFT_BIND_ADDRESS: HOST,
+      GRAFT_SHUTDOWN_DELAY_SECONDS: '0',
+      ...Object.fromEntries(
+        Object.entries(ports).map(([role, port]) => [`GRAFT_${role.toUpperCase()}_PORT`, `${port}`]),
+      ),
+      ...env,
     },
-  );
+  });
   for (const input of [child.stdout!, child.stderr!]) createInterface({ input }).on('line', onLog);
   return child.on('error', (error) => onLog(error.message));
 }

@@ -9,10 +9,7 @@ import type { Runtime, RuntimeOptions } from './types.ts';
 
 export type { Deployment, Runtime, RuntimeOptions } from './types.ts';
 
-/**
- * Makes a runtime inside this process, which needs Node's `--experimental-vm-modules`. In a Runtime's pod the operator
- * manages it; elsewhere, `deploy` does.
- */
+/** Makes a runtime inside this process. In a Runtime's pod the operator manages it; elsewhere, `deploy` does. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
   // Loaded here, so that importing the package for its types alone loads no runtime.
   const { Assembly } = await import('./assembly.ts');

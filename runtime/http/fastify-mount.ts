@@ -1,7 +1,9 @@
+import { setImmediate } from 'node:timers/promises';
 import Fastify, { LogController } from 'fastify';
-import type { FastifyPluginAsync, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import type { Mount } from './entry.ts';
+import { deferNotFoundRoutes } from './lazy-not-found.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
 
@@ -14,11 +16,26 @@ class FailureLog extends LogController {
 
 const logController = new FailureLog({ disableRequestLogging: true });
 
+/** Settles when the next instance may boot. It is dropped when done, as a promise holds its maker's async context. */
+let nextTurn: Promise<void> | undefined;
+
+/** One instance begins to boot in each turn of the event loop, so that hundreds at once do not starve requests. */
+async function boot(app: FastifyInstance): Promise<void> {
+  const turn = nextTurn ?? Promise.resolve();
+  const following: Promise<void> = (nextTurn = turn.then(async () => {
+    await setImmediate();
+    if (nextTurn === following) nextTurn = undefined;
+  }));
+  await turn;
+  await app.ready();
+}
+
 /** Runs a plugin in an instance whose server never listens: the router emits the server's events. */
 export function fastifyMount(prefix: string, plugin: Plugin, log: Logger, timeoutMs: number): Mount {
   // Given as an option, the logger would cost each request a child logger and two listeners.
   const app = Fastify({ pluginTimeout: timeoutMs, logController, childLoggerFactory: () => log });
   app.log = log;
+  deferNotFoundRoutes(app);
   // The outer plugin makes the prefix hold for one that opts out of encapsulation, too.
   void app.register(async (scope) => void scope.register(plugin as FastifyPluginAsync), {
     prefix: prefix === '/' ? '' : prefix,
@@ -27,7 +44,7 @@ export function fastifyMount(prefix: string, plugin: Plugin, log: Logger, timeou
   const { server } = app;
   const upgrade: Mount['upgrade'] = (request, socket, head) => server.emit('upgrade', request, socket, head);
   return {
-    ready: app.ready(),
+    ready: boot(app),
     handle: (request, response) => server.emit('request', request, response),
     get upgrade() {
       return server.listenerCount('upgrade') > 0 ? upgrade : undefined;

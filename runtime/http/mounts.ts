@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { HttpHandler, HttpHandlerOptions, MountedRequest } from '../api/http.ts';
@@ -44,13 +45,11 @@ export function staticMount(prefix: string, bundleRoot: string, directory: strin
   }
   // The files of all artifacts may have one date, so only their place tells two versions of the same size apart.
   const version = createHash('sha256').update(root).digest('hex').slice(0, 16);
-  let serve: HttpHandler;
-  const ready = import('serve-static').then(({ default: serveStatic }) => {
-    serve = serveStatic(root, {
-      lastModified: false,
-      setHeaders: (response, _path, { size, mtimeMs }) =>
-        response.setHeader('etag', `W/"${version}-${size}-${mtimeMs}"`),
-    });
+  // Loaded on first use, since most pods serve no files.
+  const serveStatic = createRequire(import.meta.url)('serve-static') as typeof import('serve-static');
+  const serve = serveStatic(root, {
+    lastModified: false,
+    setHeaders: (response, _path, { size, mtimeMs }) => response.setHeader('etag', `W/"${version}-${size}-${mtimeMs}"`),
   });
-  return { ...handlerMount(prefix, (request, response, next) => serve(request, response, next)), ready };
+  return handlerMount(prefix, serve);
 }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Artifacts } from '../loader/types.ts';
 import type { Digest, Plan } from '../protocol/index.ts';
@@ -26,10 +27,10 @@ export class Shelf {
   /** Those that no plan has claimed yet, with the time that they came. */
   readonly #arrivals = new Map<Digest, number>();
   readonly #failures = new Map<Digest, unknown>();
-  readonly #adding = new Set<Promise<void>>();
   /** Every artifact that the operator may believe to be here. */
   #known = new Set<Digest>();
-  #tidying = Promise.resolve();
+  /** Changes to the disk, one at a time. It never rejects. */
+  #queue = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -47,17 +48,18 @@ export class Shelf {
     this.#arrivals.set(digest, performance.now());
     this.#known.add(digest);
     this.#failures.delete(digest);
-    const adding = this.#tidying
-      .then(() => this.#options.artifacts.add(digest, archive))
-      .catch((error: unknown) => void this.#failures.set(digest, error))
-      .finally(() => this.#adding.delete(adding));
-    this.#adding.add(adding);
+    const store = async (): Promise<void> => {
+      await this.#options.artifacts.add(digest, archive).catch((error: unknown) => this.#failures.set(digest, error));
+      // Small archives are written synchronously, and hundreds in a row would starve requests and heartbeats.
+      if (this.#queue !== stored) await setImmediate();
+    };
+    const stored = (this.#queue = this.#queue.then(store));
     this.tidySoon();
   }
 
   /** Waits for what is on its way in or out. Rejects if one that the plan needs could not be stored. */
   async missingFrom(plan: Plan): Promise<Digest[]> {
-    await Promise.all([this.#tidying, ...this.#adding]);
+    await this.#queue;
     const missing = digestsOf(plan).filter((digest) => !this.#options.artifacts.has(digest));
     const failed = missing.find((digest) => this.#failures.has(digest));
     const failure = failed && this.#failures.get(failed);
@@ -74,7 +76,7 @@ export class Shelf {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    await Promise.all([this.#tidying, ...this.#adding]);
+    await this.#queue;
   }
 
   #needed(): Set<Digest> {
@@ -85,7 +87,7 @@ export class Shelf {
     const { artifacts, planned, dropped, log } = this.#options;
     this.#timer = undefined;
     for (const [digest, at] of this.#arrivals) if (performance.now() - at > ARRIVAL_MS) this.#arrivals.delete(digest);
-    this.#tidying = this.#tidying
+    this.#queue = this.#queue
       .then(() => {
         const needed = this.#needed();
         const gone = [...this.#known].filter((digest) => !needed.has(digest));

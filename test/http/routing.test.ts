@@ -79,6 +79,19 @@ describe('mounts', () => {
     expect((await site.send('/b')).headers).not.toHaveProperty('access-control-allow-origin');
   });
 
+  test('a path that a Fastify plugin lacks gets 404, from its own handler if it has one', async () => {
+    const site = await startSite();
+    const custom = async (app) => void app.setNotFoundHandler((_request, reply) => reply.code(404).send('lost'));
+    await site.install('a', (http) => [
+      http.fastify('/', custom),
+      http.fastify('/a', custom),
+      http.fastify('/b', async () => {}),
+    ]);
+    for (const path of ['/', '/x', '/a', '/a/x'])
+      expect(await site.send(path)).toMatchObject({ status: 404, body: 'lost' });
+    expect(JSON.parse(await site.get('/b/x'))).toMatchObject({ statusCode: 404, message: 'Route GET:/b/x not found' });
+  });
+
   test("a plugin's own error rejects the scope", async () => {
     const site = await startSite();
     const broken = (http) => http.fastify('/a', async () => Promise.reject(new Error('no database')));

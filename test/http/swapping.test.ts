@@ -164,3 +164,12 @@ test('a filter can refuse a WebSocket, and a throwing upgrade gives 500', async 
   await once(socket, 'open');
   socket.close();
 });
+
+test('the event loop turns while many Fastify plugins start', async () => {
+  const site = await startSite();
+  const order = [];
+  const plugin = async () => void (order.push('start'), setImmediate(() => order.push('turn')));
+  await site.stage('a', (http) => [...'abcdefgh'].map((name) => http.fastify(`/${name}`, plugin)));
+  expect(order.indexOf('turn')).toBeLessThan(order.lastIndexOf('start'));
+  expect(order).toContain('turn');
+});
