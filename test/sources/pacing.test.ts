@@ -26,7 +26,7 @@ describe('a lane', () => {
     await expect.poll(() => ends.length).toBe(3);
     ends[1]('second');
     expect(await tasks[1]).toBe('second');
-    expect(ends).toHaveLength(4);
+    await expect.poll(() => ends.length).toBe(4);
   });
 
   it('goes on after a failure, and never runs a task that was given up', async () => {
