@@ -59,7 +59,7 @@ export class Instance {
     const value = await runAs(scope, () => definition.activate({ services, config, instance: this.#name, context }));
     this.#value = value;
     if (definition.deactivate) {
-      scope.finally(`deactivate, in component "${definition.name}",`, () => definition.deactivate?.(value));
+      scope.setFinalizer(`deactivate, in component "${definition.name}",`, () => definition.deactivate?.(value));
     }
     this.#registrations = provides.map(({ service: name, ranking, properties }) => {
       const described = this.#described(typeof properties === 'function' ? properties(config) : properties);

@@ -12,14 +12,14 @@ import { within } from './waiting.ts';
 export class Revision extends Owner {
   planned: PlannedBundle;
   state: 'Active' | 'Library' | 'Stopped' = 'Stopped';
-  /** How far it is, for a timeout to name. */
-  doing = 'importing it';
+
   /** When the change that made it began, by `performance.now()`. */
   since = 0;
   /** Resolves when its code is unloaded, which waits for the revisions that are wired to it. */
   readonly unloaded: Promise<void>;
   readonly #artifact: StoredArtifact;
   #providers: Revision[] = [];
+  #step: 'its import' | 'start' | undefined;
   #code: LoadedCode | undefined;
   #retained: (() => boolean) | undefined;
   #running: { activator: Activator; context: BundleContext } | undefined;
@@ -51,6 +51,12 @@ export class Revision extends Owner {
     return this.#providers;
   }
 
+  /** What its start has yet to finish, for a timeout to name. */
+  get unfinished(): string[] {
+    if (this.#step) return [this.#step];
+    return this.root.work.busy ? this.root.work.labels : ['its routes'];
+  }
+
   override run<Result>(action: () => Result): Result {
     return this.#code ? this.#code.run(action) : action();
   }
@@ -74,16 +80,18 @@ export class Revision extends Owner {
   /** Imports and starts it. A failure ends up in its root's refusals. */
   async start(): Promise<void> {
     if (this.planned.state === 'Stopped') return;
-    let kind = FAULTS.ImportFailed;
+    this.#step = 'its import';
     try {
       const activator: Activator = (await this.#code?.activator()) ?? {};
       if (!this.root.active) return;
-      kind = FAULTS.StartFailed;
+
       this.state = [activator.start, activator.stop].some((hook) => typeof hook === 'function') ? 'Active' : 'Library';
       if (this.state === 'Active') await this.#activate(activator);
       this.#showToTrackers?.();
     } catch (error) {
-      this.root.refuse(this.explain(error, kind));
+      this.root.refuse(this.explain(error, this.#step === 'its import' ? FAULTS.ImportFailed : FAULTS.StartFailed));
+    } finally {
+      this.#step = undefined;
     }
   }
 
@@ -110,11 +118,11 @@ export class Revision extends Owner {
 
   async #activate(activator: Activator): Promise<void> {
     const context = createContext(this.root);
-    this.doing = 'start';
+    this.#step = 'start';
     await activator.start?.(context);
-    this.doing = 'its routes';
+
     if (this.root.active) this.#running = { activator, context };
-    if (activator.stop) this.root.finally('stop', () => activator.stop?.(context));
+    if (activator.stop) this.root.setFinalizer('stop', () => activator.stop?.(context));
   }
 
   #wireTo(provider: Revision | undefined): Provider | undefined {

@@ -110,7 +110,7 @@ export class Scope {
   }
 
   /** Sets the `stop` or `deactivate` that runs ahead of the cleanups. */
-  finally(label: string, run: () => unknown): void {
+  setFinalizer(label: string, run: () => unknown): void {
     if (this.#state === 'open') this.#finalizer = { label, run };
     else this.onStop(label, run);
   }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { type BundleId, type Failure, type Fault, type PlannedBundle, toFault } from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
 import { FAULTS } from './faults.ts';
@@ -6,6 +7,9 @@ import type { Owner } from './owner.ts';
 import type { Revision } from './revision.ts';
 import type { Scope } from './scope.ts';
 import { abortable } from './waiting.ts';
+
+/** How many revisions load or start before requests and heartbeats get a turn. */
+const BATCH = 8;
 
 export interface Candidate {
   id: BundleId;
@@ -26,6 +30,7 @@ export class Staging {
   /** Those that have neither finished their step nor failed, each with its timeout. */
   readonly #busy = new Map<Revision, NodeJS.Timeout>();
   #doomed = false;
+  #steps = 0;
   #wake: (() => void) | undefined;
 
   constructor(deployment: Deployment, signal: AbortSignal) {
@@ -61,7 +66,7 @@ export class Staging {
     for (const candidate of candidates) this.#candidates.set(candidate.id, candidate);
     const wiredTo = ({ planned }: Candidate): Candidate[] =>
       Object.values(planned.wires).flatMap((id) => this.#candidates.get(id) ?? []);
-    for (const candidate of inWaves(candidates, () => 0, wiredTo).flat()) this.#load(candidate, since);
+    await this.#each(inWaves(candidates, () => 0, wiredTo).flat(), (candidate) => this.#load(candidate, since));
 
     const waves = inWaves(
       [...this.revisions.values()],
@@ -70,7 +75,9 @@ export class Staging {
     );
     for (const wave of waves) {
       if (this.#doomed) return;
-      for (const revision of wave) this.#step(revision, () => revision.start().then(() => revision.root.settle()));
+      await this.#each(wave, (revision) =>
+        this.#step(revision, () => revision.start().then(() => revision.root.settle())),
+      );
       await this.#until(() => this.#stalled());
     }
     await this.settle();
@@ -110,6 +117,14 @@ export class Staging {
     const revisions = [...this.revisions.values()];
     for (const revision of revisions) this.#forget(revision);
     return revisions;
+  }
+
+  async #each<Item>(items: Item[], action: (item: Item) => void): Promise<void> {
+    for (const item of items) {
+      if (++this.#steps % BATCH === 0) await setImmediate();
+      this.#signal.throwIfAborted();
+      action(item);
+    }
   }
 
   #load({ id, planned, tolerated, previous }: Candidate, since: number): void {
@@ -197,9 +212,8 @@ function refuseForProvider(revision: Revision, failed: Revision[]): void {
   revision.root.refuse({ ...FAULTS.DependencyFailed, message: `It needs ${names.join(' and ')}, which did not start` });
 }
 
-function timedOut({ waits, root, doing, identity }: Revision, seconds: number): Fault {
-  const tasks = doing === 'its routes' && root.work.busy ? root.work.labels : [doing];
+function timedOut({ waits, unfinished, identity }: Revision, seconds: number): Fault {
   const services = [...waits].map(({ label }) => `; it waits for ${label}`).join('');
-  const message = `${identity.name} did not start in ${seconds} s: stuck in ${tasks.join(', ')}${services}`;
+  const message = `${identity.name} did not start in ${seconds} s: stuck in ${unfinished.join(', ')}${services}`;
   return { ...FAULTS.StartTimedOut, message };
 }

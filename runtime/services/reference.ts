@@ -84,7 +84,7 @@ function counted({ scope, info }: Offer, result: unknown): unknown {
   if (result instanceof Promise) {
     scope.calls.add(info.name, result);
     // Watching a promise marks its rejection as handled, so the caller gets one of its own.
-    return result.constructor === Promise && Object.keys(result).length === 0 ? result.then() : result;
+    return result.constructor === Promise && Object.keys(result).length === 0 ? result.then((value) => value) : result;
   }
   if (!types.isGeneratorObject(result) || !(Symbol.asyncIterator in result)) return result;
   return (async function* () {

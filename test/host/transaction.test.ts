@@ -205,6 +205,13 @@ describe('order', () => {
     expect(notes.join()).toBe('start a,start b,start c,start d,stop d,stop c,stop b,stop a');
   });
 
+  it('lets the event loop turn while many bundles start', async () => {
+    const { deploy, notes } = await startHost();
+    const eager = starting(`note('start'); setImmediate(note, 'turn');`, { name: 'eager' });
+    await deploy(Object.fromEntries(Array.from({ length: 40 }, (_, n) => [`b${n}`, eager])));
+    expect(notes.slice(0, notes.lastIndexOf('start'))).toContain('turn');
+  });
+
   it('lets a start wait for a service of a bundle that starts later, even one wired to it', async () => {
     const { deploy, notes } = await startHost();
     await deploy({

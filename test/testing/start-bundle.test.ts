@@ -1,0 +1,44 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { expect, it, onTestFinished } from 'vitest';
+import { startBundle } from '../../cli/testing/index.ts';
+
+function folder(files) {
+  const directory = mkdtempSync(join(tmpdir(), 'graft-author-'));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(directory, path)), { recursive: true });
+    writeFileSync(join(directory, path), text);
+  }
+  return directory;
+}
+
+it("gives a bundle the test's services and its installed peers, and sends it JSON", async () => {
+  const directory = folder({
+    'package.json': JSON.stringify({ name: 'shop', type: 'module', peerDependencies: { tax: '^1' } }),
+    'node_modules/tax/package.json': JSON.stringify({ name: 'tax', version: '1.2.0', main: 'index.js' }),
+    'node_modules/tax/index.js': 'module.exports = { rate: 2 };',
+    'index.js': `import tax from 'tax';
+      export function start({ services, http }) {
+        const prices = services.get('prices');
+        http.fastify('/café', async (app) => { app.post('/', async ({ body }) => ({ total: prices.of(body.item) * tax.rate })); });
+      }`,
+  });
+  const bundle = await startBundle(directory, { services: { prices: { of: (item) => item.length } } });
+  onTestFinished(() => bundle.stop());
+  expect((await bundle.inject({ url: '/café', payload: { item: 'tea' } })).json()).toEqual({ total: 6 });
+  expect(bundle.report().state).toBe('Active');
+  await expect(bundle.inject('café')).rejects.toThrow('is not a path');
+});
+
+it("rejects with the bundle's own error, and where it was thrown", async () => {
+  const directory = folder({
+    'package.json': '{ "name": "broken" }',
+    'index.ts': `export function start(): void {\n  throw new Error('no luck');\n}`,
+  });
+  await expect(startBundle(directory)).rejects.toMatchObject({
+    message: 'broken: no luck',
+    fault: { location: expect.stringContaining('index.ts:2') },
+  });
+});
