@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip, gzipSync } from 'node:zlib';
+import semver from 'semver';
 import { Header } from 'tar/header';
 import { Pax } from 'tar/pax';
 import { GraftError, MANIFEST_FILE, type Artifact, type Manifest } from '../../runtime/protocol/index.ts';
@@ -10,7 +11,7 @@ import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { Allowance, checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import { parseManifest } from '../../runtime/protocol/packaging/manifest.ts';
 import { MODULES_FILE } from '../../runtime/protocol/packaging/modules.ts';
-import { checkRange } from './package-json.ts';
+import { checkRange, PACKAGE_NAME } from './package-json.ts';
 import type { Files } from './types.ts';
 
 const BLOCK = 512;
@@ -45,6 +46,9 @@ export async function readArtifact(bytes: Buffer): Promise<Artifact> {
   });
   const manifest = parseManifest(kept.get(MANIFEST_FILE));
   if (!kept.has(MODULES_FILE)) throw new GraftError(FAULTS.ArtifactInvalid, `The artifact has no ${MODULES_FILE}`);
+  if (!PACKAGE_NAME.test(manifest.name) || !semver.valid(manifest.version)) {
+    throw new GraftError(FAULTS.ArtifactInvalid, "The artifact's name or version is not valid");
+  }
   for (const [name, { range }] of Object.entries(manifest.peers)) checkRange(name, range);
   return { digest, manifest, archive: isGzip(bytes) ? bytes : await compress([bytes]) };
 }

@@ -4,19 +4,22 @@ import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { isOwn, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
-import type { FileView, Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
+import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { Analysis } from './inspect.ts';
 import type { Reference } from './references.ts';
+import { checkEncoding, CODE_OR_JSON, viewOf } from './sources.ts';
+import type { Files } from './types.ts';
 
 export interface OwnCode {
   analyses: ReadonlyMap<string, Analysis>;
-  files: FileView;
+  files: Files;
   resolver: Resolver;
 }
 
 /** Throws the first syntax error in a file to which imports lead from `roots`. */
 export function checkSyntax(roots: string[], code: OwnCode): void {
   for (const path of reach(roots, code, () => true)) {
+    if (CODE_OR_JSON.test(path)) checkEncoding(path, code.files.get(path)!);
     const error = code.analyses.get(path)?.record.error;
     if (error) throw new GraftError(FAULTS.SourceSyntax, error.message, { location: error.location });
   }
@@ -30,7 +33,7 @@ export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<
       const fault = faultOf(reference, follow(reference, path, code), peers);
       if (!fault) continue;
       const [line = 1, column = 1] = reference.at.split(':').map(Number);
-      fault.fault.location = createLocator(path, record, code.files.readText)(line, column);
+      fault.fault.location = createLocator(path, record, viewOf(code.files).readText)(line, column);
       throw fault;
     }
   }
@@ -54,7 +57,8 @@ function faultOf(
     found.kind === 'file' &&
     mode === 'import' &&
     isOwn(found.path) &&
-    /\.(?![cm]?[jt]sx?$|json$)[^./]+$/.test(found.path)
+    posix.extname(found.path) !== '' &&
+    !CODE_OR_JSON.test(found.path)
   ) {
     return new GraftError(FAULTS.ImportMissing, `'${specifier}' is not code or JSON, so it cannot be imported`, {
       remedy: `Read the file: readFileSync(new URL('${specifier}', import.meta.url)).`,

@@ -6,7 +6,7 @@ import { LOCKFILES } from './dependencies/lock.ts';
 import { FAULTS } from './faults.ts';
 import type { Pace } from './pace.ts';
 import { parsePackageJson, type PackageJson } from './package-json.ts';
-import { normaliseText, PRIVATE } from './sources.ts';
+import { PRIVATE } from './sources.ts';
 import type { Files } from './types.ts';
 
 /** Left out unless package.json lists `files`. */
@@ -19,7 +19,7 @@ export async function readPackage(directory: string, exclude: readonly string[],
     throw new GraftError(FAULTS.PackageUnreadable, `${directory} is not a folder`);
   }
   const present = (path: string): boolean => existsSync(join(directory, path));
-  const content = present('package.json') ? normaliseText(readFileSync(join(directory, 'package.json'))) : undefined;
+  const content = present('package.json') ? readFileSync(join(directory, 'package.json')) : undefined;
   const json = parsePackageJson(content);
   const excluded = exclude.map((path) => posix.join(path.replaceAll(sep, '/'), '/'));
   const isWanted = (path: string): boolean =>

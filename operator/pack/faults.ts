@@ -5,7 +5,7 @@ export const FAULTS = defineFaults({
   PackageUnreadable: { remedy: "Give the folder that holds the bundle's package.json or index file." },
   EntryMissing: {
     remedy:
-      'Add index.ts or index.js, or point `exports` or `main` in package.json at a file that the package includes.',
+      'Add index.ts or index.js, or point `exports` or `main` in package.json at a file that the package includes. A package of assets alone sets `graft.activator` to false.',
   },
   SourceTooComplex: { remedy: 'Split the file, leave it out, or keep its data in JSON.' },
   DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },

@@ -1,11 +1,13 @@
 import semver from 'semver';
 import {
   ARTIFACT_FORMAT,
+  GraftError,
   MANIFEST_FILE,
   type Artifact,
   type Manifest,
   type Peer,
 } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { isOwn, MODULES_FILE, type ModuleIndex } from '../../runtime/protocol/packaging/modules.ts';
 import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { analyse } from './analyse.ts';
@@ -13,6 +15,7 @@ import { writeArtifact } from './artifact.ts';
 import { checkImports, checkSyntax } from './check.ts';
 import { embed } from './dependencies/embed.ts';
 import { LOCKFILES } from './dependencies/lock.ts';
+import { buildsAddon } from './dependencies/package.ts';
 import { findEntries } from './entry.ts';
 import type { Analysis } from './inspect.ts';
 import { createPace } from './pace.ts';
@@ -33,21 +36,23 @@ export async function pack(given: Files, options: PackOptions, directory?: strin
     [...admitted].filter(([path]) => !path.startsWith('node_modules/') && !NOT_PACKED.has(path)),
   );
   const view = viewOf(files);
+  const name = json.name ?? options.defaultName;
+  if (buildsAddon(json, files)) throw new GraftError(FAULTS.NativeAddon, `${name} is a native addon`);
 
   // The bundle's own mistakes come first, as they are found without a registry.
   const entries = findEntries(json, new Resolver(view));
   const analyses = await analyse([...files.keys()], view, pace);
-  checkSyntax([...entries.main, ...entries.others], { analyses, files: view, resolver: new Resolver(view) });
+  checkSyntax([...entries.main, ...entries.others], { analyses, files, resolver: new Resolver(view) });
 
   const peers = new Map([...impliedPeers(json, analyses), ...declaredPeers(json)]);
   const embedded = await embed({ json, files: admitted, peers, directory, options, pace });
   for (const [path, content] of embedded.files) files.set(path, content);
-  checkImports(entries.main, { analyses, files: view, resolver: new Resolver(view) }, peers);
+  checkImports(entries.main, { analyses, files, resolver: new Resolver(view) }, peers);
   for (const [path, analysis] of await analyse(embedded.files.keys(), view, pace)) analyses.set(path, analysis);
 
   const manifest: Manifest = {
     format: ARTIFACT_FORMAT,
-    name: json.name ?? options.defaultName,
+    name,
     version: semver.valid(json.version) ?? '0.0.0',
     activator: entries.activator,
     peers: sortedObject(peers),

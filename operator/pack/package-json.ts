@@ -1,7 +1,8 @@
 import semver from 'semver';
 import { z } from 'zod';
 import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
-import { sourceText, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
+import { TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
+import { decodeText } from '../values/text.ts';
 import { FAULTS } from './faults.ts';
 
 export const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[a-z0-9~-][\w.~-]*$/i;
@@ -32,8 +33,9 @@ export function parsePackageJson(content: Buffer | undefined): PackageJson {
 }
 
 export function parseJson(path: string, content: Buffer): unknown {
+  const text = decodeText(content, { name: path });
   try {
-    return JSON.parse(sourceText(content));
+    return JSON.parse(text);
   } catch (error) {
     const message = `${path} is not valid JSON: ${(error as Error).message}`;
     throw new GraftError(FAULTS.PackageInvalid, message, { remedy: `Correct ${path}.` });

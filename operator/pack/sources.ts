@@ -10,24 +10,38 @@ import type { Files } from './types.ts';
 /** Left out of folders and dependencies whatever package.json says, as they tend to hold credentials. */
 export const PRIVATE = /(^|\/)(\.env(\.[^/]*)?|\.npmrc|\.git)(\/|$)/;
 
-/** Checks the paths and sizes of a package's files, and makes its own code and JSON plain UTF-8. */
+export const CODE_OR_JSON = /\.([cm]?[jt]sx?|json)$/;
+
+/** Checks the paths and sizes of a package's files, and turns its own code and JSON from UTF-16 into UTF-8. */
 export function admit(given: Files): Files {
   const allowance = new Allowance();
   const files: Files = new Map();
   for (const [name, content] of given) {
     const path = safePath(name);
     allowance.spend(content.length);
-    // `.ts` is also a video format, whose packets begin with this byte.
-    const isVideo = content[0] === 0x47 && content[188] === 0x47 && !isUtf8(content);
-    const isText = isOwn(path) && /\.([cm]?[jt]sx?|json)$/.test(path) && !isVideo;
-    files.set(path, isText ? normaliseText(content) : content);
+    const isText = isOwn(path) && CODE_OR_JSON.test(path);
+    files.set(path, isText && isWide(content) ? narrow(content) : content);
   }
   return files;
 }
 
-export function normaliseText(content: Buffer): Buffer {
-  const isPlain = isUtf8(content) && content[0] !== 0xef && !content.subarray(0, 2).includes(0);
-  return isPlain ? content : Buffer.from(decodeText(content));
+/** UTF-16 or UTF-32, by a byte-order mark or by the zero in a first character. */
+function isWide(content: Buffer): boolean {
+  return content[0] === 0xff || content[0] === 0xfe || content.subarray(0, 2).includes(0);
+}
+
+function narrow(content: Buffer): Buffer {
+  try {
+    return Buffer.from(decodeText(content));
+  } catch {
+    // It may be an asset. If it is imported, `checkEncoding` refuses it.
+    return content;
+  }
+}
+
+/** Refuses code in a legacy encoding, unless that shows only in comments, as it does in old published packages. */
+export function checkEncoding(path: string, content: Buffer): void {
+  if (!isUtf8(content) && /^(?!\s*(\/\/|\/?\*)).*\uFFFD/m.test(content.toString())) decodeText(content, { name: path });
 }
 
 export function checkFolders(files: Files): void {

@@ -41,6 +41,7 @@ export function ownedConsole(owner: CodeOwner): Console {
     }));
   // Some loggers write to these streams when they find them.
   const owned = Object.create(console, { _stdout: { get: output }, _stderr: { get: output } });
+  Object.assign(owned, { Console });
   for (const [methodLevel, methods] of Object.entries(METHODS)) {
     for (const method of methods) {
       owned[method] = (...args: unknown[]): void => {

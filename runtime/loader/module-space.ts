@@ -131,10 +131,9 @@ export class ModuleSpace {
       const folder = this.#files.nativePackage(path);
       if (folder === undefined || error instanceof GraftError) throw error;
       const message = `${folder} needs a native addon: ${String((error as Error | undefined)?.message).split('\n')[0]}`;
+      const fault = new GraftError(FAULTS.NativeAddon, message);
       // A probe that expects Node's code must still recognise the failure.
-      throw Object.assign(new GraftError(FAULTS.NativeAddon, message), {
-        code: (error as NodeJS.ErrnoException)?.code,
-      });
+      throw Object.assign(fault, { code: (error as NodeJS.ErrnoException | undefined)?.code ?? fault.code });
     }
   }
 
@@ -219,10 +218,14 @@ function importFromHost(specifier: string): Promise<Namespace> {
 function asRequired(namespace: Namespace): unknown {
   if ('module.exports' in namespace) return namespace['module.exports'];
   if (!('default' in namespace) || '__esModule' in namespace) return namespace;
-  const marked = Object.defineProperties(emptyNamespace(), {
-    __esModule: { value: true, enumerable: true },
-    ...Object.getOwnPropertyDescriptors(namespace),
-  });
+  const marked = emptyNamespace();
+  for (const name of [...Object.keys(namespace), '__esModule'].sort()) {
+    Object.defineProperty(
+      marked,
+      name,
+      Object.getOwnPropertyDescriptor(namespace, name) ?? { value: true, enumerable: true },
+    );
+  }
   liveBindings.set(marked, liveBindings.get(namespace)!);
   return marked;
 }

@@ -114,7 +114,7 @@ const CASES = {
     'index.js': `${REQUIRE} import * as a from './a.js'; let code; try { require('./slow.js'); } catch (error) { code = error.code; }
       export default [require('./a.js') === a, { ...require('./b.js') }, require('./c.js'), code];`,
     'a.js': `export const a = 1;`,
-    'b.js': `export default 2;`,
+    'b.js': `export default 2; export const A = 1;`,
     'c.js': `const c = 3; export { c as 'module.exports' };`,
     'slow.js': `await 0;`,
   },
@@ -165,11 +165,11 @@ const CASES = {
     ...dependency('b', { 'index.js': `module.exports = 'from the worker';` }),
   },
   'globals, and code that asks what they are': {
-    'index.js': `import process2, { env } from 'node:process'; import { promisify } from 'node:util'; import timers from 'node:timers';
+    'index.js': `import process2, { env } from 'node:process'; import { promisify } from 'node:util'; import timers from 'node:timers'; import { Console } from 'node:console';
       const text = (() => env).toString(); const timer = setTimeout(() => {}, 1e6); clearTimeout(+timer);
       export default [global === globalThis, globalThis.process === process, process2 === process, env === process.env, String(process),
         typeof globalThis.crypto.randomUUID(), await promisify(setTimeout)(1, 'v'), timer.hasRef(), text, Object.keys(console).includes('log'),
-        timers.setTimeout === setTimeout, promisify(setTimeout) === timers.promises.setTimeout, typeof require, typeof exports, typeof __dirname];`,
+        timers.setTimeout === setTimeout, promisify(setTimeout) === timers.promises.setTimeout, typeof Console, typeof require, typeof exports, typeof __dirname];`,
   },
 };
 

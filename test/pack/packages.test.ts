@@ -64,6 +64,9 @@ test.each([
   ['PackageInvalid', 'activater', withJson({ graft: { activater: false } })],
   ['PackageInvalid', 'dependencies', withJson({ dependencies: { '../a': '1' } })],
   ['PackageInvalid', 'workspace:*', withJson({ peerDependencies: { a: 'workspace:*' } })],
+  ['NativeAddon', 'sample', { 'index.js': '', 'binding.gyp': '{}' }],
+  ['SourceSyntax', 'JSON', { 'index.ts': '', 'tsconfig.json': '{ a' }],
+  ['UnknownEncoding', 'index.js', { 'index.js': Buffer.from(`exports.a = 'été';`, 'latin1') }],
   ['ArchiveUnsafe', '../a.js', { 'index.js': '', '../a.js': '' }],
   ...[
     'file:../a',
@@ -82,6 +85,7 @@ test.each([
 test('what is guarded or unreachable packs, and fails with the remedy only when it is tried', async () => {
   const { code } = await loaded({
     'index.js': `try { require('a'); } catch {} if (!process) require('b'); exports.later = () => require('c');`,
+    'old.js': Buffer.from(`exports.a = 'été';`, 'latin1'),
     'demo.js': `import 'd';`,
     'template.ts': `<% broken %>`,
   });
@@ -139,6 +143,16 @@ test('an optional addon, or a package for one platform, is left out', async () =
     ...installed('mac', { os: ['darwin'] }),
   });
   expect(await pathsIn(await packDirectory(folder, options))).toEqual(['index.js', 'package.json']);
+});
+
+test('what an install script built is left out', async () => {
+  const built = installed('fast', {}, { 'lib/build/config.gypi': '', 'lib/build/Release/a.node': '' });
+  const folder = folderOf({ ...withJson({ dependencies: { fast: '1' } }), ...built });
+  expect(await pathsIn(await packDirectory(folder, options))).toEqual([
+    'index.js',
+    'node_modules/fast/package.json',
+    'package.json',
+  ]);
 });
 
 test("a dependency's addon is reported when it is loaded", async () => {

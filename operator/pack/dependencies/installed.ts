@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
+import { sourceText } from '../../../runtime/protocol/packaging/modules.ts';
 import { readTree } from '../directory.ts';
 import type { Pace } from '../pace.ts';
-import { parseJson } from '../package-json.ts';
 import type { Files } from '../types.ts';
 import type { Lock } from './lock.ts';
 import { checkSpec, satisfies, type DependencyFields, type Package } from './package.ts';
@@ -19,7 +19,7 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
       if (!trees.has(folder))
         trees.set(
           folder,
-          readTree(folder, (path) => path !== 'node_modules', pace),
+          readTree(folder, (path) => isPublished(folder, path), pace),
         );
       return trees.get(folder)!;
     },
@@ -28,10 +28,7 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
       const home = locate(need.name, folder);
       if (home === undefined && need.optional) return undefined;
       if (home === undefined) throw new NotInstalled(need.name);
-      const found = parseJson(
-        `${need.name}/package.json`,
-        readFileSync(join(home, 'package.json')),
-      ) as DependencyFields;
+      const found = readFields(home);
       const locked = lock?.find(need.name, lockPath);
       // A lockfile knows of overrides, which may put a package's own dependency out of its range.
       const inRange = (locked && lockPath !== '.') || satisfies(found, need);
@@ -40,6 +37,19 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
     },
   });
   return open(realpathSync(directory), json, '.');
+}
+
+/** What was installed beneath a package, or what node-gyp built in it, did not come with it. */
+function isPublished(folder: string, path: string): boolean {
+  return path !== 'node_modules' && !(basename(path) === 'build' && existsSync(join(folder, path, 'config.gypi')));
+}
+
+function readFields(home: string): DependencyFields {
+  try {
+    return { ...JSON.parse(sourceText(readFileSync(join(home, 'package.json')))) };
+  } catch {
+    throw new NotInstalled(home);
+  }
 }
 
 function locate(name: string, folder: string): string | undefined {

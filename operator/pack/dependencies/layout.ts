@@ -37,8 +37,7 @@ export async function layOut(root: Package, peers: ReadonlyMap<string, Peer>, br
       placed.set(home, dependency);
       if (native) embedded.native.push(home);
       for (const [path, content] of files) {
-        // What an install script built differs between machines.
-        if (native && /\.node$|^build\/(Release|Debug|Makefile|config\.gypi|.*\.(mk|Makefile)$)/.test(path)) continue;
+        if (path.endsWith('.node')) continue;
         allowance.spend(content.length);
         embedded.files.set(`${home}/${path}`, content);
       }

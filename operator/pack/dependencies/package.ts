@@ -77,8 +77,12 @@ export function isPlatformBound({ os, cpu }: DependencyFields): boolean {
   return [os, cpu].flat().some((value) => typeof value === 'string' && value !== 'any' && !value.startsWith('!'));
 }
 
-/** Whether it builds an addon, ships one, or picks one of a family of packages by platform. */
 export function isNative(json: DependencyFields, files: Files): boolean {
-  const builds = Object.keys(json.optionalDependencies ?? {}).filter((name) => /[-/](linux|darwin|win32)-/.test(name));
-  return builds.length > 1 || files.has('binding.gyp') || [...files.keys()].some((path) => path.endsWith('.node'));
+  return buildsAddon(json, files) || [...files.keys()].some((path) => path.endsWith('.node'));
+}
+
+/** Whether installing it compiles an addon, or picks one of a family of packages by platform. */
+export function buildsAddon(json: DependencyFields, files: Files): boolean {
+  const family = Object.keys(json.optionalDependencies ?? {}).filter((name) => /[-/](linux|darwin|win32)-/.test(name));
+  return family.length > 1 || files.has('binding.gyp');
 }
