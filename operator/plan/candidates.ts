@@ -1,7 +1,7 @@
 import type { Digest, Manifest } from '../../runtime/protocol/index.ts';
 import { append, compareText, groupBy } from './collections.ts';
 import { FAULTS } from './faults.ts';
-import { type Attempt, describeOwner, type Problem } from './problem.ts';
+import { type Attempt, chain, describeOwner, type Problem } from './problem.ts';
 import type { BundleInput, Owner, Resolution } from './types.ts';
 import { highestFirst } from './versions.ts';
 
@@ -79,7 +79,7 @@ function conflict(listings: Listing[], previous: Resolution): Problem {
   const describe = ({ owner, bundle }: Listing): string => `${describeOwner(owner)} (${bundle.digest.slice(0, 19)})`;
   return {
     kind: FAULTS.PackageConflict,
-    message: `${describe(challenger)} and ${describe(incumbent)} both claim ${name} ${version}, with different content`,
+    message: `${chain(listings.map(describe), ' and ')} claim ${name} ${version}, with different content`,
     parties: [challenger.owner, incumbent.owner],
     names: [`package ${name}`],
   };

@@ -44,9 +44,10 @@ describe('against a brute-force search', () => {
   it('refuses no change that could go in with the others', () => {
     atEachStep(bundleHistories, ({ resolution, refusals }, desired) => {
       // A running OnDemand bundle is protected like any other, which the search knows nothing of.
-      const protects = [...resolution.owners.values()]
-        .flat()
-        .some((it) => listedBy(resolution, it).install !== 'Always');
+      const running = [...resolution.owners.values()].flat().map(({ resource }) => resource);
+      const protects = running.some((key) =>
+        [resolution.inputs, desired].some((inputs) => inputs.get(key)?.bundle.install === 'OnDemand'),
+      );
       if (protects) return;
       for (const key of refusals.keys()) {
         expect(canWire(edited(resolution.inputs, [key], desired)), key).toBe(false);

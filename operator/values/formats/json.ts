@@ -1,4 +1,4 @@
-import jsonc, { type Node, type ParseError } from 'jsonc-parser';
+import { type Node, type ParseError, parseTree, printParseErrorCode, visit } from 'jsonc-parser';
 import type { Json, JsonObject } from '../../../runtime/protocol/index.ts';
 import { FILE_LIMITS, INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
 
@@ -6,10 +6,10 @@ import { FILE_LIMITS, INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO
 export function parseJson(text: string): JsonObject {
   checkDepth(text);
   const errors: ParseError[] = [];
-  const root = jsonc.parseTree(text, errors, { allowTrailingComma: true });
+  const root = parseTree(text, errors, { allowTrailingComma: true });
   const [error] = errors;
   if (error) {
-    const words = jsonc.printParseErrorCode(error.error).replaceAll(/\B[A-Z]/g, ' $&');
+    const words = printParseErrorCode(error.error).replaceAll(/\B[A-Z]/g, ' $&');
     throw new SyntaxProblem(words.toLowerCase(), text, error.offset);
   }
   if (root?.type !== 'object') throw new SyntaxProblem(NOT_AN_OBJECT, text, root?.offset ?? 0);
@@ -23,7 +23,7 @@ function checkDepth(text: string): void {
     if (++depth > FILE_LIMITS.depth) throw new SyntaxProblem(TOO_DEEP, text, offset);
   };
   const close = (): void => void depth--;
-  jsonc.visit(text, { onObjectBegin: open, onArrayBegin: open, onObjectEnd: close, onArrayEnd: close });
+  visit(text, { onObjectBegin: open, onArrayBegin: open, onObjectEnd: close, onArrayEnd: close });
 }
 
 function valueOf({ type, value, children = [], offset, length }: Node, text: string): Json {
