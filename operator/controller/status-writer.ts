@@ -35,11 +35,24 @@ export class StatusWriter<T extends GraftResource> {
     this.#context = context;
     this.#source = source;
     const failed = willRetry(context, 'Cannot write a status');
-    this.#queue = new KeyedQueue({ concurrency: 4, run: (key) => this.#run(key), failed, signal: context.signal });
+    this.#queue = new KeyedQueue({
+      concurrency: 4,
+      run: (key) => this.#run(key),
+      lane: (key) => this.#lane(key),
+      failed,
+      signal: context.signal,
+    });
   }
 
   touch(key: string, delayMs = GATHER_MS): void {
     this.#queue.add(key, delayMs);
+  }
+
+  /** Someone may be waiting for a change, so it does not queue behind the thousand pod counts that a new pod moves. */
+  #lane(key: string): string {
+    const { metadata, status } = this.#source.stored(key) ?? {};
+    const awaited = status?.observedGeneration !== metadata?.generation;
+    return `${metadata?.namespace}/${awaited}`;
   }
 
   async #run(key: string): Promise<void> {

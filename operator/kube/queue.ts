@@ -1,10 +1,13 @@
 import { backoffMs } from './backoff.ts';
+import { Lanes } from './lanes.ts';
 
 export interface QueueOptions {
   concurrency: number;
   /** A rejection has the key run again, later with each failure in a row. */
   run(key: string): Promise<void>;
   failed(key: string, error: unknown): void;
+  /** Lanes take turns, so that a flood in one holds up no other. */
+  lane?(key: string): string;
   signal: AbortSignal;
 }
 
@@ -13,7 +16,7 @@ const BACKOFF_MS = { first: 100, most: 30_000 };
 /** A queue of keys. Duplicates merge, and a key never runs twice at once. */
 export class KeyedQueue {
   readonly #options: QueueOptions;
-  readonly #due = new Set<string>();
+  readonly #due = new Lanes();
   readonly #running = new Set<string>();
   readonly #delayed = new Map<string, { at: number; timer: NodeJS.Timeout }>();
   readonly #failures = new Map<string, number>();
@@ -26,35 +29,37 @@ export class KeyedQueue {
 
   /** Of several requests for one key, the earliest stands. A key that is running runs again afterwards. */
   add(key: string, delayMs = 0): void {
-    if (this.#options.signal.aborted || this.#due.has(key)) return;
-    const at = performance.now() + delayMs;
-    const delayed = this.#delayed.get(key);
-    if (delayed && delayMs > 0 && delayed.at <= at) return;
-    clearTimeout(delayed?.timer);
-    if (delayMs > 0) {
-      this.#delayed.set(key, { at, timer: setTimeout(() => this.add(key), delayMs) });
-      return;
-    }
+    if (this.#options.signal.aborted) return;
+    if (delayMs > 0 && !this.#due.has(key)) return this.#delay(key, delayMs);
+    clearTimeout(this.#delayed.get(key)?.timer);
     this.#delayed.delete(key);
-    this.#due.add(key);
+    this.#due.add(key, this.#options.lane?.(key) ?? '');
     this.#schedule();
+  }
+
+  #delay(key: string, ms: number): void {
+    const at = performance.now() + ms;
+    const delayed = this.#delayed.get(key);
+    if (delayed && delayed.at <= at) return;
+    clearTimeout(delayed?.timer);
+    this.#delayed.set(key, { at, timer: setTimeout(() => this.add(key), ms) });
   }
 
   /** A few keys for each turn of the event loop, so that a long queue holds up no I/O. */
   #schedule(): void {
-    if (this.#scheduled || this.#due.size === 0) return;
+    if (this.#scheduled) return;
     this.#scheduled = true;
     setImmediate(() => {
       this.#scheduled = false;
-      for (const key of this.#due) {
-        if (this.#options.signal.aborted || this.#running.size >= this.#options.concurrency) return;
-        if (!this.#running.has(key)) void this.#run(key);
+      while (!this.#options.signal.aborted && this.#running.size < this.#options.concurrency) {
+        const key = this.#due.take(this.#running);
+        if (key === undefined) return;
+        void this.#run(key);
       }
     });
   }
 
   async #run(key: string): Promise<void> {
-    this.#due.delete(key);
     this.#running.add(key);
     try {
       await this.#options.run(key);

@@ -6,14 +6,14 @@ afterEach(() => void vi.useRealTimers());
 
 const elapse = (ms: number) => vi.advanceTimersByTimeAsync(ms);
 
-function queueOf(work: (key: string) => unknown = () => {}, concurrency = 2) {
+function queueOf(work: (key: string) => unknown = () => {}, concurrency = 2, lane?) {
   const runs: string[] = [];
   const stop = new AbortController();
   const run = async (key: string) => {
     runs.push(key);
     await work(key);
   };
-  return { runs, stop, queue: new KeyedQueue({ concurrency, run, failed() {}, signal: stop.signal }) };
+  return { runs, stop, queue: new KeyedQueue({ concurrency, run, lane, failed() {}, signal: stop.signal }) };
 }
 
 const slowly = () => new Promise((resolve) => setTimeout(resolve, 100));
@@ -65,6 +65,16 @@ test('a failing key backs off, and holds up no other', async () => {
   queue.add('good');
   await elapse(5);
   expect(runs.at(-1)).toBe('good');
+});
+
+test('lanes take turns, and a waiting key can move to another', async () => {
+  const urgent = new Set();
+  const { queue, runs } = queueOf(slowly, 1, (key) => (urgent.has(key) ? 'urgent' : key[0]));
+  for (const key of ['a1', 'a2', 'a3', 'a4', 'b1', 'b2']) queue.add(key);
+  urgent.add('a4');
+  queue.add('a4', 30);
+  await elapse(1000);
+  expect(runs).toEqual(['a1', 'b1', 'a4', 'a2', 'b2', 'a3']);
 });
 
 test('nothing starts once it is stopped', async () => {
