@@ -1,6 +1,6 @@
 import type { BundleContext } from '../api/context.ts';
 import type { Scope } from '../host/scope.ts';
-import { backOff, Queue } from '../host/waiting.ts';
+import { backOff, ignore, Queue } from '../host/waiting.ts';
 import { type Fault, GraftError } from '../protocol/index.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
@@ -61,7 +61,7 @@ export class Slot {
       try {
         if (!config) this.#deactivate();
         else if (this.#instance && this.#host.blueprint.definition.modified) await this.#instance.modify(config.value);
-        else await this.#replace();
+        else await this.#replace(before);
       } catch (error) {
         this.config = before;
         if (before && !this.#instance) this.review();
@@ -90,8 +90,11 @@ export class Slot {
     return this.#wanted && (this.#instance?.outdated ?? true);
   }
 
-  /** The new instance is ready before the old one goes, unless the bundle holds something exclusive. */
-  async #replace(): Promise<void> {
+  /**
+   * The new instance is ready before the old one goes, unless the bundle holds something exclusive. Then requests wait,
+   * and if the new one fails they go on waiting while one is made with the `lastGood` config.
+   */
+  async #replace(lastGood?: Slot['config']): Promise<void> {
     if (!this.#wanted) return;
     const { owner } = this.#host.root;
     const old = this.#instance?.scope;
@@ -99,6 +102,14 @@ export class Slot {
     try {
       if (owner.exclusive) await Promise.all([halt?.stopped, this.#vacated]);
       if (this.#wanted) await this.#build();
+    } catch (error) {
+      if (halt && lastGood) {
+        this.config = lastGood;
+        await this.#vacated;
+        // If this fails too, a later review tries again and reports it.
+        if (this.#wanted) await this.#build().catch(ignore);
+      }
+      throw error;
     } finally {
       if (this.#instance?.scope.halted) this.#deactivate();
       halt?.resume();

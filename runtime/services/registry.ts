@@ -44,7 +44,7 @@ export class Registry {
       this.#tidy(info.name);
     });
     const shelf = this.#shelf(info.name);
-    shelf.offers.splice(shelf.offers.findLastIndex((other) => !outranks(offer, other)) + 1, 0, offer);
+    shelf.offers.splice(placeOf(offer, shelf.offers), 0, offer);
     this.#offers.add(scope, offer);
     this.#size += 1;
     scope.announcers.add(shelf.announce);
@@ -139,6 +139,17 @@ export class Registry {
     const shelf = this.#shelves.get(name);
     if (shelf && shelf.offers.length + shelf.watchers.size + shelf.users.size === 0) this.#shelves.delete(name);
   }
+}
+
+/** Bisects, since one shelf holds every bundle of the host. */
+function placeOf(offer: Offer, offers: Offer[]): number {
+  let [low, high] = [0, offers.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (outranks(offer, offers[middle]!)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }
 
 /** The higher ranking wins, then the bundle that was installed first, then the earlier registration. */

@@ -167,7 +167,8 @@ describe('a component', () => {
       const { deploy, apply, underLoad, text, probe } = await startHost();
       Object.assign(probe, { running: 0, most: 0 });
       const a = component(
-        `config: 'p', activate({ config: { n } }) {
+        `config: 'p', async activate({ config: { n } }) {
+        await new Promise((resolve) => setTimeout(resolve, 30));
         if (n < 0) throw new Error('negative');
         probe.most = Math.max(probe.most, ++probe.running);
         context.http.fastify('/', async (app) => { app.get('/', async () => String(n)); });
@@ -179,6 +180,7 @@ describe('a component', () => {
         for (const n of [1, 2, 3]) await deploy({}, { p: { n } });
         const { failures } = await apply({ configs: { p: { n: -1 } } });
         expect(failures).toMatchObject([{ bundle: 'a', config: 'p', fault: { code: 'ComponentFailed' } }]);
+        expect(await text('/')).toBe('3');
       });
       expect(answers.filter((answer) => !answer.startsWith('200'))).toEqual([]);
       expect([await text('/'), probe.most > 1]).toEqual(['3', updateStrategy === 'Overlap']);

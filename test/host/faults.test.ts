@@ -93,7 +93,7 @@ describe('memory', () => {
       bundle(`const buffer = Buffer.alloc(10 * 2 ** 20); // ${n}
       export function start(context) {
         const me = probe.buffers.push(new WeakRef(buffer));
-        setInterval(() => probe.ticks.add(me + buffer[0]), 1);
+        setInterval(() => probe.ticks.add(me + buffer[0]), 10);
         context.services.register('s', { buffer });
         context.config.register('p', { updated: () => buffer });
         context.events.subscribe('*', () => buffer);
