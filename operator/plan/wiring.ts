@@ -1,5 +1,5 @@
 import { SYSTEM } from '../../runtime/protocol/index.ts';
-import { type Candidate, describeCandidate, ownersOf } from './candidates.ts';
+import { type Candidate, describeCandidate, ownersOf, sameOwner } from './candidates.ts';
 import { own } from './collections.ts';
 import { FAULTS } from './faults.ts';
 import type { Name } from './names.ts';
@@ -33,11 +33,19 @@ export function wire(candidates: Map<string, Candidate[]>, context: Context): At
   const installed = [...needs.keys()].filter((candidate) => candidate.required || providers.has(candidate));
   // A running OnDemand bundle that loses what it needs is broken like any other, even if its users could do without.
   const abandoned = installed.flatMap((user) => needs.get(user)!.map(({ last }) => last)).filter(isUnmet);
-  if (abandoned.length > 0) return explain([...new Set(abandoned)]);
+  const broken = [...new Set(abandoned)].filter((candidate) => isRunning(candidate, context));
+  if (broken.length > 0) return explain(broken);
 
   const wiring: Wiring = new Map(installed.map((candidate) => [candidate, []]));
   for (const [{ of, name }, provider] of wires) wiring.get(of)!.push([name, provider]);
   return { value: wiring };
+}
+
+/** Whether a resource that lists it has that package in the previous plan. */
+function isRunning(candidate: Candidate, { previous }: Context): boolean {
+  return [...previous.plan.bundles]
+    .flatMap(([id, { name }]) => (name === candidate.name ? previous.owners.get(id)! : []))
+    .some((owner) => ownersOf(candidate).some((other) => sameOwner(owner, other)));
 }
 
 /** Keeps every wire where it was if it can, and else moves no wire that could stay with the others that do. */

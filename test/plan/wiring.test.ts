@@ -235,6 +235,12 @@ describe('an OnDemand bundle', () => {
     );
   });
 
+  it('goes on offer with an unmet need, even as a running bundle of its name leaves', () => {
+    const curious = bundle('app', { lib: '*?' });
+    const result = apply([lib, curious], apply([copy('lib@1.0.0'), curious]));
+    expect([outline(result), result.refusals.size]).toEqual([['app 1.0.0'], 0]);
+  });
+
   it('keeps running when its update cannot, although an older version is on offer', () => {
     const older = copy('lib@0.1.0', {}, ON_DEMAND);
     const running = apply([lib, base, app, older]);
