@@ -14,6 +14,7 @@ export class PodAgent implements Agent {
   readonly #core: Core;
   readonly #saved: SavedPlan;
   readonly #shelf: Shelf;
+  readonly #watched: () => Promise<unknown> | undefined;
   readonly #listeners = new Set<AgentListener>();
   readonly #applying = new Set<{ plan: Plan }>();
   readonly #status: Omit<PodReport, 'bundles'>;
@@ -21,11 +22,12 @@ export class PodAgent implements Agent {
   #catchUpEnd = Infinity;
   #ready = false;
 
-  constructor(core: Core, saved: SavedPlan, crash: Crash | undefined) {
+  constructor(core: Core, saved: SavedPlan, crash: Crash | undefined, watched: () => Promise<unknown> | undefined) {
     const { host, artifacts, log } = core;
     const versions = Array.from(core.systemPackages, ([name, { version }]) => [name, version] as const);
     this.#core = core;
     this.#saved = saved;
+    this.#watched = watched;
     this.#status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
     this.#shelf = new Shelf({
       artifacts,
@@ -66,8 +68,8 @@ export class PodAgent implements Agent {
       await this.#restoring;
       const digests = await this.#shelf.missingFrom(plan);
       if (digests.length > 0) return { result: 'missing', digests };
-      // A trial may kill the process, which must then find the plan before it.
-      if (trial) await this.#saved.flush();
+      // A trial may kill the process, whose successor must find the plan before it, and the watchdog's note.
+      if (trial) await Promise.all([this.#saved.flush(), this.#watched()]);
       if (signal.aborted) return { result: 'aborted' };
       const outcome = await this.#core.host.apply(plan, options, signal);
       if (outcome.result !== 'committed') return outcome;

@@ -12,7 +12,7 @@ import { memoryLimits } from './memory-limits.ts';
 import { SavedPlan } from './saved-plan.ts';
 import type { PodSettings, Ports } from './settings.ts';
 import { findSuspect, type Suspect } from './suspect.ts';
-import { startWatchdog } from './watchdog.ts';
+import { startWatchdog, type Watchdog } from './watchdog.ts';
 
 /** A bundle that killed the last attempt to come back would kill this one too, and keep all others down. */
 function withoutKiller(plan: Plan, note: Note | undefined): Plan {
@@ -30,7 +30,7 @@ export class Pod {
   readonly #agent: PodAgent;
   readonly #servers: Server[] = [];
   readonly #connections = new Set<{ destroy(): void }>();
-  #stopWatchdog: (() => Promise<void>) | undefined;
+  #watchdog: Watchdog | undefined;
   #leaving = false;
 
   constructor(core: Core, settings: PodSettings) {
@@ -40,7 +40,7 @@ export class Pod {
     this.#settings = settings;
     this.#saved = new SavedPlan(state, core.log);
     this.#note = new CrashNote(state);
-    this.#agent = new PodAgent(core, this.#saved, this.#note.previous?.crash);
+    this.#agent = new PodAgent(core, this.#saved, this.#note.previous?.crash, () => this.#watchdog?.watching);
   }
 
   /** Resolves when the ports are open. The saved plan, if there is one, is then on its way in. */
@@ -80,7 +80,7 @@ export class Pod {
   async close(): Promise<void> {
     for (const server of this.#servers) server.close();
     for (const connection of this.#connections) connection.destroy();
-    await Promise.all([this.#stopWatchdog?.(), this.#agent.close()]);
+    await Promise.all([this.#watchdog?.stop(), this.#agent.close()]);
     this.#note.remove();
   }
 
@@ -103,6 +103,6 @@ export class Pod {
     if (hangSeconds === 0 || debuggerUrl()) return;
     const suspect = (): Suspect | undefined => findSuspect(this.#core, this.#agent.plans());
     const limits = memoryLimits([nodeOptions, ...process.execArgv].join(' '));
-    this.#stopWatchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log: this.#core.log });
+    this.#watchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log: this.#core.log });
   }
 }

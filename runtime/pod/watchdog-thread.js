@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { Session } from 'node:inspector';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { workerData } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 
 const { hook, beats, hangMs, watchAboveBytes, lastResort } = workerData;
 
@@ -46,6 +46,7 @@ let lastBeat = -1;
 let silentMs = 0;
 let alertMs = 0;
 let lastBytes = process.memoryUsage.rss();
+parentPort.postMessage('watching');
 
 // Time is counted in ticks, not by the clock, so that a container that was paused or starved is not taken for hung.
 while (silentMs < hangMs) {

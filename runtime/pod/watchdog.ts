@@ -1,4 +1,4 @@
-import { getHeapStatistics } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
 import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
@@ -85,9 +85,16 @@ class Investigator {
   }
 }
 
-/** @returns the function that stops it. */
-export function startWatchdog(options: WatchdogOptions): () => Promise<void> {
+export interface Watchdog {
+  /** Resolves when its thread is watching, or has failed. */
+  watching: Promise<unknown>;
+  stop(): Promise<void>;
+}
+
+export function startWatchdog(options: WatchdogOptions): Watchdog {
   const { hangSeconds, limits, note, log } = options;
+  // This optimisation can drop a loop's check for interrupts, which would put the loop out of the watchdog's reach.
+  if (Number.parseInt(process.versions.v8) >= 12) setFlagsFromString('--no-turboshaft-loop-unrolling');
   const investigator = new Investigator(options);
   Object.defineProperty(globalThis, Symbol.for(HOOK), { value: investigator, configurable: true });
   const beats = new Int32Array(new SharedArrayBuffer(4));
@@ -105,11 +112,13 @@ export function startWatchdog(options: WatchdogOptions): () => Promise<void> {
     env: {},
     resourceLimits: { maxYoungGenerationSizeMb: 1, stackSizeMb: 1 },
   });
+  const watching = new Promise((resolve) => thread.once('message', resolve).once('exit', resolve));
   thread.on('error', (error) => log.error({ err: error }, 'The watchdog has stopped')).unref();
-  return async () => {
+  const stop = async (): Promise<void> => {
     clearInterval(timer);
     await thread.terminate();
     investigator.close();
     Reflect.deleteProperty(globalThis, Symbol.for(HOOK));
   };
+  return { watching, stop };
 }

@@ -12,7 +12,7 @@ test('a request keeps the filters and the route that it met, and both bundles wa
   const [entered, pass] = [gate(), gate()];
   const route = await site.install('route', (http) => http.handler('/', says('old')));
   const filter = await site.install('filter', (http) =>
-    http.filter({}, (_request, _response, next) => (entered.open(), pass.opened.then(next))),
+    http.filter({}, async (_request, _response, next) => (entered.open(), await pass.opened, next())),
   );
   const slow = site.get('/');
   await entered.opened;
