@@ -322,6 +322,10 @@ spec:
                   type: string
                   maxLength: 4096
                   description: Ready pods that have confirmed this generation, out of all ready pods.
+                lastHandledRetry:
+                  type: string
+                  maxLength: 4096
+                  description: The value of the retry annotation that this status answers.
                 canary:
                   description: The trial in progress.
                   type: object
