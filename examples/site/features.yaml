@@ -8,7 +8,6 @@ spec:
     - { name: content-api, source: { npm: { package: '@site/content-api' } } }
     - { name: content, source: { npm: { package: '@site/content' } } }
     - { name: content-files, source: { npm: { package: '@site/content-files' } } }
-    - { name: content-postgres, source: { npm: { package: '@site/content-postgres' } } }
 ---
 apiVersion: graft.dev/v1alpha1
 kind: Feature
@@ -54,3 +53,14 @@ spec:
   configs:
     - { factoryPid: content.memory, name: notes, properties: { mount: /tour/notes/board } }
     - { factoryPid: content.memory, name: lab, properties: { mount: /lab/bench } }
+---
+# Only on offer, until a Feature requires it: see optional/postgres.yaml.
+apiVersion: graft.dev/v1alpha1
+kind: Feature
+metadata: { name: site-postgres }
+spec:
+  version: 1.0.0
+  install: OnDemand
+  requires: [{ name: site-content, version: ^1 }]
+  bundles:
+    - { name: content-postgres, source: { npm: { package: '@site/content-postgres' } } }

@@ -1,13 +1,16 @@
 import { type Condition, type Html, html, type RenderFilter } from '@site/render-api';
 import type { BundleContext, BundleInfo } from 'graft-operator';
 
-const inWords = (condition: Condition): string => Object.entries(condition).flat().join(' ');
+const inWords = (condition: Condition): string =>
+  Object.entries(condition)
+    .map(([key, value]) => `${key} = ${value}`)
+    .join(', ');
 
 function chainList(filters: Map<RenderFilter, number>): Html {
   const steps = [...filters]
     .sort(([, a], [, b]) => b - a)
     .map(([{ name, applyOn }, ranking]) => {
-      const scope = applyOn ? inWords(applyOn) : 'every fragment';
+      const scope = applyOn ? `if ${inWords(applyOn)}` : 'always';
       return html`<li><span class="rank">${ranking}</span> <b>${name}</b> <small>${scope}</small></li>`;
     });
   return html`<figure class="chain">

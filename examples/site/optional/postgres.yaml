@@ -1,4 +1,11 @@
-# Mounts a database below /tour/journal/entries. To use it, set your own values and copy this file into the folder above.
+# Mounts a database for the journal. Set your own values, and copy this file into the folder above.
+apiVersion: graft.dev/v1alpha1
+kind: Feature
+metadata: { name: site-journal }
+spec:
+  version: 1.0.0
+  requires: [{ name: site-postgres, version: ^1 }]
+---
 apiVersion: graft.dev/v1alpha1
 kind: ManagedServiceConfig
 metadata: { name: journal }

@@ -16,20 +16,22 @@ const frame: RenderFilter = {
   run: async ({ node }, next) => html`<div class="frame ${node.properties.skin}">${await next()}</div>`,
 };
 
-export async function start({ config, services }: BundleContext): Promise<void> {
+export async function start({ component, services }: BundleContext): Promise<void> {
   const sheets = await Promise.all(SHEETS.map((name) => readFile(new URL(name, import.meta.url), 'utf8')));
 
-  let hues = new Map<string, number>();
-  config.register('render.skin', { schema, updated: (value) => (hues = new Map(Object.entries(value?.hues ?? {}))) });
-
-  const skin: RenderFilter = {
-    name: 'skin',
-    applyOn: { view: 'document' },
-    async run({ site }, next) {
-      const style = `<style>:root { --hue: ${hues.get(site) ?? DEFAULT_HUE} }\n${sheets.join('\n')}</style>`;
-      return insert(await next(), 'headEnd', trusted(style));
-    },
-  };
-  services.register('render.filter', skin, { ranking: 40 });
   services.register('render.filter', frame, { ranking: 10 });
+  // A new config makes a new service, which the cache notices wherever this filter stands in the chain.
+  component({
+    name: 'styles',
+    config: { pid: 'render.skin', schema },
+    provides: { service: 'render.filter', ranking: 40 },
+    activate: ({ config: { hues } }): RenderFilter => ({
+      name: 'skin',
+      applyOn: { view: 'document' },
+      async run({ site }, next) {
+        const hue = Object.hasOwn(hues, site) ? hues[site] : DEFAULT_HUE;
+        return insert(await next(), 'headEnd', trusted(`<style>:root { --hue: ${hue} }\n${sheets.join('\n')}</style>`));
+      },
+    }),
+  });
 }

@@ -16,7 +16,7 @@ children:
         type: card
         skin: panel
         title: Change a config
-        body: <p>In <code>settings.yaml</code>, set the hue of <code>tour</code> to 30. The skin gets the new value in a callback.</p>
+        body: <p>In <code>settings.yaml</code>, set the hue of <code>tour</code> to 30. Every colour on the page follows.</p>
       filter:
         type: card
         skin: panel
@@ -30,7 +30,7 @@ children:
   request:
     type: section
     title: How this page was made
-    body: <p>Four steps, and a different bundle for each. They meet only through services and events.</p>
+    body: <p>Each step belongs to another bundle. They meet through services and events.</p>
     children:
       tree:
         type: card
