@@ -6,6 +6,7 @@ export const FAULTS = defineFaults({
   ManifestDuplicate: { remedy: 'Remove or rename one of the two.' },
   PathUnusable: { remedy: 'Check the path and its permissions.' },
   FolderPackageInvalid: { remedy: 'Make package.json a JSON object.' },
+  FlagMisplaced: { remedy: 'Leave the flag out. --help says what each one is for.' },
   NothingToDeploy: { remedy: 'Name a package folder, a folder of manifests and packages, or a .tgz file.' },
   ArtifactNeedsRegistry: {
     remedy: 'Pass --image HOST/REPOSITORY, which pushes it to an OCI registry that the cluster can reach.',

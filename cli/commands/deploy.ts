@@ -1,24 +1,36 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Source } from '../../crds/index.ts';
-import type { Artifact } from '../../runtime/protocol/index.ts';
+import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { applyObjects } from '../cluster/apply.ts';
 import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { faultOf } from '../cluster/failure.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
+import { FAULTS } from '../faults.ts';
 import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
-import { isDeployable } from '../manifests/objects.ts';
-import { packedLine } from '../manifests/packing.ts';
+import { isData, isDeployable } from '../manifests/objects.ts';
+import { isArchive, packedLine } from '../manifests/packing.ts';
 import { namespaceOf, readRelease, type Release } from '../manifests/release.ts';
 import { toned } from '../output/text.ts';
-import { imageOf, upload } from '../registry/upload.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
+import { imageOf, upload } from '../registry/upload.ts';
 
 interface DeployFlags extends WaitFlags, PackFlags {
   name?: string;
   image?: string;
   pullSecret?: string;
   insecure?: boolean;
+}
+
+/** A new value in a Secret moves no generation, so for a moment the old `Ready` of its readers still looks current. */
+const NOTICE_MS = 1000;
+
+function checkFlags({ name, image, pullSecret, insecure }: DeployFlags, path: string): void {
+  if (name && !isArchive(path)) throw new GraftError(FAULTS.FlagMisplaced, '--name goes with a .tgz only.');
+  if (!image && (pullSecret || insecure)) {
+    throw new GraftError(FAULTS.FlagMisplaced, '--pull-secret and --insecure go with --image only.');
+  }
 }
 
 /** Puts each artifact where the operator can get it. */
@@ -43,6 +55,7 @@ async function publish(
 
 export async function deploy(invocation: Invocation, flags: DeployFlags, path = '.'): Outcome {
   const { terminal } = invocation;
+  checkFlags(flags, path);
   const release = await readRelease(invocation, [path], { ...flags, sources: userSettings(flags, invocation.env) });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
   const connected = await connect(flags);
@@ -51,16 +64,13 @@ export async function deploy(invocation: Invocation, flags: DeployFlags, path = 
   await listResources(cluster, 'Bundle', 'none');
 
   const sources = await publish(invocation, flags, cluster, release);
-  const { written, replaced } = await applyObjects(
-    cluster,
-    release.objects((artifact) => sources.get(artifact) as Source),
-    terminal,
-  );
+  const objects = release.objects((artifact) => sources.get(artifact) as Source);
+  const { written, replaced } = await applyObjects(cluster, objects, terminal);
   const noteUntidy = (error: unknown): void =>
     terminal.tell([toned('yellow', `Old artifacts may stay behind: ${faultOf(error).message}`)]);
   if (sources.size > 0 && !flags.image) await adoptArtifacts(cluster, written.filter(isDeployable)).catch(noteUntidy);
+  if (flags.wait && objects.some(({ object }) => isData(object))) await sleep(NOTICE_MS);
   const exitCode = await awaitResources(cluster, written, flags, terminal);
-  if (exitCode === 0 && sources.size > 0 && replaced.length > 0)
-    await pruneArtifacts(cluster, replaced).catch(noteUntidy);
+  if (exitCode === 0 && sources.size > 0) await pruneArtifacts(cluster, replaced).catch(noteUntidy);
   return exitCode;
 }

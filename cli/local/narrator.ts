@@ -7,11 +7,17 @@ import { runningOf } from '../view/running.ts';
 import { resourceStanding } from '../view/standing.ts';
 import type { View } from '../view/types.ts';
 
+function isMoving(resource: Deployable): boolean {
+  const { state, reason } = resourceStanding(resource);
+  return state !== 'Ready' && state !== 'Stalled' && reason !== 'Suspended';
+}
+
 /** Undefined while the resource is on its way, which is over too soon to be worth a line. */
-function resourceNews(view: View, resource: Deployable): Line[] | undefined {
+function resourceNews(view: View, resource: Deployable, codeIsComing: boolean): Line[] | undefined {
   const key = resourceKey(resource);
-  const { state, reason, message } = resourceStanding(resource);
-  if (state !== 'Ready' && state !== 'Stalled' && reason !== 'Suspended') return undefined;
+  const { reason, message } = resourceStanding(resource);
+  if (isMoving(resource)) return undefined;
+  if (reason === 'NoListener' && codeIsComing) return undefined;
   const explanation = explain(view, key);
   if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);
   const value = resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && inForce(view, resource.status?.pid);
@@ -49,16 +55,19 @@ export class Narrator {
 
   *#topics(view: View): Generator<[topic: string, news: Line[] | undefined]> {
     const resources = view.runtimes.flatMap((runtime) => runtime.resources);
+    const coming = resources.filter((resource) => resource.kind !== 'ManagedServiceConfig' && isMoving(resource));
     for (const fault of view.problems) yield [`problem ${fault.location} ${fault.message}`, faultLines(fault)];
-    for (const resource of resources) yield [resourceKey(resource), resourceNews(view, resource)];
+    for (const resource of resources) yield [resourceKey(resource), resourceNews(view, resource, coming.length > 0)];
     for (const { resource = '' } of view.runtimes.flatMap(({ runtime }) => runtime?.status?.heldRemovals ?? [])) {
       yield [resource, whyLines(explain(view, resource))];
     }
     if (resources.length + view.problems.length === 0) {
       yield ['empty', ['There is nothing to run yet. Add a manifest, or a folder with a package.json.']];
     }
+    // What to try comes last, but does not wait for a download.
+    const starting = coming.some((resource) => resourceStanding(resource).reason !== 'Fetching');
     for (const route of new Set(resources.flatMap(runningOf).flatMap(({ routes = [] }) => routes))) {
-      yield [`route ${route}`, [['Try ', toned('cyan', this.#url + route)]]];
+      yield [`route ${route}`, starting ? undefined : [['Try ', toned('cyan', this.#url + route)]]];
     }
   }
 }

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { relative, resolve, sep } from 'node:path';
 import { watch } from 'chokidar';
 
@@ -32,7 +31,7 @@ export async function watchFolder(
     clearTimeout(timer);
     timer = setTimeout(flush, QUIET_MS);
   });
-  await once(watcher, 'ready');
+  await new Promise<void>((ready) => watcher.once('ready', ready));
   return {
     close() {
       clearTimeout(timer);

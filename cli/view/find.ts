@@ -1,6 +1,7 @@
 import { type Deployable, type Kind, KINDS, resourceKey } from '../../crds/index.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
+import { membersOf } from '../manifests/members.ts';
 import { labelOf, type Running, runningOf } from './running.ts';
 import type { RuntimeView, View } from './types.ts';
 
@@ -40,6 +41,8 @@ function matches(view: View, text: string): Target[] {
     running(({ member }, owner) => member !== undefined && [member, `${owner}/${member}`].includes(name)),
     named,
     running((bundle) => bundle.package === name),
+    // A Feature that never went in has no members in its status.
+    all.filter(({ resource }) => membersOf(resource).some((member) => member.name === name)),
   ];
   return ranks.find((rank) => rank.length > 0) ?? [];
 }

@@ -80,6 +80,7 @@ describe('before it reaches a cluster', () => {
     expect(await deploy(folder({ 'a.yaml': 'a: [', 'b.yaml': 'kind: Bundle' }))).toEqual(
       failure(/a\.yaml:1[^]*b\.yaml:1/),
     );
+    expect(await deploy(folder(), '--name', 'a')).toEqual(failure(/--name goes with a \.tgz/));
     expect(await deploy(folder())).toEqual(failure(/^NothingToDeploy/));
     expect(await deploy(join(folder(), 'absent\u001b[2J'))).toEqual(failure(/absent\\u001b\[2J does not exist/));
     const elsewhere = { ...bundle('a', ''), metadata: { name: 'a', namespace: 'prod' } };

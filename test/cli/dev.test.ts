@@ -38,7 +38,7 @@ async function save(files, pattern) {
 test("serves a package, and a Feature's member from its folder, with a Secret", async () => {
   expect(await get('/hello')).toBe('one');
   expect(await get('/cart')).toContain('first-secret');
-  expect(dev.output()).not.toContain('Bundle/cart');
+  expect(dev.output()).not.toMatch(/Bundle\/cart|no bundle listens/);
 });
 
 test('swaps on save, and on each atomic rename', async () => {

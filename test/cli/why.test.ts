@@ -107,6 +107,10 @@ describe('with many things stuck', () => {
     });
   });
 
+  test('finds a member whose Feature never went in', () => {
+    expect(root(view, 'posts').message).toContain('bad post');
+  });
+
   test('shows the place and the stack of a failed start at the end of the chain', () => {
     expect(render(whyLines(explain(view, 'top')))).toMatch(
       /└─ Bundle\/bottom[^]*Where: index\.ts:2:9[^]*Stack: [^]*at .*start[^]*To do: /,

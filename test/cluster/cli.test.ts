@@ -213,6 +213,19 @@ test('rollback restores code whose ConfigMap was overwritten', async () => {
   expect(await ns.askPods('/files')).toEqual([{ version: 1 }, { version: 1 }]);
 });
 
+test('deploy fails when only a Secret changes, to a value that is refused', async () => {
+  const code = `export function start(context) {
+    context.config.register('strict', { updated(value) { if (value?.size === 'huge') throw new Error('too large'); } });
+  }`;
+  const strict = config('strict', { valuesFrom: [{ secretRef: { name: 'sizes' } }] });
+  const withSize = (size) => folder({ 'all.yaml': [inline('strict', code), strict, secret('sizes', { size })] });
+  await ok('deploy', withSize('small'));
+  expect(await run(['deploy', withSize('huge')])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('too large'),
+  });
+});
+
 test('deploy takes over a Bundle that kubectl applied, and keeps its other fields', async () => {
   await ns.deploy(inline('mixed', answering('mixed', '1'), { startLevel: 7 }));
   await ok('deploy', folder(packageIn('mixed', answering('mixed', '2'))));
