@@ -37,11 +37,14 @@ export function paragraph(text: string, label: Span = ''): Line[] {
     .map((line, index) => [index === 0 ? label : margin, line]);
 }
 
+/** The frames of Node and of the runtime, which tell a bundle's author nothing. */
+const HOST_FRAME = /\n +at (.*[ (])?(node:|(file:\/\/)?\/\S*\/runtime\/).*/g;
+
 /** Where a fault is and what to do about it, to go below its message. */
 export function faultDetails({ location, stack, remedy }: Partial<Fault>): Line[] {
   return [
     ...(location ? paragraph(location, toned('dim', 'Where: ')) : []),
-    ...(stack ? paragraph(stack, toned('dim', 'Stack: ')) : []),
+    ...(stack ? paragraph(stack.replace(HOST_FRAME, ''), toned('dim', 'Stack: ')) : []),
     ...(remedy ? paragraph(remedy, toned('cyan', 'To do: ')) : []),
   ];
 }

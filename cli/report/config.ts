@@ -37,13 +37,30 @@ function valueAt(value: Json | undefined, [key, ...rest]: string[]): Json | unde
   return isObject(value) && Object.hasOwn(value, key) ? valueAt(value[key], rest) : undefined;
 }
 
-function oneConfig({ key, runtime, properties, layers, listeners }: EffectiveConfig): Line[] {
-  const rows = leaves(properties).map(({ path, value }) => {
-    const setters = layers.filter((layer) => valueAt(layer.properties, path) !== undefined).reverse();
-    const overridden = setters
-      .slice(1)
-      .map((layer) => `${JSON.stringify(valueAt(layer.properties, path))} from ${layer.resource}`);
-    return [path.join('.'), JSON.stringify(value), setters[0]?.resource, overridden.join(', ')];
+export interface Decision {
+  path: string;
+  value: Json;
+  from?: ResourceKey;
+  /** What lower layers say, highest first. */
+  overrides: { value: Json; from: ResourceKey }[];
+}
+
+/** Each effective value, with the layer that decides it. */
+export function decisions({ properties, layers }: ConfigView): Decision[] {
+  return leaves(properties).map(({ path, value }) => {
+    const [winner, ...overrides] = layers.toReversed().flatMap((layer) => {
+      const stated = valueAt(layer.properties, path);
+      return stated === undefined ? [] : [{ value: stated, from: layer.resource }];
+    });
+    return { path: path.join('.'), value, from: winner?.from, overrides };
+  });
+}
+
+function oneConfig(config: EffectiveConfig): Line[] {
+  const { key, runtime, layers, listeners } = config;
+  const rows = decisions(config).map(({ path, value, from, overrides }) => {
+    const overridden = overrides.map((lower) => `${JSON.stringify(lower.value)} from ${lower.from}`);
+    return [path, JSON.stringify(value), from, overridden.join(', ')];
   });
   const order: ResourceKey[] = layers.map(({ resource }) => resource);
   return [

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { dockerConfigFor } from '../../cli/registry/docker-config.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
 import { graft, packageIn, useFolders } from '../support/cli.ts';
 import { answering, bundle } from '../support/resources.ts';
@@ -41,6 +42,21 @@ describe('pack', () => {
       '@acme:registry': 'https://b.example.com',
     });
   });
+});
+
+test("a login comes from the Docker config, or from that host's credential helper", async () => {
+  const auths = { 'b.example.com': { auth: 'YTpi' } };
+  const home = folder({
+    'config.json': { auths, credHelpers: { 'a.example.com': 'vault', 'c.example.com': 'absent' } },
+    'docker-credential-vault': `#!/bin/sh\nread host\necho '{"Username": "'$host'", "Secret": "word"}'\n`,
+  });
+  chmodSync(join(home, 'docker-credential-vault'), 0o755);
+  const loginsFor = async (host) => JSON.parse(await dockerConfigFor(host, { DOCKER_CONFIG: home, PATH: home })).auths;
+  expect(await loginsFor('a.example.com')).toEqual({
+    'a.example.com': { username: 'a.example.com', password: 'word' },
+  });
+  expect(await loginsFor('b.example.com')).toEqual(auths);
+  await expect(loginsFor('c.example.com')).rejects.toThrow('docker-credential-absent failed');
 });
 
 test('init refuses a bad name and a folder in use, and writes nothing', async () => {

@@ -113,7 +113,7 @@ describe('with many things stuck', () => {
 
   test('shows the place and the stack of a failed start at the end of the chain', () => {
     expect(render(whyLines(explain(view, 'top')))).toMatch(
-      /└─ Bundle\/bottom[^]*Where: index\.ts:2:9[^]*Stack: [^]*at .*start[^]*To do: /,
+      /└─ Bundle\/bottom[^]*Where: index\.ts:2:9[^]*Stack: .*\n +at .*bottom\/index\.ts:2:9\)\n +To do: /,
     );
   });
 
