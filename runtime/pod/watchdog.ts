@@ -14,6 +14,8 @@ const BEAT_MS = 250;
 const PRESSURE = 0.5;
 /** From this share on, a process that dies while its memory grows is taken to have run out. */
 const DANGER = 0.7;
+/** A sample that follows growth by this share of a limit may be the last, and counts whatever the level. */
+const SURGE = 0.1;
 /** A process that lives this long after its memory last grew is not dying of it. */
 const CALM_MS = 3000;
 
@@ -58,12 +60,14 @@ class Investigator {
   /** Charges recent growth to whoever runs now. Over many samples, the one that allocates collects the most. */
   grew(bytes: number): void {
     const pressure = this.#pressure();
-    if (pressure < PRESSURE) return;
+    const { heap, resident } = this.#options.limits;
+    const surging = bytes >= SURGE * Math.min(heap, resident);
+    if (pressure < PRESSURE && !surging) return;
     const suspect = this.#options.suspect();
     if (suspect) this.#growth.set(suspect.id, { suspect, bytes: bytes + (this.#growth.get(suspect.id)?.bytes ?? 0) });
     clearTimeout(this.#calm);
     this.#calm = setTimeout(() => this.#acquit(), CALM_MS).unref();
-    if (pressure < DANGER) return;
+    if (pressure < DANGER && !surging) return;
     const [worst] = [...this.#growth.values()].sort((a, b) => b.bytes - a.bytes);
     this.#memoryCrash = crashOf(FAULTS.OutOfMemory, worst?.suspect, 'allocated memory until none was left');
     this.#options.note.write(this.#memoryCrash);
