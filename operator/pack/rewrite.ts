@@ -8,6 +8,7 @@ import {
   type ExpressionStatement,
   type Program,
   type Token,
+  type VariableDeclarator,
 } from 'acorn';
 import {
   DEFAULT_VARIABLE,
@@ -36,6 +37,7 @@ export function rewrite(source: string, program: Program, format: Format, lines:
 
 class Editor {
   readonly #source: string;
+  readonly #top = new Set<AnyNode>();
   readonly #exported: Map<string, number>;
   /** Among edits at one offset: what closes a node (innermost first), then what opens one, then what replaces text. */
   readonly #edits: { edit: Edit; order: number }[] = [];
@@ -60,11 +62,8 @@ class Editor {
     if (node.type === 'ClassDeclaration') return this.#publishAfter(node, variablesOf(node));
     if (node.type !== 'VariableDeclaration') return;
     this.#publishAfter(node, variablesOf(node.declarations.at(-1)!.id));
-    for (const declarator of node.declarations.slice(0, -1)) {
-      const changed = this.#indexes(variablesOf(declarator.id));
-      // An empty pattern runs the call between two declarators, and declares nothing.
-      if (changed) this.#close(declarator, `,{}=${HOOK}.changed(0,${changed})`);
-    }
+    this.#publishEach(node.declarations.slice(0, -1));
+    this.#top.add(node);
   }
 
   anywhere(node: AnyNode, inFunction: boolean): void {
@@ -79,8 +78,9 @@ class Editor {
     } else if (node.type === 'ForInStatement' || node.type === 'ForOfStatement') {
       const changed = this.#indexes(variablesOf(node.left));
       if (changed) this.#surround(node.body, `{${HOOK}.changed(0,${changed});`, '}');
-    } else if (!inFunction && node.type !== 'Program' && node.type !== 'ExportNamedDeclaration') {
-      this.#nestedVars(node);
+    } else if (node.type === 'VariableDeclaration' && node.kind === 'var' && !inFunction && !this.#top.has(node)) {
+      // A `var` in a block or a loop's head belongs to the module too.
+      this.#publishEach(node.declarations.filter((declarator) => declarator.init));
     }
   }
 
@@ -96,14 +96,11 @@ class Editor {
     if (statement.end === expression.end && this.#indexes(variablesOf(target))) this.#close(statement, ';');
   }
 
-  /** A `var` in a block or a loop's head belongs to the module too. */
-  #nestedVars(parent: AnyNode): void {
-    for (const node of Object.values(parent).flat() as (AnyNode | undefined)[]) {
-      if (node?.type !== 'VariableDeclaration' || node.kind !== 'var') continue;
-      for (const declarator of node.declarations) {
-        const changed = declarator.init && this.#indexes(variablesOf(declarator.id));
-        if (changed) this.#close(declarator, `,{}=${HOOK}.changed(0,${changed})`);
-      }
+  /** An empty pattern runs the call between two declarators, and declares nothing. */
+  #publishEach(declarators: VariableDeclarator[]): void {
+    for (const declarator of declarators) {
+      const changed = this.#indexes(variablesOf(declarator.id));
+      if (changed) this.#close(declarator, `,{}=${HOOK}.changed(0,${changed})`);
     }
   }
 

@@ -31,17 +31,18 @@ export function walk<State>(root: AnyNode, initial: State, visit: (node: AnyNode
   // Generated code nests deeper than the call stack allows.
   const nodes = [root];
   const states = [initial];
+  let state = initial;
+  const push = (child: unknown): void => {
+    if (typeof child !== 'object' || child === null) return;
+    if (Array.isArray(child)) return child.forEach(push);
+    if (!('type' in child)) return;
+    nodes.push(child as AnyNode);
+    states.push(state);
+  };
   for (let node = nodes.pop(); node; node = nodes.pop()) {
-    const state = visit(node, states.pop() as State);
-    const push = (child: AnyNode | null): void => {
-      if (typeof child?.type !== 'string') return;
-      nodes.push(child);
-      states.push(state);
-    };
-    for (const value of Object.values(node)) {
-      if (Array.isArray(value)) value.forEach(push);
-      else if (typeof value === 'object') push(value);
-    }
+    state = visit(node, states.pop() as State);
+    if (node.type === 'Identifier' || node.type === 'Literal') continue;
+    for (const key in node) push(node[key as keyof AnyNode]);
   }
 }
 
