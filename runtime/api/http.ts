@@ -39,23 +39,17 @@ export interface HttpFilterOptions {
   ranking?: number;
 }
 
-/** Requests under way outlast its withdrawal. */
-export interface HttpRegistration extends Registration {
-  /** The same as `unregister`. */
-  dispose(): void;
-}
-
 /**
  * A prefix is a path such as `/shop/cart`, and has one owner. A request goes to the longest prefix that matches it by
- * whole segments; `/` matches all.
+ * whole segments; `/` matches all. Requests under way outlast a withdrawal.
  */
 export interface HttpApi {
   /** Runs a plugin in a Fastify instance of its own. Its routes are relative to the prefix. */
-  fastify(prefix: string, plugin: FastifyPluginAsync): HttpRegistration;
-  fastify(prefix: string, plugin: FastifyPluginCallback): HttpRegistration;
-  handler(prefix: string, handler: HttpHandler, options?: HttpHandlerOptions): HttpRegistration;
+  fastify(prefix: string, plugin: FastifyPluginAsync): Registration;
+  fastify(prefix: string, plugin: FastifyPluginCallback): Registration;
+  handler(prefix: string, handler: HttpHandler, options?: HttpHandlerOptions): Registration;
   /** Serves a folder's files. A relative path starts from the bundle's root. */
-  static(prefix: string, directory: string | URL): HttpRegistration;
+  static(prefix: string, directory: string | URL): Registration;
   /** Runs before the handlers of all bundles. */
-  filter(options: HttpFilterOptions, filter: HttpFilter): HttpRegistration;
+  filter(options: HttpFilterOptions, filter: HttpFilter): Registration;
 }

@@ -1,4 +1,5 @@
-import type { HttpApi, HttpRegistration } from '../api/http.ts';
+import type { HttpApi } from '../api/http.ts';
+import type { Registration } from '../api/registration.ts';
 import { GraftError } from '../protocol/index.ts';
 import { type Entry, Filter, type Mount, Route, type Tenant } from './entry.ts';
 import type { Exchange } from './exchange.ts';
@@ -95,7 +96,7 @@ export class Scope implements HttpScope, Tenant {
     return [...this.#registered].filter((entry) => entry instanceof Route);
   }
 
-  #route(given: string, mountAt: (prefix: string) => Mount): HttpRegistration {
+  #route(given: string, mountAt: (prefix: string) => Mount): Registration {
     const prefix = parsePrefix(given);
     if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
     const rival = this.#live ? this.#table.at(prefix)?.tenant : undefined;
@@ -116,12 +117,12 @@ export class Scope implements HttpScope, Tenant {
     route.starting = undefined;
   }
 
-  #register(entry: Entry): HttpRegistration {
+  #register(entry: Entry): Registration {
     this.#registered.add(entry);
     this.#unclosed.add(entry);
     this.#changed();
-    const dispose = (): void => this.#dispose(entry);
-    return { dispose, unregister: dispose, [Symbol.dispose]: dispose };
+    const unregister = (): void => this.#dispose(entry);
+    return { unregister, [Symbol.dispose]: unregister };
   }
 
   #dispose(entry: Entry): void {

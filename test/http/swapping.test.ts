@@ -68,7 +68,7 @@ test('a route can come and go after the commit, and its requests finish before i
   });
   const slow = site.get('/a');
   await entered.opened;
-  registration.dispose();
+  registration.unregister();
   expect((await site.send('/a')).status).toBe(404);
   expect([closed, scope.prefixes, site.changes]).toEqual([false, [], ['a', 'a']]);
   pass.open();
