@@ -68,6 +68,7 @@ export const runningBundle = {
     }),
     'The services that it provides.',
   ),
+  uses: list(line("A service's name."), 'The services that it has asked for, whether or not they exist.'),
   components: list(
     z.object({
       name: line("The component's name."),

@@ -38,6 +38,7 @@ export function runningBundle(observation: Observation, id: BundleId): RunningBu
       ...service,
       properties: Object.keys(properties).length > 0 ? JSON.stringify(properties) : undefined,
     })),
+    uses: report?.uses,
     components: report?.components,
     pids: report?.pids,
     warnings: warningsOf(observation, id),

@@ -1,4 +1,11 @@
-import type { BundleId, BundleReport, Fault, Json, JsonObject } from '../protocol/index.ts';
+import {
+  type BundleId,
+  type BundleReport,
+  type Fault,
+  type Json,
+  type JsonObject,
+  MOST_USES,
+} from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
 import type { Redactor } from './redactor.ts';
 import type { Revision } from './revision.ts';
@@ -47,6 +54,7 @@ function describe(revision: Revision): Partial<BundleReport> {
   const { services, components, config, health, redactor } = revision.framework;
   const scopes = revision.root.family.filter((scope) => scope.phase === 'live');
   const listeners = scopes.flatMap((scope) => config.listenersIn(scope));
+  const uses = [...revision.needs.services].slice(0, MOST_USES).map((name) => redactor.mask(name));
   const unhealthy = health.of(revision).fault;
   const lastError = latestError(revision);
   return {
@@ -62,6 +70,7 @@ function describe(revision: Revision): Partial<BundleReport> {
         ranking,
         properties: maskJson(properties as JsonObject, redactor) as JsonObject,
       })),
+    ...(uses.length > 0 && { uses: uses.sort() }),
     components: components.report(revision),
     pids: [...new Set(listeners.map(({ pid }) => pid))],
     rejected: listeners

@@ -2,6 +2,9 @@ import type { Digest } from './artifact.ts';
 import type { Fault } from './fault.ts';
 import type { BundleId, ConfigKey, JsonObject } from './plan.ts';
 
+/** A bundle that makes up a service name for each request must not send a report for each. */
+export const MOST_USES = 100;
+
 export interface ServiceReport {
   name: string;
   ranking: number;
@@ -34,6 +37,8 @@ export interface BundleReport {
   leaks: Digest[];
   routes: string[];
   services: ServiceReport[];
+  /** The first {@link MOST_USES} service names that the revision has asked for, found or not, sorted. */
+  uses?: string[];
   components: ComponentReport[];
   /** The PIDs and factory PIDs that it listens to. */
   pids: string[];

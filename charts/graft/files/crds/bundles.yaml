@@ -413,6 +413,14 @@ spec:
                         type: string
                         maxLength: 4096
                         description: Its properties, as JSON.
+                uses:
+                  maxItems: 100
+                  type: array
+                  description: The services that it has asked for, whether or not they exist.
+                  items:
+                    type: string
+                    maxLength: 4096
+                    description: A service's name.
                 components:
                   maxItems: 100
                   type: array
