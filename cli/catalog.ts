@@ -43,6 +43,7 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       summary: "run a folder's bundles and manifests, and swap them on save",
       flags: [
         portFlag('--port <number>', 'the loopback port for the routes; 0 takes any free one').default(8080),
+        portFlag('--console-port <number>', "the web console's port, if not 8181; a busy one gives way to a free one"),
         new Option('--runtime <name>', "run only this Runtime's resources"),
         npmRegistryFlag(),
       ],
@@ -169,6 +170,13 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       flags: [fileFlag(), ...readFlags()],
       examples: ['export hello', 'export feature/shop/cart -f cart.tgz'],
       load: async () => (await import('./commands/export.ts')).exportArtifact,
+    },
+    {
+      usage: 'console',
+      summary: 'serve the read-only web console on loopback',
+      flags: [portFlag('--port <number>', 'the port, if not 8181; 0 takes any free one'), ...clusterFlags()],
+      examples: ['console', 'console -n shop --port 9000'],
+      load: async () => (await import('./commands/console.ts')).webConsole,
     },
   ],
 });

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
+import { startConsole, type WebConsole } from '../console/server.ts';
 import type { Invocation, Outcome } from '../invocation.ts';
 import { Narrator } from '../local/narrator.ts';
 import { LocalSession } from '../local/session.ts';
@@ -12,6 +13,7 @@ import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 interface DevFlags extends PackFlags {
   port: number;
+  consolePort?: number;
   runtime?: string;
 }
 
@@ -41,14 +43,18 @@ export async function dev({ terminal, env, interruption }: Invocation, flags: De
     onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
     onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
   });
+  let webConsole: WebConsole | undefined;
   try {
     const url = await session.start();
+    webConsole = await startConsole(session, { port: flags.consolePort, orAnyPort: true });
     terminal.print([
       ['Serving ', toned('bold', directory), ' at ', toned('cyan', url), '. Save a file to swap it in; Ctrl-C stops.'],
+      ['The console is at ', toned('cyan', webConsole.url)],
     ]);
     narrate(session, url, terminal);
     await interrupted;
   } finally {
+    await webConsole?.close();
     await session.stop();
   }
 }

@@ -1,0 +1,21 @@
+import { once } from 'node:events';
+import { connect } from '../cluster/connect.ts';
+import { startConsole } from '../console/server.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { toned } from '../output/text.ts';
+import { clusterSource } from '../view/cluster.ts';
+
+export async function webConsole(
+  { terminal, interruption }: Invocation,
+  flags: ClusterFlags & { port?: number },
+): Outcome {
+  const source = clusterSource(await connect(flags), { runtime: flags.runtime });
+  // A cluster that is out of reach fails the command, rather than each page.
+  const { namespace } = await source.get();
+  const interrupted = once(interruption(), 'abort');
+  const { url, close } = await startConsole(source, { port: flags.port, orAnyPort: flags.port === undefined });
+  terminal.print([['The console for ', toned('bold', namespace), ' is at ', toned('cyan', url), '. Ctrl-C stops.']]);
+  await interrupted;
+  await close();
+  source.close();
+}

@@ -1,0 +1,125 @@
+import { type Deployable, resourceKey } from '../../../crds/index.ts';
+import { explain } from '../../explain/explain.ts';
+import { faultStep, runtimeObstacle } from '../../explain/obstacles.ts';
+import { shortDigest } from '../../output/text.ts';
+import { serviceRegistry } from '../../report/services.ts';
+import { remarks } from '../../report/status.ts';
+import { labelOf, type Running, runningOf } from '../../view/running.ts';
+import { resourceStanding } from '../../view/standing.ts';
+import type { RuntimeView } from '../../view/types.ts';
+import { type Content, html } from '../html.ts';
+import type { Page, Visit } from '../page.ts';
+import { badge, card, chips, code, empty, figures, resourceLink, runtimeState, table } from './parts.ts';
+import { isRolling, rollouts } from './rollouts.ts';
+import { chain, explanation } from './why.ts';
+
+/** The rest are linked. */
+const MOST_EXPLAINED = 10;
+
+function attention({ view, runtime }: Visit, troubled: Deployable[]): Content {
+  const obstacle = runtimeObstacle(runtime);
+  const held = runtime.runtime?.status?.heldRemovals ?? [];
+  const keys = troubled.map(resourceKey);
+  const rest = keys.slice(MOST_EXPLAINED).map((key) => resourceLink(runtime, key));
+  const items = [
+    ...(obstacle ? [chain([obstacle], 'warn')] : []),
+    ...held.map((fault) => chain([faultStep(fault.resource ?? runtime.name, fault)], 'warn')),
+    ...keys.slice(0, MOST_EXPLAINED).map((key) => explanation({ ...explain(view, key), serving: undefined })),
+    ...(rest.length > 0 ? [html`<p class="note">And ${rest.length} more: ${chips(rest)}</p>`] : []),
+  ];
+  return card('Needs attention', items);
+}
+
+function codeCells({ package: name, version, digest, state, routes, note }: Partial<Running>): Content[] {
+  return [
+    badge(state),
+    [
+      name ? `${name}@${version}` : html`<span class="muted">Not installed</span>`,
+      note && html`<p class="muted">${note}</p>`,
+    ],
+    code(digest && shortDigest(digest)),
+    chips(routes?.map(code)),
+  ];
+}
+
+/** A row for each resource, and below a Feature's one for each member. */
+export function codeTable(runtime: RuntimeView, resources: Deployable[]): Content {
+  const rows = resources.flatMap((resource): Content[][] => {
+    if (resource.kind === 'ManagedServiceConfig') return [];
+    const name = html`${resource.metadata.name} <span class="kind">${resource.kind}</span>`;
+    const head = [
+      resourceLink(runtime, resourceKey(resource), name),
+      badge(resourceStanding(resource).state),
+      resource.status?.pods,
+    ];
+    if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
+    const members = runningOf(resource).map((each) => [
+      html`<span class="member">${resourceLink(runtime, labelOf(each), each.member)}</span>`,
+      '',
+      '',
+      ...codeCells(each),
+    ]);
+    return [[...head, '', resource.status?.version, '', ''], ...members];
+  });
+  return table(['Name', 'Status', 'Pods', 'State', 'Serving', 'Digest', 'Routes'], rows);
+}
+
+function configTable(runtime: RuntimeView, resources: Deployable[]): Content {
+  const rows = resources.flatMap((resource): Content[][] => {
+    if (resource.kind !== 'ManagedServiceConfig') return [];
+    const { pods, pid, listeners = ['none'] } = resource.status ?? {};
+    const link = resourceLink(runtime, resourceKey(resource), resource.metadata.name);
+    return [[link, badge(resourceStanding(resource).state), pods, code(pid), listeners.join(', ')]];
+  });
+  return table(['Name', 'Status', 'Pods', 'PID', 'Listeners'], rows);
+}
+
+function listing({ runtime, query }: Visit): Content {
+  const text = (query.get('filter') ?? '').trim();
+  const shown = runtime.resources.filter((resource) =>
+    [resourceKey(resource), ...runningOf(resource).flatMap((each) => [labelOf(each), each.package ?? ''])].some(
+      (name) => name.toLowerCase().includes(text.toLowerCase()),
+    ),
+  );
+  const form = html`<form role="search" action="/">
+    <input type="hidden" name="runtime" value="${runtime.name}" />
+    <input type="search" name="filter" value="${text}" placeholder="Filter by name" aria-label="Filter by name" />
+  </form>`;
+  const nothing = empty(text ? `No Bundle or Feature matches ${text}.` : 'There is no Bundle or Feature.');
+  return [
+    card('Bundles and Features', codeTable(runtime, shown) || nothing, form),
+    card('Configs', configTable(runtime, shown)),
+  ];
+}
+
+export function overviewPage(visit: Visit): Page {
+  const { view, runtime } = visit;
+  const { resources } = runtime;
+  const { spec, status } = runtime.runtime ?? {};
+  const troubled = resources.filter((resource) => !isRolling(resource) && remarks(resource).length > 0);
+  const { services } = serviceRegistry({ ...view, runtimes: [runtime] });
+  const pods = status?.pods?.map(({ name, state }) => html`<li>${code(name)} ${badge(state)}</li>`);
+  const body = [
+    figures({
+      'Pods ready': spec && `${status?.readyReplicas ?? 0}/${spec.replicas}`,
+      Bundles: status?.bundles,
+      Features: resources.filter(({ kind }) => kind === 'Feature').length,
+      Services: new Set(services.map(({ name }) => name)).size,
+      'Rolling out': resources.filter(isRolling).length,
+      'Need attention': troubled.length,
+    }),
+    card(
+      'Pods',
+      pods &&
+        pods.length > 0 &&
+        html`<ul class="pods">
+          ${pods}
+        </ul>`,
+      code(status?.image),
+    ),
+    rollouts(visit, resources),
+    attention(visit, troubled),
+    listing(visit),
+  ];
+  return { title: `Runtime ${runtime.name}`, aside: badge(runtimeState(runtime)), body };
+}

@@ -1,0 +1,77 @@
+import { type Deployable, resourceKey } from '../../../crds/index.ts';
+import { explain } from '../../explain/explain.ts';
+import { shortDigest } from '../../output/text.ts';
+import { effectiveConfigs } from '../../report/config.ts';
+import { revisions } from '../../report/history.ts';
+import { labelOf, type Running, runningOf } from '../../view/running.ts';
+import { resourceStanding } from '../../view/standing.ts';
+import type { RuntimeView } from '../../view/types.ts';
+import { serviceId } from '../graph/model.ts';
+import { type Content, html } from '../html.ts';
+import { address, type Page, type Visit } from '../page.ts';
+import { configCard } from './config.ts';
+import { neighbourhoodCard } from './graph.ts';
+import { historyTable } from './history.ts';
+import { codeTable } from './overview.ts';
+import { badge, card, chips, code, figures, notFound, resourceLink, table } from './parts.ts';
+import { rollouts } from './rollouts.ts';
+import { explanation } from './why.ts';
+
+function registrations(
+  runtime: RuntimeView,
+  { wires = [], services = [], uses = [], components = [] }: Running,
+): Content {
+  const service = (name: string): Content =>
+    html`<a href="${address('/graph', runtime, { focus: serviceId(name) })}">${name}</a>`;
+  const wired = wires.map(({ package: name, version, provider }) => [
+    name,
+    version,
+    provider === 'system' ? provider : resourceLink(runtime, provider),
+  ]);
+  const offered = services.map(({ name, ranking, properties }) => [service(name), ranking, code(properties)]);
+  const parts = components.map(({ name, instance, state, message }) => [name, instance, badge(state), message]);
+  return [
+    card('Wires', table(['Package', 'Version', 'Provider'], wired)),
+    card('Services provided', table(['Service', 'Ranking', 'Properties'], offered)),
+    card('Services used', uses.length > 0 && html`<p class="note">${chips(uses.map(service))}</p>`),
+    card('Components', table(['Component', 'Instance', 'State', 'Why'], parts)),
+  ];
+}
+
+function summary(resource: Deployable, bundle: Running | undefined): Content {
+  return figures({
+    Package: bundle?.package,
+    Version: bundle?.version,
+    State: bundle?.state,
+    Digest: bundle?.digest && shortDigest(bundle.digest),
+    Routes: bundle?.routes?.join(' '),
+    'Pods confirmed': resource.status?.pods,
+    Generation: resource.metadata.generation,
+  });
+}
+
+/** One resource, or one member of a Feature. */
+export function resourcePage(visit: Visit): Page {
+  const { runtime, query } = visit;
+  const view = { ...visit.view, runtimes: [runtime] };
+  const name = query.get('name') ?? '';
+  const bundle = runtime.resources.flatMap(runningOf).find((each) => labelOf(each) === name);
+  const key = bundle?.resource ?? name;
+  const resource = runtime.resources.find((each) => resourceKey(each) === key);
+  if (!resource) return notFound(`Runtime ${runtime.name} has no ${name || 'such resource'}.`);
+  const why = explain(view, name);
+  const configs = effectiveConfigs(view).filter(
+    ({ layers, listeners }) => listeners.includes(name) || layers.some((layer) => layer.resource === name),
+  );
+  const body = [
+    summary(resource, bundle),
+    rollouts(visit, [resource]),
+    card(why.healthy ? 'Why it is here' : 'Why it is not active', explanation(why)),
+    bundle
+      ? [neighbourhoodCard(runtime, bundle), registrations(runtime, bundle)]
+      : card('Members', codeTable(runtime, [resource])),
+    configs.map((config) => configCard(runtime, config)),
+    card('History', historyTable(runtime, revisions(view, key))),
+  ];
+  return { title: name, aside: badge(resourceStanding(resource).state), body };
+}
