@@ -63,7 +63,7 @@ test('a bundle uses @fastify/cors and @fastify/static', async () => {
 });
 
 async function library(name) {
-  const tarball = await create({ cwd: join(ROOT, 'node_modules') }, [name]).concat();
+  const tarball = create({ cwd: join(ROOT, 'node_modules'), sync: true }, [name]).read();
   return (await loaded(await packArchive(tarball, { defaultName: name }))).code;
 }
 
