@@ -187,6 +187,22 @@ describe('with a warm cache', () => {
     await expect.poll(() => timing('/')).toBeNull();
   });
 
+  test('a stopped filter leaves the chain, and a broken one never enters it', async () => {
+    await warm('/');
+    site.edit('features.yaml', '{ name: skin,', '{ name: skin, state: Stopped,');
+    await page('/').not.toMatch(/<style>|frame panel/);
+    site.edit('features.yaml', ' state: Stopped,', '');
+    await page('/').toMatch(/<style>.*frame panel/s);
+
+    const line = '  const configs =';
+    site.edit('snippets/index.ts', line, `  throw new Error('Blight');\n${line}`);
+    await site.dev().says(/Blight[^]*index\.ts:\d+/);
+    expect(await site.text('/')).toContain('class="banner"');
+    const from = site.dev().output().length;
+    site.edit('snippets/index.ts', `  throw new Error('Blight');\n`, '');
+    await site.dev().says(/Feature\/site-filters is ready/, from);
+  });
+
   test('notes outlast an update of the bundle that holds them', async () => {
     await site.put(`${BOARD}/lasting`, note('Damson'));
     site.edit('content-memory/package.json', 'Mounts writable', 'Still mounts writable');

@@ -17,7 +17,8 @@ export async function render(
 ): Promise<Html | undefined> {
   const view = sources.viewOf(node.type, name);
   if (!view) return undefined;
-  const block = async (child: ContentNode) => (await render(sources, visit, child, 'block')) ?? html``;
+  const block = async (child: ContentNode) =>
+    (await render(sources, visit, child, 'block')) ?? html`<!-- ${child.path}: no block view of ${child.type} -->`;
   const tools = { content: sources.content, blocks: (nodes: ContentNode[]) => Promise.all(nodes.map(block)) };
   const fragment = { node, view: name, site: siteOf(node.path), visit };
   return runChain(sources.filters, fragment, async () => view(fragment, tools));
