@@ -1,0 +1,54 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pino } from 'pino';
+import { createAuthority, issue } from '../../../dist/operator/control/certificates.js';
+import { connectPod } from '../../../dist/operator/control/link.js';
+import type { Packed } from './bundles.ts';
+import { launch, type LaunchOptions, projectPath } from './processes.ts';
+import type { Run } from './run.ts';
+import { bounded } from './sampling.ts';
+
+const APPLY = { mode: 'atomic', startTimeoutSeconds: 30, drainSeconds: 30, trial: false } as const;
+const PLANNED = { version: '1.0.0', wires: {}, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' } as const;
+
+const authority = await createAuthority('bench');
+const [ofPod, ofOperator] = [await issue(authority, 'pod'), await issue(authority, 'operator')];
+
+export const silent = pino({ level: 'silent' });
+
+export type Pod = Awaited<ReturnType<typeof launchPod>>;
+
+/** The image's runtime process, on loopback and with empty disks. The benchmark plays the operator, over mutual TLS. */
+export async function launchPod(run: Run, options: LaunchOptions = {}) {
+  const folder = await run.folder();
+  const files = { 'ca.crt': ofPod.ca, 'tls.crt': ofPod.cert, 'tls.key': ofPod.key };
+  for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text);
+  const env = {
+    GRAFT_TLS_DIR: folder,
+    GRAFT_DATA_DIR: join(folder, 'data'),
+    GRAFT_STATE_DIR: join(folder, 'state'),
+    GRAFT_BIND_ADDRESS: '127.0.0.1',
+    ...Object.fromEntries(['HTTP', 'ADMIN', 'INSPECT', 'CONTROL'].map((role) => [`GRAFT_${role}_PORT`, '0'])),
+  };
+  const main = projectPath('dist/runtime/main.js');
+  const measured = await launch<{ ports: Record<string, number> }>(run, main, { ...options, env });
+  const { ports } = measured.greeting;
+
+  const target = { host: '127.0.0.1', port: ports.control, credentials: () => ofOperator };
+  const link = connectPod({ ...target, epoch: 0, log: silent });
+  run.afterRow(() => link.close());
+  await bounded('the control port', new Promise<void>((resolve) => link.onChange(() => link.report && resolve())));
+
+  let plan = { bundles: new Map(), configs: new Map() };
+  /** Adds these bundles to the pod, each in place of any of its name. */
+  async function deploy(bundles: Packed[]): Promise<void> {
+    const entries = bundles.map(({ name, digest }) => [name, { ...PLANNED, name, digest }] as const);
+    const archives = new Map(bundles.map(({ digest, archive }) => [digest, archive]));
+    plan = { ...plan, bundles: new Map([...plan.bundles, ...entries]) };
+    const outcome = await link.push(plan, { ...APPLY, archive: async (digest) => archives.get(digest)! });
+    if (outcome.result !== 'committed') throw new Error(`The pod did not take a plan: ${JSON.stringify(outcome)}`);
+  }
+
+  const stop = () => (link.close(), measured.stop());
+  return { ...measured, port: ports.http, adminPort: ports.admin, link, deploy, stop };
+}

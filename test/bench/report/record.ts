@@ -1,0 +1,28 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { format, resolveConfig } from 'prettier';
+import { projectPath } from '../harness/processes.ts';
+import { chart } from './chart.ts';
+import { type Line, table } from './table.ts';
+
+const RESULTS = projectPath('test/bench/results.json');
+const PAGE = projectPath('docs/performance.md');
+const TABLE = /(?<=<!-- results -->\n\n)[^]*(?=\n<!-- end of results -->)/;
+
+const rounded = (_: string, value: unknown) => (typeof value === 'number' ? Number(value.toPrecision(5)) : value);
+
+/** Puts these rows in place of their last results, and makes the page's table and the chart from all of them. */
+export async function record(measured: Record<string, Line[]>, order: string[]): Promise<void> {
+  const all = { ...JSON.parse(await readFile(RESULTS, 'utf8')), ...JSON.parse(JSON.stringify(measured, rounded)) };
+  const results = Object.fromEntries(order.filter((name) => name in all).map((name) => [name, all[name]]));
+  const lines: Line[] = Object.values(results).flat();
+  await writeFile(
+    RESULTS,
+    await format(JSON.stringify(results), { ...(await resolveConfig(RESULTS)), parser: 'json' }),
+  );
+  const text = await table(lines);
+  await writeFile(
+    PAGE,
+    (await readFile(PAGE, 'utf8')).replace(TABLE, () => text),
+  );
+  await writeFile(projectPath('docs/performance.svg'), chart(lines));
+}

@@ -1,0 +1,85 @@
+import { setTimeout } from 'node:timers/promises';
+import { KINDS } from '../../../dist/crds/index.js';
+import { createEngine } from '../../../dist/operator/engine/engine.js';
+import { DEFAULT_SOURCE_SETTINGS } from '../../../dist/operator/sources/tracker.js';
+import { memoryStore } from '../../../dist/operator/store/memory.js';
+import { bundle } from '../../support/resources.ts';
+import { namesOf, smallBundle } from '../harness/bundles.ts';
+import { launchPod, type Pod, silent } from '../harness/pod.ts';
+import type { Run } from '../harness/run.ts';
+import { interleave, median, repeat, until } from '../harness/sampling.ts';
+import type { Line } from '../report/table.ts';
+
+async function cpuMsOf(work: () => Promise<unknown>): Promise<number> {
+  const before = process.cpuUsage();
+  await work();
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}
+
+async function heapKilobytes(): Promise<number> {
+  await setTimeout(100);
+  globalThis.gc!();
+  const { heapUsed, external } = process.memoryUsage();
+  return (heapUsed + external) / 1000;
+}
+
+/** The operator's engine, in this process, with a Runtime of these bundles that is ready for pods. */
+async function startEngine(run: Run, names: string[]) {
+  const references = { get: () => ({ state: 'missing' }) as const };
+  const sources = DEFAULT_SOURCE_SETTINGS;
+  const engine = createEngine({ store: memoryStore(), references, sources, log: silent, changed() {} });
+  run.afterRow(() => engine.close());
+  engine.configure(KINDS.Runtime.spec.parse({ rollout: { strategy: 'AllAtOnce' } }));
+  let generation = 0;
+  function apply(name: string): void {
+    const resource = bundle(name, smallBundle('handler', name, `${++generation}`));
+    engine.set({ ...resource, metadata: { name, generation } });
+  }
+  const isReady = (name: string) =>
+    engine.status(`Bundle/${name}`)?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True');
+  names.forEach(apply);
+  await engine.start();
+
+  const pods: Pod[] = [];
+  return {
+    async add(more: Pod[]) {
+      pods.push(...more);
+      engine.setPods(
+        pods.map(({ link }, index) => ({ name: `pod-${index}`, link, serving: true, terminating: false })),
+      );
+      await until('the pods', () => engine.summary().pods.every(({ state }) => state === 'Current'), 100);
+      await until('the bundles', () => names.every(isReady), 100);
+    },
+    async change() {
+      apply(names[0]);
+      await until('the change', () => isReady(names[0]), 50);
+    },
+  };
+}
+
+/** What one more pod costs the operator: the difference between a Runtime of one pod and one of many. */
+export async function fleet(run: Run): Promise<Line[]> {
+  const [extra, names] = [run.size(24, 1), namesOf(run.size(100, 3))];
+  const [small, large] = [await startEngine(run, names), await startEngine(run, names)];
+  await small.add([await launchPod(run)]);
+  await large.add([await launchPod(run)]);
+
+  const idleMs = run.size(20_000, 100);
+  const idle = async () => (await cpuMsOf(() => setTimeout(idleMs))) / (idleMs / 1000);
+  const before = { memory: await heapKilobytes(), idle: await idle() };
+  const joining = await cpuMsOf(async () => large.add(await repeat(extra, () => launchPod(run))));
+  const after = { memory: await heapKilobytes(), idle: await idle() };
+
+  const changes = (engine: typeof small) => async () => (await cpuMsOf(() => repeat(10, engine.change))) / 10;
+  const costs = await interleave(run.size(15, 1), { small: changes(small), large: changes(large) });
+  const [few, many] = [median(costs.small), median(costs.large)];
+  const each = `each pod of a Runtime with ${names.length} bundles`;
+  return [
+    { measure: 'Operator CPU to pack, plan and push one change to one pod', unit: 'ms', graft: few },
+    { measure: 'Operator CPU for each further pod that takes it', unit: 'ms', graft: (many - few) / extra },
+    { measure: `Operator CPU to connect to and fill ${each}`, unit: 'ms', graft: joining / extra },
+    { measure: `Operator heap for ${each}`, unit: 'kB', graft: (after.memory - before.memory) / extra },
+    { measure: 'Operator CPU a second for each idle pod', unit: 'ms', graft: (after.idle - before.idle) / extra },
+  ];
+}
