@@ -32,14 +32,15 @@ function navigation({ runtimes }: View, current: RuntimeView, path: string): Htm
 
 /** What surrounds every page. The script keeps all of `#app` up to date. */
 export function frame(view: View, runtime: RuntimeView | undefined, path: string, page: Page): Html {
-  const place = view.mode === 'local' ? 'Local folder' : 'Namespace';
+  const place = view.mode === 'local' ? 'Local mode' : 'Namespace';
+  const name = view.namespace === '.' ? 'Current folder' : view.namespace;
   const problems = view.problems.map((fault) => html`<div class="notice">${chain([faultStep(place, fault)])}</div>`);
   return html`<!doctype html>
     <html lang="en">
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>${page.title} · ${view.namespace} · Graft</title>
+        <title>${page.title} · ${name} · Graft</title>
         <link rel="icon" href="/icon.svg" />
         <link rel="stylesheet" href="/frame.css" />
         <link rel="stylesheet" href="/parts.css" />
@@ -51,7 +52,7 @@ export function frame(view: View, runtime: RuntimeView | undefined, path: string
         <div id="app">
           <header class="side">
             <a class="brand" href="/"><img src="/icon.svg" alt="" width="28" height="28" />Graft</a>
-            <p class="place">${place} <strong>${view.namespace}</strong></p>
+            <p class="place">${place} <strong>${name}</strong></p>
             ${runtime && navigation(view, runtime, path)}
           </header>
           <main id="main">

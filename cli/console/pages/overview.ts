@@ -1,6 +1,7 @@
 import { type Deployable, resourceKey } from '../../../crds/index.ts';
 import { explain } from '../../explain/explain.ts';
 import { faultStep, runtimeObstacle } from '../../explain/obstacles.ts';
+import type { Step } from '../../explain/types.ts';
 import { shortDigest } from '../../output/text.ts';
 import { serviceRegistry } from '../../report/services.ts';
 import { remarks } from '../../report/status.ts';
@@ -16,14 +17,18 @@ import { chain, explanation } from './why.ts';
 /** The rest are linked. */
 const MOST_EXPLAINED = 10;
 
-function attention({ view, runtime }: Visit, troubled: Deployable[]): Content {
+/** What is wrong with the Runtime itself, and the deleted resources that it holds. */
+function runtimeTroubles(runtime: RuntimeView): Step[] {
   const obstacle = runtimeObstacle(runtime);
   const held = runtime.runtime?.status?.heldRemovals ?? [];
+  return [...(obstacle ? [obstacle] : []), ...held.map((fault) => faultStep(fault.resource ?? runtime.name, fault))];
+}
+
+function attention({ view, runtime }: Visit, troubled: Deployable[]): Content {
   const keys = troubled.map(resourceKey);
   const rest = keys.slice(MOST_EXPLAINED).map((key) => resourceLink(runtime, key));
   const items = [
-    ...(obstacle ? [chain([obstacle], 'warn')] : []),
-    ...held.map((fault) => chain([faultStep(fault.resource ?? runtime.name, fault)], 'warn')),
+    ...runtimeTroubles(runtime).map((step) => chain([step], 'warn')),
     ...keys.slice(0, MOST_EXPLAINED).map((key) => explanation({ ...explain(view, key), serving: undefined })),
     ...(rest.length > 0 ? [html`<p class="note">And ${rest.length} more: ${chips(rest)}</p>`] : []),
   ];
@@ -106,7 +111,7 @@ export function overviewPage(visit: Visit): Page {
       Features: resources.filter(({ kind }) => kind === 'Feature').length,
       Services: new Set(services.map(({ name }) => name)).size,
       'Rolling out': resources.filter(isRolling).length,
-      'Need attention': troubled.length,
+      'Need attention': troubled.length + runtimeTroubles(runtime).length,
     }),
     card(
       'Pods',

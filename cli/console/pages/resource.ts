@@ -66,7 +66,7 @@ export function resourcePage(visit: Visit): Page {
   const body = [
     summary(resource, bundle),
     rollouts(visit, [resource]),
-    card(why.healthy ? 'Why it is here' : 'Why it is not active', explanation(why)),
+    card('Explanation', explanation(why)),
     bundle
       ? [neighbourhoodCard(runtime, bundle), registrations(runtime, bundle)]
       : card('Members', codeTable(runtime, [resource])),
