@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { inspect } from 'node:util';
 import { GraftError } from '../protocol/index.ts';
@@ -28,13 +27,25 @@ export function pathOf(url: string): string {
   return path.includes('%') ? unescape(path.replace(/%2f/gi, '%252F')) : path;
 }
 
+/** Whether handlers may disagree on what the segments of a path are. */
+export function isAmbiguous(path: string): boolean {
+  return /\/[/.]|[%\\#;?]/.test(path);
+}
+
+function lenientSegments(path: string): string[] {
+  return path.split(/%2f|[/\\#;?]/).filter((segment) => segment !== '' && segment !== '.');
+}
+
 /**
- * The path as the most lenient handler would read it. Filters match this too, so that no other spelling of a path
- * gets past one that guards it.
+ * Whether any handler could take an ambiguous path to be under a prefix, both in lower case. Which segments a `..`
+ * drops, or a leading `//` turns into a host, depends on the handler, so then any of them may be missing.
  */
-export function lenientPath(path: string): string {
-  const lower = path.toLowerCase();
-  return /\/[/.]|[%\\#;]/.test(lower) ? posix.normalize(lower.replace(/#.*/s, '').replace(/%2f|[\\;]/g, '/')) : lower;
+export function mayBeUnder(path: string, prefix: string): boolean {
+  const segments = lenientSegments(path);
+  const wanted = lenientSegments(prefix);
+  if (!segments.includes('..') && !/^[/\\]{2}/.test(path)) return wanted.every((one, index) => one === segments[index]);
+  let next = 0;
+  return wanted.every((one) => (next = segments.indexOf(one, next) + 1) > 0);
 }
 
 export function isUnder(path: string, prefix: string): boolean {
@@ -42,8 +53,11 @@ export function isUnder(path: string, prefix: string): boolean {
   return path.startsWith(prefix) && (path.length === prefix.length || path.charCodeAt(prefix.length) === SLASH);
 }
 
-/** What follows a prefix in a URL. It counts segments, since the URL may spell the prefix with escapes. */
+/**
+ * What follows a prefix in a URL. It counts segments, since the URL may spell the prefix with escapes. The rest begins
+ * with one slash, since `new URL` would take what follows two for a host.
+ */
 export function belowPrefix(prefix: string): (url: string) => string {
-  const segments = new RegExp(`^(?:/[^/?]*){${prefix === '/' ? 0 : prefix.split('/').length - 1}}/?`);
+  const segments = new RegExp(`^(?:/[^/?]*){${prefix === '/' ? 0 : prefix.split('/').length - 1}}[/\\\\]*`);
   return (url) => url.replace(segments, '/');
 }

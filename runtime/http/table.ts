@@ -1,5 +1,5 @@
 import { type Entry, type Filter, Route } from './entry.ts';
-import { isUnder, lenientPath } from './paths.ts';
+import { isAmbiguous, isUnder, mayBeUnder } from './paths.ts';
 
 const NO_FILTERS: readonly Filter[] = [];
 
@@ -51,7 +51,8 @@ export class RouteTable {
   filtersFor(path: string): readonly Filter[] {
     if (this.#filters.length === 0) return NO_FILTERS;
     const lower = path.toLowerCase();
-    const lenient = lenientPath(path);
-    return this.#filters.filter(({ lowerPrefix }) => isUnder(lower, lowerPrefix) || isUnder(lenient, lowerPrefix));
+    // No other spelling of a path may get past a filter that guards it.
+    const guards = isAmbiguous(lower) ? mayBeUnder : isUnder;
+    return this.#filters.filter(({ lowerPrefix }) => guards(lower, lowerPrefix));
   }
 }

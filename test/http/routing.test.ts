@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import cors from '@fastify/cors';
@@ -204,5 +204,31 @@ describe('filters', () => {
     ];
     for (const path of paths) expect(await site.get(path), path).toBe('denied');
     expect(await site.get('/administrator')).toBe('open');
+  });
+
+  const readers = {
+    'static files': (http, prefix) => http.static(prefix, 'public'),
+    'a handler that parses the URL': (http, prefix) =>
+      http.handler(prefix, ({ url }, response) =>
+        response.end(new URL(url, 'http://example.com').pathname === '/admin/' ? 'guarded' : 'open'),
+      ),
+    Fastify: (http, prefix) => http.fastify(prefix, async (app) => void app.get('/admin/', async () => 'guarded')),
+  };
+
+  test.each(Object.entries(readers))('guard whatever %s would take for their prefix', async (_name, serve) => {
+    const root = folderWith('');
+    mkdirSync(join(root, 'public/admin'), { recursive: true });
+    writeFileSync(join(root, 'public/admin/index.html'), 'guarded');
+    const site = await startSite();
+    await site.install('app', (http) => [serve(http, '/'), serve(http, '/app')], root);
+    expect([await site.get('/admin/'), await site.get('/app/admin/')]).toEqual(['guarded', 'guarded']);
+    const guard = (http) => ['/admin', '/app/admin'].map((prefix) => http.filter({ prefix }, says('denied')));
+    await site.install('guard', guard);
+    const detours = ['/x%23/..', '/x;y/..', '/x\\y/..', '/x%2fy/..', '/x//..', '/..', '/%2E.', '//x', '/\\x', '/.'];
+    const paths = ['*admin/', ...detours.flatMap((detour) => [`${detour}/admin/`, `/app${detour}/admin/`])];
+    const bodies = await Promise.all(paths.map(site.get));
+    expect(paths.filter((_, index) => bodies[index] === 'guarded')).toEqual([]);
+    for (const path of ['/x/admin/', '/x%2fy/admin/', '/x/https://example.com/admin/', '/x..y/admin/'])
+      expect(await site.get(path), path).not.toBe('denied');
   });
 });
