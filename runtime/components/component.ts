@@ -1,9 +1,10 @@
 import type { BundleContext } from '../api/context.ts';
 import type { Registration } from '../api/registration.ts';
 import type { Scope } from '../host/scope.ts';
-import { Query } from '../services/query.ts';
+import type { Query } from '../services/query.ts';
 import { type Blueprint, blueprintOf, type Definition } from './definition.ts';
 import { Slot, type SlotHost } from './slot.ts';
+import { queryFor } from './wrapping.ts';
 
 /** A declared component. It watches its services and its config, and keeps a slot for each instance. */
 export class Component implements SlotHost {
@@ -21,7 +22,7 @@ export class Component implements SlotHost {
     this.blueprint = blueprintOf(definition);
     this.contextFor = contextFor;
     const { requires, config } = this.blueprint;
-    const queries = requires.map(({ service, filter }) => new Query(root, service, filter));
+    const queries = requires.map((requirement) => queryFor(root, this.blueprint, requirement));
     this.#mandatory = queries.filter((_, index) => !requires[index]?.optional);
 
     const parts: Registration[] = [];

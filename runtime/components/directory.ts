@@ -5,6 +5,7 @@ import type { ComponentReport } from '../protocol/index.ts';
 import { filterText } from '../services/filter.ts';
 import type { Component } from './component.ts';
 import type { Slot } from './slot.ts';
+import { wraps } from './wrapping.ts';
 
 /** All components, so that it can say why one is not active. */
 export class ComponentDirectory {
@@ -70,7 +71,9 @@ export class ComponentDirectory {
   #cycleFrom(component: Component, path: Component[], seen: Set<Component>): Component[] | undefined {
     const lacking = new Set(component.missing.map(({ name }) => name));
     for (const next of this.#blocked) {
-      if (seen.has(next) || !next.blueprint.provides.some(({ service }) => lacking.has(service))) continue;
+      const { blueprint } = next;
+      const supplies = blueprint.provides.some(({ service }) => lacking.has(service) && !wraps(blueprint, service));
+      if (seen.has(next) || !supplies) continue;
       seen.add(next);
       const cycle = next === path[0] ? [...path, next] : this.#cycleFrom(next, [...path, next], seen);
       if (cycle) return cycle;

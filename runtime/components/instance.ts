@@ -4,11 +4,12 @@ import { Scope } from '../host/scope.ts';
 import { within } from '../host/waiting.ts';
 import { GraftError } from '../protocol/index.ts';
 import { Offer } from '../services/offer.ts';
-import { Query } from '../services/query.ts';
+import type { Query } from '../services/query.ts';
 import { createReference, createReferenceList } from '../services/reference.ts';
 import { runAs } from './activating.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
+import { queryFor, wraps } from './wrapping.ts';
 
 /** One activation of a component. It is never reused. */
 export class Instance {
@@ -64,6 +65,7 @@ export class Instance {
     this.#registrations = provides.map(({ service: name, ranking, properties }) => {
       const described = this.#described(typeof properties === 'function' ? properties(config) : properties);
       const offer = new Offer(scope, name, { service: value as object }, { ranking, properties: described });
+      if (wraps(this.#blueprint, name)) offer.wrapper = definition.name;
       return scope.owner.framework.services.add(offer);
     });
     await scope.settle();
@@ -77,8 +79,9 @@ export class Instance {
 
   #bind(): object {
     const services = {};
-    for (const { key, service, filter, optional, multiple, rebuild } of this.#blueprint.requires) {
-      const query = new Query(this.scope, service, filter);
+    for (const requirement of this.#blueprint.requires) {
+      const { key, optional, multiple, rebuild } = requirement;
+      const query = queryFor(this.scope, this.#blueprint, requirement);
       if (rebuild) this.#assume(() => query.current().slice(0, multiple ? undefined : 1));
       const bound = multiple ? createReferenceList(query) : createReference(query);
       const get = optional && !multiple ? this.#optional(query, bound) : (): object => bound;

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { BundleIdentity } from '../api/bundles.ts';
 import { type BundleId, type Fault, type FaultKind, GraftError } from '../protocol/index.ts';
@@ -29,8 +30,8 @@ export class Owner {
   readonly root: Scope;
   /** All that it has asked for. */
   readonly needs = { pids: new Set<string>(), services: new Set<string>() };
-  /** Its calls of `waitFor` that have no answer yet. */
-  readonly waits = new Set<{ label: string }>();
+  /** Its calls of `waitFor` that have no answer yet. One that was given a signal is `bounded`. */
+  readonly waits = new Set<{ label: string; bounded: boolean }>();
   /** The requests that its component instances answered before they ended. */
   readonly formerTraffic = { requests: 0, errors: 0 };
   previous: unknown;
@@ -83,8 +84,8 @@ export class Owner {
 
   /** Counts an error that nobody caught. */
   charge(error: unknown, doing?: string): void {
+    if (!this.root.active && followsFromStop(error)) return;
     const fault = this.explain(error, FAULTS.UncaughtError, doing);
-    if (fault.code === FAULTS.BundleStopped.code && !this.root.active) return;
     this.uncaught += 1;
     this.trouble = { fault, at: performance.now() };
     this.log.error({ fault }, fault.message);
@@ -99,4 +100,10 @@ export class Owner {
     this.lineage.trouble = { fault, at: performance.now() };
     this.framework.changed(this.id);
   }
+}
+
+/** Whether an error is the reason of an aborted `context.signal`, or the `AbortError` that Node wraps it in. */
+export function followsFromStop(error: unknown): boolean {
+  const reasons = [error, types.isNativeError(error) ? error.cause : undefined];
+  return reasons.some((reason) => reason instanceof GraftError && reason.code === FAULTS.BundleStopped.code);
 }

@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import type { Fault } from '../protocol/index.ts';
 
 const MASK = '***';
@@ -5,6 +6,8 @@ const MASK = '***';
 const ANYWHERE = 8;
 /** From this length on, a value is masked as a whole word. A shorter one is masked when it stands alone or in quotes. */
 const AS_WORD = 4;
+/** From this length on, one line of a value is masked by itself. */
+const AS_LINE = 16;
 /** How much is remembered of the values that are no longer in use. */
 const RETIRED_LIMITS = { values: 1000, characters: 2 ** 20 };
 
@@ -67,7 +70,7 @@ interface Matcher {
 }
 
 function compile(values: string[]): Matcher {
-  const forms = [...new Set(values.flatMap(spellings))].sort((a, b) => b.length - a.length);
+  const forms = [...new Set(values.flatMap(parts).flatMap(spellings))].sort((a, b) => b.length - a.length);
   const short = forms.filter((form) => form.length < ANYWHERE).map(shortPattern);
   return {
     forms,
@@ -76,11 +79,23 @@ function compile(values: string[]): Matcher {
   };
 }
 
-/** A value as given, without the newline that files add, in a URL, and in JSON that may itself be inside JSON. */
-function spellings(value: string): string[] {
-  const escape = (text: string): string => JSON.stringify(text).slice(1, -1);
-  const inUrl = (text: string): string => encodeURIComponent(Buffer.from(text).toString());
-  return [value, value.trim()].flatMap((text) => [text, inUrl(text), escape(text), escape(escape(text))]);
+/** A value, and what is often shown of it alone: `console.log` breaks it into lines, and drivers take a URL apart. */
+function parts(value: string): string[] {
+  const lines = value.split('\n').map((line) => line.trim());
+  const password = URL.parse(value)?.password ?? '';
+  const pieces = [...lines.filter((line) => line.length >= AS_LINE), password, unescape(password)];
+  return [value, value.trim(), ...pieces.filter((piece) => piece.length >= ANYWHERE)];
+}
+
+/** A text as it is, in the parts of a URL, and in JSON that may itself be inside JSON. */
+function spellings(text: string): string[] {
+  const escape = (plain: string): string => JSON.stringify(plain).slice(1, -1);
+  const inUrls = [
+    encodeURIComponent(Buffer.from(text).toString()),
+    String(new URLSearchParams({ '': text })).slice(1),
+    Object.assign(new URL('https://example.com'), { password: text }).password,
+  ];
+  return [text, ...inUrls, escape(text), escape(escape(text))];
 }
 
 function shortPattern(form: string): string {

@@ -5,7 +5,7 @@ import { listBundle } from './bundles.ts';
 import { createContext } from './context.ts';
 import { FAULTS } from './faults.ts';
 import type { Framework } from './framework.ts';
-import { type Lineage, Owner } from './owner.ts';
+import { followsFromStop, type Lineage, Owner } from './owner.ts';
 import { within } from './waiting.ts';
 
 /** One loading of a bundle's artifact, with its wiring. */
@@ -89,7 +89,9 @@ export class Revision extends Owner {
       if (this.state === 'Active') await this.#activate(activator);
       this.#showToTrackers?.();
     } catch (error) {
-      this.root.refuse(this.explain(error, this.#step === 'its import' ? FAULTS.ImportFailed : FAULTS.StartFailed));
+      const fault = this.explain(error, this.#step === 'its import' ? FAULTS.ImportFailed : FAULTS.StartFailed);
+      // What a start throws after it was given up on is often why it took so long.
+      if (!this.root.refuse(fault) && !followsFromStop(error)) this.note(fault);
     } finally {
       this.#step = undefined;
     }

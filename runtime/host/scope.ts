@@ -176,7 +176,9 @@ export class Scope {
   async #stop(): Promise<void> {
     this.#state = 'stopping';
     this.#controller?.abort(this.#stoppedError());
-    const { http } = this;
+    const { http, calls, owner } = this;
+    // Discarded staging has had no drain, and `stop` can close only what its callbacks have finished opening.
+    if (!this.committed && calls.busy) await within(owner.framework.switchboard.stopSeconds, calls.idle());
     if (http) await this.#clean({ label: 'closing its routes', run: () => http.close() });
     if (this.#finalizer) await this.#clean(this.#finalizer);
     this.#finalizer = undefined;

@@ -10,6 +10,8 @@ import { abortable } from './waiting.ts';
 
 /** How many revisions load or start before requests and heartbeats get a turn. */
 const BATCH = 8;
+/** How long revisions that may fail get to wait for a service, once nothing else is starting that could bring it. */
+const PATIENCE_SECONDS = 5;
 
 export interface Candidate {
   id: BundleId;
@@ -27,15 +29,19 @@ export class Staging {
   readonly #deployment: Deployment;
   readonly #candidates = new Map<BundleId, Candidate>();
   readonly #signal: AbortSignal;
+  readonly #hurried: boolean;
   /** Those that have neither finished their step nor failed, each with its timeout. */
   readonly #busy = new Map<Revision, NodeJS.Timeout>();
   #doomed = false;
   #steps = 0;
   #wake: (() => void) | undefined;
+  #patience: NodeJS.Timeout | undefined;
 
-  constructor(deployment: Deployment, signal: AbortSignal) {
+  /** It is `hurried` when a plan waits for it. Those that it then gives up on have their full time in a retry. */
+  constructor(deployment: Deployment, signal: AbortSignal, { hurried = false } = {}) {
     this.#deployment = deployment;
     this.#signal = signal;
+    this.#hurried = hurried;
   }
 
   /** Whether a failure was found that the change cannot bear. */
@@ -159,13 +165,32 @@ export class Staging {
       this.#doomed ||= !revision.tolerated;
       this.#finish(revision);
     }
-    this.#wake?.();
+    this.#progressed();
   }
 
   #finish(revision: Revision): void {
     clearTimeout(this.#busy.get(revision));
     this.#busy.delete(revision);
+    this.#progressed();
+  }
+
+  #progressed(): void {
+    clearTimeout(this.#patience);
+    if (this.#hurried && this.#waitsInVain())
+      this.#patience = setTimeout(() => this.#giveUp(), PATIENCE_SECONDS * 1000);
     this.#wake?.();
+  }
+
+  #waitsInVain(): boolean {
+    for (const { tolerated, waits } of this.#busy.keys()) {
+      if (!tolerated || [...waits].every(({ bounded }) => bounded)) return false;
+    }
+    return this.#busy.size > 0;
+  }
+
+  #giveUp(): void {
+    if (!this.#waitsInVain()) return;
+    for (const revision of this.#busy.keys()) revision.root.refuse(timedOut(revision, PATIENCE_SECONDS));
   }
 
   #stalled(): boolean {

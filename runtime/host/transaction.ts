@@ -46,7 +46,7 @@ export class Transaction {
       const tolerated = mode === 'tolerant' || (deployment.failed.has(id) && !edited.has(id));
       return planned ? [{ id, planned, tolerated }] : [];
     });
-    this.#staging = new Staging(deployment, signal);
+    this.#staging = new Staging(deployment, signal, { hurried: retry.length === 0 });
     this.#succession = new Succession(deployment, touched);
   }
 

@@ -1,9 +1,12 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import type { Fault } from '../protocol/index.ts';
 import { isOwn } from '../protocol/packaging/modules.ts';
 import { isScriptName, translateStack, type Frame } from './origin.ts';
 
 type Prepare = (error: Error, sites: NodeJS.CallSite[]) => unknown;
+
+/** How deep, and how many side by side, a message goes into the causes of an error. */
+const MOST_CAUSES = 3;
 
 /** A translated stack no longer says which load each frame came from, so that is kept here. */
 const knownFrames = new WeakMap<object, Frame[]>();
@@ -46,21 +49,38 @@ export function explain(error: unknown): Pick<Fault, 'message' | 'location' | 's
   const location = (frames.find((frame) => isOwn(frame.location)) ?? frames[0])?.location;
   const stack = textOf(error, 'stack');
   return {
-    message: textOf(error, 'message') || textOf(error, 'name') || describe(error),
+    message: messageOf(error),
     ...(location !== undefined && { location }),
     ...(stack !== undefined && { stack: translateStack(stack).text }),
   };
+}
+
+/** With its causes, since `fetch failed`, or the empty message of a refused connection, tells nobody anything. */
+function messageOf(error: unknown, depth = 0): string {
+  const own = textOf(error, 'message') ?? '';
+  const causes = depth < MOST_CAUSES ? causesOf(error).map((cause) => messageOf(cause, depth + 1)) : [];
+  const news = causes.filter((cause) => !own.includes(cause)).join('; ');
+  return [own, news].filter(Boolean).join(': ') || textOf(error, 'name') || describe(error);
+}
+
+function causesOf(error: unknown): Error[] {
+  const causes = [propertyOf(error, 'cause'), propertyOf(error, 'errors')].flat();
+  return causes.filter((cause) => types.isNativeError(cause)).slice(0, MOST_CAUSES);
 }
 
 function describe(value: unknown): string {
   return typeof value === 'string' ? value : inspect(value, { customInspect: false, breakLength: Infinity });
 }
 
-/** Anything can be thrown, even an object whose getters throw. */
 function textOf(error: unknown, key: keyof Error): string | undefined {
+  const value = propertyOf(error, key);
+  return typeof value === 'string' ? value : undefined;
+}
+
+/** Anything can be thrown, even an object whose getters throw. */
+function propertyOf(error: unknown, key: keyof AggregateError): unknown {
   try {
-    const value = (error as Error)[key];
-    return typeof value === 'string' ? value : undefined;
+    return (error as AggregateError)[key];
   } catch {
     return undefined;
   }

@@ -39,7 +39,7 @@ export function servicesApi(scope: () => Scope): ServicesApi {
 async function arrival(query: Query, signal: AbortSignal | undefined): Promise<void> {
   const { scope } = query;
   const { owner } = scope;
-  const wait = { label: query.label };
+  const wait = { label: query.label, bounded: signal !== undefined };
   let arrive!: () => void;
   const arrived = new Promise<void>((resolve) => (arrive = resolve));
   const watch = owner.framework.services.watch(scope, query.name, () => {

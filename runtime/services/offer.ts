@@ -14,6 +14,8 @@ export class Offer {
   readonly info: ServiceInfo & { properties: ServiceProperties };
   /** While its provider is halted: resolves when another has taken its place, or none will. */
   suspended: Promise<void> | undefined;
+  /** The component that provides it, if that requires a service of the same name. */
+  wrapper: string | undefined;
   readonly #source: Source;
   readonly #made = new Map<Holder, { service: object; lease: Registration }>();
 

@@ -12,13 +12,13 @@ export class Query {
   readonly filter: ServiceFilter | undefined;
   readonly #matches: (offer: Offer) => boolean;
 
-  constructor(scope: Scope, name: string, filter?: ServiceFilter) {
+  constructor(scope: Scope, name: string, filter?: ServiceFilter, admits?: (offer: Offer) => boolean) {
     expectName(name, 'The name of a service');
     const match = compileFilter(filter);
     this.scope = scope;
     this.name = name;
     this.filter = filter;
-    this.#matches = (offer) => match(offer.info.properties);
+    this.#matches = (offer) => match(offer.info.properties) && (admits?.(offer) ?? true);
     const asked = scope.owner.needs.services;
     if (!asked.has(name) && asked.add(name).size <= MOST_USES) scope.owner.changed();
     scope.owner.framework.services.use(scope, name);

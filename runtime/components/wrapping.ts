@@ -1,0 +1,20 @@
+import type { Requirement } from '../api/components.ts';
+import type { Scope } from '../host/scope.ts';
+import { Query } from '../services/query.ts';
+import type { Blueprint } from './definition.ts';
+
+/** Whether a component requires a service that it provides too, as a cache in front of a store does. */
+export function wraps({ requires, provides }: Blueprint, name: string): boolean {
+  return [requires, provides].every((list) => list.some(({ service }) => service === name));
+}
+
+/** A wrapper never gets itself. Unless a filter says what it wants, it gets only the wrappers that rank below it. */
+export function queryFor(scope: Scope, { definition, provides }: Blueprint, { service, filter }: Requirement): Query {
+  const own = provides.find((provision) => provision.service === service);
+  if (!own) return new Query(scope, service, filter);
+  return new Query(scope, service, filter, ({ wrapper, info, scope: provider }) => {
+    if (wrapper === undefined) return true;
+    if (wrapper === definition.name && provider.owner.id === scope.owner.id) return false;
+    return filter !== undefined || info.ranking < (own.ranking ?? 0);
+  });
+}
