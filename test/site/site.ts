@@ -57,7 +57,7 @@ export function visitor(origin: () => string) {
 
 /** `graft dev` on a folder, once all the site's Features are ready. */
 export async function serve(directory: string) {
-  const dev = launch([...FROM_SOURCE, 'dev', directory, '--port', '0']);
+  const dev = launch([...FROM_SOURCE, 'dev', directory, '--port', '0', '--console-port', '0']);
   const features = ['site-content', 'site', 'site-filters', 'site-editing'];
   const ready = () => features.forEach((name) => expect(dev.output()).toContain(`Feature/${name} is ready`));
   try {
