@@ -3,7 +3,15 @@ export type { Activation, ComponentConfig, ComponentDefinition, Provision, Requi
 export type { ConfigApi, ConfigProperties, ManagedService, ManagedServiceFactory, Schema } from './api/config.ts';
 export type { Activator, BundleContext, HealthCheck } from './api/context.ts';
 export type { EventsApi } from './api/events.ts';
-export type * from './api/http.ts';
+export type {
+  HttpApi,
+  HttpFilter,
+  HttpFilterOptions,
+  HttpHandler,
+  HttpHandlerOptions,
+  HttpNext,
+  MountedRequest,
+} from './api/http.ts';
 export type { Registration } from './api/registration.ts';
 export type {
   ServiceFactory,

@@ -1,4 +1,5 @@
 import type { ConfigProperties, Schema } from './config.ts';
+import type { BundleContext } from './context.ts';
 import type { ServiceFilter, ServiceName, ServiceOf, ServiceProperties } from './services.ts';
 
 export interface Requirement {
@@ -29,30 +30,30 @@ type ConfigOf<Config> = Config extends undefined
   : | (Config extends { schema: Schema<infer Value> } ? Value : ConfigProperties)
     | (Config extends { optional: true } ? null : never);
 
-export interface Provision<Config> {
+export interface Provision<Config = ConfigProperties> {
   service: ServiceName;
   ranking?: number;
   /** An instance of a factory config also has the property `instance`, which is its name. */
   properties?: ServiceProperties | ((config: Config) => ServiceProperties);
 }
 
-export interface Activation<Needs, Config, Context> {
+export interface Activation<Needs = {}, Config = undefined> {
   /** References, and lists of them, that follow the providers as they come and go. */
   readonly services: { readonly [Key in keyof Needs]: Bound<Needs[Key]> };
   readonly config: ConfigOf<Config>;
   /** The name of the factory config. */
   readonly instance: Config extends { factoryPid: string } ? string : undefined;
   /** What is registered through this context ends with the instance. */
-  readonly context: Context;
+  readonly context: BundleContext;
 }
 
-export interface ComponentDefinition<Value, Needs, Config, Context> {
+export interface ComponentDefinition<Value = unknown, Needs = {}, Config = undefined> {
   name: string;
   requires?: Needs;
   config?: Config;
   /** The services under which the result of `activate` is registered. */
   provides?: ServiceName | Provision<ConfigOf<Config>> | (ServiceName | Provision<ConfigOf<Config>>)[];
-  activate(activation: Activation<Needs, Config, Context>): Value | Promise<Value>;
+  activate(activation: Activation<Needs, Config>): Value | Promise<Value>;
   /** Takes a changed config in place. Without it, a change makes a new instance. */
   modified?(value: Value, config: ConfigOf<Config>): unknown;
   deactivate?(value: Value): unknown;

@@ -19,13 +19,13 @@ export interface Schema<Value = unknown> {
   };
 }
 
-export interface ManagedService<Value> {
+export interface ManagedService<Value = ConfigProperties> {
   schema?: Schema<Value>;
   /** Gets `null` when there is no config, unless the schema has a default for everything. A throw rejects the value. */
   updated(config: Value | null): unknown;
 }
 
-export interface ManagedServiceFactory<Value> {
+export interface ManagedServiceFactory<Value = ConfigProperties> {
   schema?: Schema<Value>;
   updated(name: string, config: Value): unknown;
   deleted?(name: string): unknown;

@@ -31,7 +31,7 @@ export interface BundleContext {
   health(check: HealthCheck): Registration;
   /** Declares a part of the bundle that runs only while it has the services and the config that it needs. */
   component<Value, const Needs extends Requirements = {}, const Config extends ComponentConfig | undefined = undefined>(
-    definition: ComponentDefinition<Value, Needs, Config, BundleContext>,
+    definition: ComponentDefinition<Value, Needs, Config>,
   ): Registration;
 }
 

@@ -21,7 +21,7 @@ interface Callbacks {
   filter(request: IncomingMessage, response: ServerResponse, next: HttpNext): unknown;
 }
 
-/** A Node request listener, or an Express application, router or middleware. A throw or a rejection gives 500. */
+/** A Node request listener, or an Express application, router or middleware. A throw gives 500, or the error's `status`. */
 export type HttpHandler = Callbacks['handler'];
 
 /** Answers a request itself, or calls `next`. It sees the whole URL, and WebSocket handshakes too. */
