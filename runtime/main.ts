@@ -16,9 +16,12 @@ const KEEP_ALIVE_MS = 620_000;
 async function start(): Promise<Announcement> {
   const settings = readSettings(process.env);
   const assembly = new Assembly(settings);
-  const { log } = assembly.core;
+  const { log, host } = assembly.core;
   // The loader has taken the bundles' own errors by now. No other is worth the requests that an exit would fail.
-  const survive = (error: unknown): void => log.error({ err: error }, 'An uncaught error came from no known bundle');
+  const survive = (error: unknown): void => {
+    log.error({ err: error }, 'An uncaught error came from no known bundle');
+    host.traceRequests();
+  };
   process.on('uncaughtException', survive).on('unhandledRejection', survive);
 
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS });

@@ -33,6 +33,7 @@ export async function startBundle(directory: string | URL, options: StartOptions
     logStream: { write: (line) => void logs.push(JSON.parse(line)) },
   });
   const { host } = core;
+  host.traceRequests();
   const server = createServer((request, response) => host.http.handle(request, response));
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());
 
@@ -70,7 +71,10 @@ export async function startBundle(directory: string | URL, options: StartOptions
     logs,
     inject: (request) => inject(url, typeof request === 'string' ? { url: request } : request),
     configure,
-    report: () => host.report(id)!,
+    report() {
+      const { state, routes, services, components, lastError } = host.report(id)!;
+      return { state, routes, services, components, ...(lastError && { lastError }) };
+    },
     stop,
     [Symbol.asyncDispose]: stop,
   };

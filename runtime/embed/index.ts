@@ -18,6 +18,8 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   if (!inPod) settings.directories.data = mkdtempSync(join(tmpdir(), 'graft-runtime-'));
   const assembly = new Assembly(settings, options);
   const { core } = assembly;
+  // An error that is charged to nobody would end the application.
+  core.host.traceRequests();
   let starting: Promise<void> | undefined;
   let deploying: Promise<unknown> | undefined;
   let closing: Promise<void> | undefined;

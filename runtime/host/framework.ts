@@ -13,6 +13,7 @@ import { LeakWatch } from './leaks.ts';
 import { Pins } from './pins.ts';
 import type { Redactor } from './redactor.ts';
 import { Switchboard } from './switchboard.ts';
+import { Traces } from './traces.ts';
 import type { HostObserver, HostOptions } from './types.ts';
 import type { Work } from './waiting.ts';
 
@@ -27,10 +28,14 @@ export class Framework {
   readonly changed: (bundle: BundleId) => void;
   readonly router: Router;
   readonly leaks: LeakWatch;
-  readonly loader: Loader = createLoader();
+  readonly loader: Loader = createLoader({
+    running: () => this.traces.current?.codeId,
+    orphaned: (error) => this.log.error({ err: error }, 'An uncaught error came from a bundle that is gone'),
+  });
   readonly switchboard: Switchboard = new Switchboard(this);
-  readonly pins = new Pins();
   readonly services = new Registry();
+  readonly traces = new Traces(this.services);
+  readonly pins = new Pins(this.traces);
   /** The revisions themselves, which extenders see by the same rules as services. */
   readonly bundles = new Registry();
   readonly config = new ConfigAdmin();
@@ -49,16 +54,13 @@ export class Framework {
     this.observer = observer;
     this.changed = changed;
     this.leaks = new LeakWatch(this);
-    this.router = createRouter({
-      wrap: (response, handle) => (this.services.empty ? handle() : this.pins.follow(response, handle)),
-      responded: observer?.responded.bind(observer),
-    });
+    this.router = createRouter({ tracer: this.traces, responded: observer?.responded.bind(observer) });
   }
 
   close(): void {
     this.health.close();
     this.leaks.close();
-    this.pins.close();
+    this.traces.close();
     this.loader.close();
   }
 }

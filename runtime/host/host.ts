@@ -95,6 +95,10 @@ class BundleHost implements Host {
     return new Set([...this.#deployment.loaded].map(({ identity }) => identity.digest));
   }
 
+  traceRequests(): void {
+    this.#framework.traces.always = true;
+  }
+
   close(): Promise<void> {
     this.#current?.controller.abort();
     return (this.#closing ??= this.#queue.run(async () => {

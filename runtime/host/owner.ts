@@ -55,6 +55,11 @@ export class Owner {
     return 0;
   }
 
+  /** Names its loaded code to the loader. It is 0 when there is none. */
+  get codeId(): number {
+    return 0;
+  }
+
   /** Whether two of it must never run at once. */
   get exclusive(): boolean {
     return false;

@@ -43,6 +43,10 @@ export class Revision extends Owner {
     return this.planned.startLevel;
   }
 
+  override get codeId(): number {
+    return this.#code?.id ?? 0;
+  }
+
   override get exclusive(): boolean {
     return this.planned.updateStrategy === 'Recreate';
   }

@@ -83,8 +83,9 @@ export class Scope {
     if (this.http) return this.http;
     const { owner } = this;
     const { router } = owner.framework;
+    const { id, codeId, log } = owner;
     const { name, directory } = owner.identity;
-    this.http = router.open({ id: owner.id, name, directory, log: owner.log, changed: () => owner.changed() });
+    this.http = router.open({ id, name, directory, codeId, log, changed: () => owner.changed() });
     if (this.phase === 'live') router.commit([this.http], []);
     return this.http;
   }

@@ -43,6 +43,8 @@ export interface Host {
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>>;
   /** The artifacts of all revisions that are staged, serving or draining. */
   digestsInUse(): Set<Digest>;
+  /** From now on follows every request, so that an error with no bundle on its stack is charged to the one that served. */
+  traceRequests(): void;
   /** Drains and stops every bundle, dependents first. */
   close(): Promise<void>;
 }

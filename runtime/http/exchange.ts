@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { BundleId } from '../protocol/index.ts';
 import type { Entry, Fallback, Filter, Route, Tenant } from './entry.ts';
 import { cutResponse, sendStatus, statusOf } from './responses.ts';
+import type { Trace, Tracer } from './types.ts';
 
 /** Nginx's status for a request whose client left before the answer. */
 const CLIENT_LEFT = 499;
@@ -28,6 +29,7 @@ export class Exchange implements Fallback {
   /** Who has the request now, and so answers for its status. */
   #holder: Tenant | undefined;
   #broken = false;
+  #trace: Trace | undefined;
 
   constructor(
     ledger: Ledger,
@@ -49,6 +51,11 @@ export class Exchange implements Fallback {
     this.watch(() => this.#finish());
   }
 
+  proceedTraced(tracer: Tracer, pinned = true): void {
+    this.#trace = { response: pinned ? this.response : undefined, codeId: 0, epoch: undefined };
+    tracer.follow(this.#trace, () => this.proceed());
+  }
+
   /** Gives the request to the next filter, or after the last to the route. */
   proceed(): void {
     // A filter may pass on a request whose client has left, and whose route has since been closed.
@@ -57,6 +64,7 @@ export class Exchange implements Fallback {
     const tenant = (filter ?? this.#route)?.tenant;
     if (!tenant) return this.decline();
     this.#holder = tenant;
+    if (this.#trace) this.#trace.codeId = tenant.owner.codeId;
     try {
       const result = filter ? this.#runFilter(filter) : this.serve(this.#route!);
       if (result instanceof Promise) result.catch((error: unknown) => this.fail(error, tenant));
@@ -69,6 +77,7 @@ export class Exchange implements Fallback {
     if (this.response.headersSent) return;
     if (!this.#next) return sendStatus(this.response, 404);
     this.#holder = undefined;
+    if (this.#trace) this.#trace.codeId = 0;
     this.#next();
   }
 
@@ -133,6 +142,7 @@ export class Exchange implements Fallback {
       last.#slot = this.#slot;
     }
     this.#slot = -1;
+    if (this.#trace) this.#trace.response = undefined;
     this.#count();
     this.#route?.leave();
     for (const filter of this.#filters) filter.leave();

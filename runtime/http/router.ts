@@ -7,11 +7,11 @@ import { originForm, pathOf } from './paths.ts';
 import { ignore, sendStatus } from './responses.ts';
 import { prefixTaken, Scope } from './scope.ts';
 import { RouteTable } from './table.ts';
-import type { HttpScope, RequestWrapper, Router } from './types.ts';
+import type { HttpScope, Router, Tracer } from './types.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
 
 export interface RouterOptions {
-  wrap?: RequestWrapper;
+  tracer?: Tracer;
   responded?: Ledger['responded'];
 }
 
@@ -25,7 +25,7 @@ function requestPath(request: IncomingMessage): string {
   return pathOf((request.url = originForm(request.url ?? '/')));
 }
 
-export function createRouter({ wrap, responded }: RouterOptions = {}): Router {
+export function createRouter({ tracer, responded }: RouterOptions = {}): Router {
   const table = new RouteTable();
   const ledger: Ledger = { open: [], responded };
 
@@ -39,7 +39,7 @@ export function createRouter({ wrap, responded }: RouterOptions = {}): Router {
     const wait = obstacle(route, filters);
     if (wait) return void wait.then(() => request.socket.destroyed || handle(request, response, next));
     const exchange = new Exchange(ledger, request, response, route, filters, next);
-    if (wrap) wrap(response, () => exchange.proceed());
+    if (tracer?.wanted) exchange.proceedTraced(tracer);
     else exchange.proceed();
   }
 
@@ -57,8 +57,7 @@ export function createRouter({ wrap, responded }: RouterOptions = {}): Router {
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
     }
-    // It is not wrapped: a connection may last for days, and should not be tied to what was live when it opened.
-    new UpgradeExchange(ledger, request, new ServerResponse(request), route, filters).start(head);
+    new UpgradeExchange(ledger, request, new ServerResponse(request), route, filters).start(head, tracer);
     return true;
   }
 

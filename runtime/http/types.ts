@@ -10,6 +10,8 @@ export interface HttpOwner {
   name: string;
   /** What a relative path given to `static` starts from. */
   directory: string;
+  /** Names its loaded code to the loader. */
+  codeId: number;
   log: Logger;
   /** Its routes changed after the commit. */
   changed(): void;
@@ -36,8 +38,21 @@ export interface HttpScope {
   close(): Promise<void>;
 }
 
-/** Runs a request's handler. It lets the host tie what the request does to the request. */
-export type RequestWrapper = (response: ServerResponse, handle: () => void) => void;
+/** What code can learn of the request that it works for. Timers and sockets inherit it, and may outlive the request. */
+export interface Trace {
+  /** Gone once it has ended, since it leads to the code that served it. */
+  response: ServerResponse | undefined;
+  /** The `codeId` of the bundle that had the request last, or 0 for none. */
+  codeId: number;
+  /** The epoch whose services it keeps to, once it has used one. */
+  epoch: number | undefined;
+}
+
+export interface Tracer {
+  /** Whether to follow a request that comes now. */
+  readonly wanted: boolean;
+  follow(trace: Trace, action: () => void): void;
+}
 
 export interface Router {
   open(owner: HttpOwner): HttpScope;

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Route, Tenant } from './entry.ts';
 import { Exchange } from './exchange.ts';
 import { cutSocket } from './responses.ts';
+import type { Tracer } from './types.ts';
 
 /** A request to switch protocols. It passes the filters like any other, and lasts as long as its connection. */
 export class UpgradeExchange extends Exchange {
@@ -9,12 +10,14 @@ export class UpgradeExchange extends Exchange {
   /** How much the connection had carried when the route took it. */
   #writtenBefore: number | undefined;
 
-  start(head: Buffer): void {
+  start(head: Buffer, tracer: Tracer | undefined): void {
     this.#head = head;
     this.response.shouldKeepAlive = false;
     this.response.assignSocket(this.#socket);
     this.response.on('finish', () => this.#socket.destroySoon());
-    this.proceed();
+    // A connection may last for days, and should not be tied to the services that were live when it opened.
+    if (tracer) this.proceedTraced(tracer, false);
+    else this.proceed();
   }
 
   override cut(): void {

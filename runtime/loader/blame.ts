@@ -1,6 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { originOf, type Origin } from './origin.ts';
 import { framesOf } from './stacks.ts';
+import type { Witness } from './types.ts';
+
+/** Those of the open loaders. */
+export const witnesses = new Set<Witness>();
 
 /** The id of the code that began the current chain of callbacks. It is a number so that it keeps no code alive. */
 const initiator = new AsyncLocalStorage<number>();
@@ -35,11 +39,26 @@ export function guarded(origin: Origin, callback: (...args: unknown[]) => unknow
   };
 }
 
+/** The ids of the code that began the running callback's work. */
+function initiators(): number[] {
+  const ids = [initiator.getStore(), ...Array.from(witnesses, (witness) => witness.running())];
+  return ids.filter((id): id is number => Boolean(id));
+}
+
 /** The innermost bundle on the error's stack, or else the one that began the work; a library only failing those. */
 export function culprit(error: unknown): Origin | undefined {
-  const ids = [...framesOf(error).map((frame) => frame.origin), initiator.getStore() ?? 0];
+  const ids = [...framesOf(error).map((frame) => frame.origin), ...initiators()];
   const suspects = ids.map(originOf).filter((origin) => origin !== undefined);
   return suspects.find((origin) => origin.hasActivator) ?? suspects[0];
+}
+
+/** @returns whether an uncaught error was a bundle's, and has been dealt with. */
+function absorb(error: unknown): boolean {
+  const origin = culprit(error);
+  if (origin) charge(origin, error);
+  else if (witnesses.size > 0 && initiators().length > 0) for (const witness of witnesses) witness.orphaned(error);
+  else return false;
+  return true;
 }
 
 /**
@@ -52,10 +71,8 @@ export function interceptUncaught(): () => void {
   let active = true;
   const emit = function (this: unknown, ...args: unknown[]): boolean {
     const [event, error] = args;
-    const origin = active && (event === 'uncaughtException' || event === 'unhandledRejection') && culprit(error);
-    if (!origin) return Reflect.apply(previous, this, args);
-    charge(origin, error);
-    return true;
+    const uncaught = event === 'uncaughtException' || event === 'unhandledRejection';
+    return (active && uncaught && absorb(error)) || Reflect.apply(previous, this, args);
   } as typeof process.emit;
   process.emit = emit;
   return () => {

@@ -2,18 +2,19 @@ import { setFlagsFromString } from 'node:v8';
 import { GraftError, type Manifest } from '../protocol/index.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import type { Namespace } from './bindings.ts';
-import { interceptUncaught, runAs } from './blame.ts';
+import { interceptUncaught, runAs, witnesses } from './blame.ts';
 import { FAULTS } from './faults.ts';
 import { ModuleSpace } from './module-space.ts';
 import type { Origin } from './origin.ts';
 import { explain, translateStacks } from './stacks.ts';
-import type { LoadedCode, Loader, LoadRequest } from './types.ts';
+import type { LoadedCode, Loader, LoadRequest, Witness } from './types.ts';
 
 /** The hooks are the process's, so all open loaders share one set. */
 const open = new Set<Loader>();
 let undoHooks: (() => void)[] = [];
 
-export function createLoader(): Loader {
+export function createLoader(witness?: Witness): Loader {
+  if (witness) witnesses.add(witness);
   if (open.size === 0) {
     // With this cache on, V8 keeps every script that it has compiled.
     setFlagsFromString('--no-compilation-cache');
@@ -23,6 +24,7 @@ export function createLoader(): Loader {
     load: (request) => new Code(request),
     explain,
     close() {
+      if (witness) witnesses.delete(witness);
       if (open.delete(loader) && open.size === 0) undoHooks.forEach((undo) => undo());
     },
   };
@@ -32,6 +34,7 @@ export function createLoader(): Loader {
 
 /** The host's handle on a load. After `unload` it refers to none of the code, so the host may keep it. */
 class Code implements LoadedCode {
+  readonly id: number;
   readonly #manifest: Manifest;
   readonly #origin: WeakRef<Origin>;
   #loaded: ModuleSpace | undefined;
@@ -39,6 +42,7 @@ class Code implements LoadedCode {
   constructor(request: LoadRequest) {
     this.#manifest = request.artifact.manifest;
     this.#loaded = new ModuleSpace(request);
+    this.id = this.#loaded.origin.id;
     this.#origin = new WeakRef(this.#loaded.origin);
   }
 

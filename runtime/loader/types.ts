@@ -50,6 +50,8 @@ export interface LoadRequest {
 
 /** One instance of an artifact's modules. Nothing runs until it is imported from. */
 export interface LoadedCode extends Provider {
+  /** Above 0, and never used again. Unlike the code itself, it keeps nothing in memory. */
+  readonly id: number;
   /** Evaluates the manifest's activator, and gives its exports; undefined when there is none. */
   activator(): Promise<Record<string, unknown> | undefined>;
   /** Calls `action` as this code, so that an uncaught error from what it starts is charged here even with no stack. */
@@ -59,6 +61,14 @@ export interface LoadedCode extends Provider {
    * @returns a probe, which tells whether something still keeps the code in memory.
    */
   unload(): () => boolean;
+}
+
+/** The host's part in tracing uncaught errors. */
+export interface Witness {
+  /** The id of the code that the running callback works for, if the host knows. */
+  running(): number | undefined;
+  /** Hears of an error from work that was begun by code which has been freed since. */
+  orphaned(error: unknown): void;
 }
 
 export interface Loader {

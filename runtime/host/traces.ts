@@ -1,0 +1,31 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Trace, Tracer } from '../http/types.ts';
+import type { Registry } from '../services/registry.ts';
+
+/** Tells which request the running code works for. That has a price, so requests are followed only for a reason. */
+export class Traces implements Tracer {
+  /** Whether every request is followed, for errors that show no bundle on their stack. */
+  always = false;
+  readonly #storage = new AsyncLocalStorage<Trace>();
+  readonly #services: Registry;
+
+  constructor(services: Registry) {
+    this.#services = services;
+  }
+
+  get wanted(): boolean {
+    return this.always || !this.#services.empty;
+  }
+
+  get current(): Trace | undefined {
+    return this.#storage.getStore();
+  }
+
+  follow(trace: Trace, action: () => void): void {
+    this.#storage.run(trace, action);
+  }
+
+  close(): void {
+    this.#storage.disable();
+  }
+}
