@@ -1,0 +1,50 @@
+// These fail when a new Fastify makes it useless, or unsafe, to put off its 404 routes.
+import Fastify from 'fastify';
+import { expect, test } from 'vitest';
+import { startSite } from './site.ts';
+
+test('an instance has no 404 routes until a request needs them', async () => {
+  let router;
+  const inspect = async (app) => {
+    let root = app;
+    while (Object.getPrototypeOf(root) !== Object.prototype) root = Object.getPrototypeOf(root);
+    ({ router } = root[Object.getOwnPropertySymbols(root).find(({ description }) => description === 'fastify.404')]);
+  };
+  const site = await startSite();
+  await site.install('a', (http) => http.fastify('/a', inspect));
+  expect(router.routes).toEqual([]);
+  await site.send('/a/absent');
+  expect(router.routes).not.toEqual([]);
+});
+
+const lost = (word) => (_request, reply) => reply.code(404).send(word);
+const PLUGINS = {
+  'the default handler': async () => {},
+  'a handler of its own': async (app) => void app.setNotFoundHandler(lost('own')),
+  'a nested handler': async (app) =>
+    void app.register(async (inner) => void inner.setNotFoundHandler(lost('inner')), { prefix: '/inner' }),
+};
+
+test.each(Object.keys(PLUGINS).flatMap((name) => ['', '/a'].map((prefix) => [name, prefix])))(
+  'a plugin with %s at %j answers as in plain Fastify',
+  async (name, prefix) => {
+    const plugin = async (app) => {
+      app.addHook('onRequest', async (_request, reply) => void reply.header('x-hooked', 'yes'));
+      app.get('/passed', (_request, reply) => reply.callNotFound());
+      await PLUGINS[name](app);
+    };
+    const plain = Fastify().register(plugin, { prefix });
+    const site = await startSite();
+    await site.install('a', (http) => http.fastify(prefix || '/', plugin));
+    for (const request of ['GET /passed', 'GET /', 'GET /absent', 'DELETE /passed', 'POST /inner/absent', 'GET /%zz']) {
+      const [method, path] = request.split(' ');
+      const expected = await plain.inject({ method, url: prefix + path });
+      const { status, body, headers } = await site.send(prefix + path, { method });
+      expect([status, body, headers['x-hooked']], request).toEqual([
+        expected.statusCode,
+        expected.body,
+        expected.headers['x-hooked'],
+      ]);
+    }
+  },
+);
