@@ -21,6 +21,9 @@ import type { DeployableStatus, Engine, EngineOptions, Pod, Summary } from './ty
 /** How long a new Runtime's pods wait for a slow first source before they turn ready without it. */
 const FIRST_PLAN_MS = 10_000;
 
+/** How long a new engine waits for its sources and pods before it puts the pods on the stored plan. */
+const TAKEOVER_MS = 5000;
+
 const UPKEEP_MS = 30_000;
 
 type Spec = Pick<RuntimeSpec, 'suspend' | 'rollout'>;
@@ -107,9 +110,8 @@ class RuntimeEngine implements Engine {
     this.#holds.resume();
     rollouts.start();
     this.setPods(pods);
-    if (ledger.good.plan.bundles.size > 0) rollouts.beginAssigning();
     this.#timers.push(
-      setTimeout(() => rollouts.beginAssigning(), FIRST_PLAN_MS),
+      setTimeout(() => rollouts.beginAssigning(), ledger.good.plan.bundles.size > 0 ? TAKEOVER_MS : FIRST_PLAN_MS),
       setInterval(() => void this.#upkeep(), UPKEEP_MS),
     );
   }
@@ -159,7 +161,7 @@ class RuntimeEngine implements Engine {
     for (const timer of this.#timers) clearTimeout(timer);
     catalog.close();
     await rollouts.close();
-    fleet.close();
+    await fleet.close();
     this.#holds.close();
     await saver.close();
     this.#reporter.close();
@@ -169,7 +171,7 @@ class RuntimeEngine implements Engine {
   #resourceChanged(key: ResourceKey, before: Input | undefined): void {
     const { catalog, ledger, rollouts } = this.#parts;
     const entry = catalog.entries.get(key);
-    if (entry?.prepared.state === 'ready') ledger.describe(key, entry.prepared.input, entry.prepared.version);
+    if (entry?.prepared.state === 'ready') ledger.describe(key, entry.input!, entry.prepared.version);
     this.#holds.resourceChanged(key, before);
     this.#reporter.resourceChanged(key);
     rollouts.wake(entry?.prepared.state === 'pending' ? undefined : key);
@@ -177,9 +179,8 @@ class RuntimeEngine implements Engine {
 
   #membersChanged(): void {
     const { fleet, ledger, listeners, rollouts } = this.#parts;
-    // While a new image replaces the pods, the newest one says what the system packages will be.
-    const newest = fleet.members.findLast(({ pod }) => pod.link.report && !pod.terminating);
-    if (newest) ledger.setSystemPackages(newest.pod.link.report!.systemPackages);
+    const staying = fleet.members.filter(({ pod, report }) => !pod.terminating && (report ?? pod.serving));
+    ledger.noteSystemPackages(staying.map(({ report }) => report?.systemPackages));
     listeners.refresh();
     this.#reporter.touchAll();
     rollouts.wake();
@@ -201,11 +202,10 @@ class RuntimeEngine implements Engine {
     const { ledger, rollouts } = this.#parts;
     const resources = candidates.flatMap((candidate) => candidate.resources);
     const bundles = candidates.flatMap((candidate) => candidate.bundles);
-    const reports = rollouts.canary.member?.report?.bundles;
-    const services = bundles.flatMap((id) => reports?.get(id)?.services ?? []).map(({ name }) => name);
-    if (bundles.length > 0) this.#holds.codeChanged(services);
+    if (bundles.length > 0) this.#holds.codeChanged(rollouts.canary.servicesOf(bundles));
     // A Feature's status tells of other Features, and of the Bundles that override its members.
-    const features = bundles.length > 0 ? [...before.features.keys(), ...ledger.good.features.keys()] : [];
+    const concernsFeatures = bundles.length > 0 || resources.some((key) => key.startsWith('Feature/'));
+    const features = concernsFeatures ? [...before.features.keys(), ...ledger.good.features.keys()] : [];
     const concerned = [before, ledger.good].flatMap((resolution) => concernedWith(resolution, bundles));
     this.#reporter.touch([...resources, ...concerned, ...features]);
     this.#options.log.info({ resources: resources.slice(0, 20), seconds }, 'deployed');

@@ -1,6 +1,6 @@
 import type { PodStatus, ResourceKey } from '../../crds/index.ts';
 import type { Catalog } from '../inputs/catalog.ts';
-import { type Fleet, isConnected, type Member } from '../rollout/fleet.ts';
+import { type Fleet, isConnected, isServing, type Member } from '../rollout/fleet.ts';
 import type { Ledger } from '../rollout/ledger.ts';
 import type { Rollouts } from '../rollout/rollouts.ts';
 import { bounded, statusFault } from '../status/bounds.ts';
@@ -19,18 +19,14 @@ export interface Parts {
   listeners: Listeners;
 }
 
-export function servingMembers(fleet: Fleet): Member[] {
-  return fleet.members.filter(({ pod }) => pod.serving && !pod.terminating);
-}
-
 /** A snapshot of the engine's parts, for the pure functions that derive statuses. */
 export function observe(parts: Parts, suspended: boolean): Observation {
   const { catalog, ledger, fleet, rollouts, saver, listeners } = parts;
   const { canary, failures, refusals } = rollouts;
   const canaryLast = (member: Member): number => Number(member === canary.member && canary.trials.length > 0);
-  const members = servingMembers(fleet).sort(
-    (a, b) => canaryLast(a) - canaryLast(b) || a.pod.name.localeCompare(b.pod.name),
-  );
+  const members = fleet.members
+    .filter(isServing)
+    .sort((a, b) => canaryLast(a) - canaryLast(b) || a.pod.name.localeCompare(b.pod.name));
   const each = <Value>(keys: ResourceKey[], value: Value): [ResourceKey, Value][] => keys.map((key) => [key, value]);
   return {
     runtime: { suspended, hasPods: fleet.members.some(({ report }) => report) },
@@ -67,7 +63,8 @@ export function summarize({ catalog, ledger, fleet, rollouts, saver }: Parts): S
     if (!isConnected(member)) return 'Unreachable';
     if (member === rollouts.canary.member && rollouts.canary.trials.some(({ until }) => until)) return 'Canary';
     // A pod that is taking a change is not behind: saying so would cost a write for every change.
-    return member.synced ? 'Current' : 'Updating';
+    // Nor is one that a new engine has yet to get round to.
+    return member.synced || (!fleet.assigned && member.report?.running === 'stable') ? 'Current' : 'Updating';
   };
   const members = fleet.members.filter(({ pod }) => !pod.terminating);
   const held = [...rollouts.refusals, ...ledger.holds].filter(([key]) => !catalog.entries.has(key));

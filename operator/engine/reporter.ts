@@ -1,8 +1,9 @@
 import type { Condition, ResourceKey } from '../../crds/index.ts';
 import { type Entry, retryOf } from '../inputs/catalog.ts';
+import { isServing } from '../rollout/fleet.ts';
 import { resourceStatus } from '../status/resource.ts';
 import type { Observation } from '../status/types.ts';
-import { servingMembers, observe, type Parts } from './observe.ts';
+import { observe, type Parts } from './observe.ts';
 import type { DeployableStatus } from './types.ts';
 
 /** How long after a change something missing counts as "not yet" rather than as a fault. */
@@ -33,7 +34,7 @@ export class Reporter {
     this.#observation = undefined;
     this.#changed(resources);
     if (!this.#warmUp) return;
-    const serving = servingMembers(this.#parts.fleet);
+    const serving = this.#parts.fleet.members.filter(isServing);
     if (serving.length > 0 && serving.every(({ synced }) => synced)) this.#endWarmUp();
   }
 

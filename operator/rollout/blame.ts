@@ -25,7 +25,8 @@ export function blame(failure: Failure, candidates: Candidate[], attempt: Resolu
   const providers = Object.values(attempt.plan.bundles.get(bundle)?.wires ?? {}).flatMap(
     (id) => attempt.owners.get(id) ?? [],
   );
-  const together = [...new Set([...candidate.resources, ...[...owners, ...providers].map(({ resource }) => resource)])];
+  const involved = [...candidate.resources, ...[...owners, ...providers].map(({ resource }) => resource)];
+  const together = Object.fromEntries(involved.map((key) => [key, attempt.inputs.get(key)?.fingerprint ?? '']));
 
   return new Map(
     (direct.length > 0 ? direct : candidate.resources).map((key) => {

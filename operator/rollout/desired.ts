@@ -1,20 +1,20 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Catalog } from '../inputs/catalog.ts';
-import type { Input, Inputs } from '../plan/types.ts';
+import type { Input, Inputs, Resolution } from '../plan/types.ts';
 import type { Candidate } from './candidate.ts';
 
 export interface Situation {
   catalog: Pick<Catalog, 'entries' | 'settling'>;
-  good: Inputs;
+  good: Resolution;
   /** The good inputs, with those on trial in their place. */
   onTrial: Inputs;
-  held: { has(key: ResourceKey): boolean };
+  held: ReadonlyMap<ResourceKey, unknown>;
   /** Changes that may have ended a pod. */
   suspects: Candidate[];
 }
 
 /** The inputs to plan for: what users ask for, with the last good version in place of each that cannot be had. */
-export function desiredInputs({ catalog, good, onTrial, held, suspects }: Situation): Inputs {
+export function desiredInputs({ catalog, good: { inputs: good }, onTrial, held, suspects }: Situation): Inputs {
   const desired = new Map<ResourceKey, Input>();
   const want = (key: ResourceKey, input: Input | undefined): void => {
     if (input) desired.set(key, input);

@@ -33,22 +33,28 @@ export class Failures {
     return this.#inquests;
   }
 
+  /** The changes that may have ended a pod. */
+  get suspects(): Candidate[] {
+    return this.#inquests.flatMap(({ suspects }) => suspects);
+  }
+
   /** The pod that last ended under a change, if one of these may have been why. */
   sceneOf(batch: Candidate[]): Member | undefined {
     return batch.some((candidate) => this.#options.queue.strikes(candidate) > 0) ? this.#scene : undefined;
   }
 
-  /** When the failures fit no candidate, each is tried alone next. */
+  /** When the failures lead to no hold, each candidate is tried alone next. */
   record(failures: Failure[], candidates: Candidate[], attempt: Resolution, began: number): void {
     const { ledger, holds, queue, rolledBack } = this.#options;
     const blamed = new Set<ResourceKey>();
+    let held = false;
     for (const failure of failures) {
       const fresh = [...blame(failure, candidates, attempt)].filter(([key]) => !blamed.has(key));
       if (fresh.length === 0) continue;
       const keys = fresh.map(([key]) => key);
       for (const [key, hold] of fresh) {
         blamed.add(key);
-        holds.add(key, hold);
+        held = holds.add(key, hold) || held;
       }
       ledger.rollBack(
         keys.map((key) => [key, attempt.inputs.get(key)]),
@@ -56,8 +62,7 @@ export class Failures {
       );
       rolledBack(keys, failure, (Date.now() - began) / 1000);
     }
-    if (candidates.length === 1) queue.add(candidates, 'failures');
-    else if (blamed.size === 0) queue.add(candidates, 'deferrals');
+    if (!held) queue.add(candidates, candidates.length === 1 ? 'failures' : 'deferrals');
   }
 
   openInquest(member: Member, bootId: string | undefined, suspects: Candidate[], attempt: Resolution): void {

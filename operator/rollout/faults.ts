@@ -7,6 +7,9 @@ export const FAULTS = defineFaults({
   CanaryLost: {
     remedy: 'Read the log of the ended container with kubectl logs --previous, then apply a fix or run graft retry.',
   },
+  SuccessorNotReady: {
+    remedy: 'Mend the Feature that takes its place, or delete that one too.',
+  },
   PushFailed: { remedy: "It is tried again by itself. If it lasts, read the operator's log.", transient: true },
   ArtifactUnavailable: {
     remedy: 'Make its source reachable again, or apply a version whose source is.',

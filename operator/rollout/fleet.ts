@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { RolloutSpec } from '../../crds/index.ts';
 import {
@@ -14,6 +15,9 @@ import type { Resolution } from '../plan/types.ts';
 import { backoff } from './backoff.ts';
 import { FAULTS } from './faults.ts';
 
+/** How long a closing fleet waits for the pods that are catching up. */
+const PARTING_MS = 2000;
+
 /** A pod, and what is known of it. */
 export interface Member {
   pod: Pod;
@@ -27,7 +31,8 @@ export interface Member {
   /** Why it could not be brought up to date. */
   fault?: Fault;
   failures: number;
-  retry?: NodeJS.Timeout;
+  /** The plan that it could not take, and the wait before it is given that plan again. */
+  retry?: { resolution: Resolution; timer: NodeJS.Timeout };
 }
 
 /** What the pods should run: the last good plan, but for the canary, if there is one. */
@@ -51,10 +56,22 @@ export function isConnected({ pod }: Member): boolean {
   return pod.link.report !== undefined;
 }
 
+export function isServing({ pod }: Member): boolean {
+  return pod.serving && !pod.terminating;
+}
+
+function cancelRetry(member: Member): void {
+  clearTimeout(member.retry?.timer);
+  member.retry = undefined;
+}
+
 /** A Runtime's pods. Each is kept on its assigned plan by itself, so that no pod waits for another. */
 export class Fleet {
   readonly #options: FleetOptions;
   readonly #members = new Map<string, Member>();
+  /** Those that were offered a change since the assignment was made, which is out of date for them. */
+  readonly #offered = new Set<Member>();
+  readonly #catchUps = new Set<Promise<void>>();
   #assignment?: Assignment;
 
   constructor(options: FleetOptions) {
@@ -63,6 +80,10 @@ export class Fleet {
 
   get members(): Member[] {
     return [...this.#members.values()];
+  }
+
+  get assigned(): boolean {
+    return this.#assignment !== undefined;
   }
 
   has(member: Member): boolean {
@@ -74,7 +95,7 @@ export class Fleet {
     const links = new Set(pods.map(({ link }) => link));
     for (const [name, member] of this.#members) {
       if (links.has(member.pod.link)) continue;
-      clearTimeout(member.retry);
+      cancelRetry(member);
       this.#members.delete(name);
     }
     for (const pod of pods) {
@@ -91,18 +112,20 @@ export class Fleet {
   /** Until the first assignment, pods are left as they are. */
   assign(assignment: Assignment): void {
     this.#assignment = assignment;
+    this.#offered.clear();
     for (const member of this.#members.values()) this.#converge(member);
   }
 
-  /** Leaves the pods as they are. */
-  close(): void {
-    for (const { retry } of this.#members.values()) clearTimeout(retry);
+  /** Begins no more pushes, and gives those under way a moment to end. */
+  async close(): Promise<void> {
+    this.#members.forEach(cancelRetry);
     this.#members.clear();
+    await Promise.race([Promise.all(this.#catchUps), sleep(PARTING_MS, undefined, { ref: false })]);
   }
 
-  /** Whether a change could go to this pod now. */
+  /** Whether a change could go to this pod now. For one that cannot catch up, the change may be the cure. */
   isFree(member: Member): boolean {
-    return isConnected(member) && !member.busy && (member.synced || !this.#assignment);
+    return isConnected(member) && !member.busy && (member.synced || !this.#assignment || !!member.fault);
   }
 
   /**
@@ -118,7 +141,10 @@ export class Fleet {
     const results = await Promise.allSettled(
       members.map((member) => this.#push(member, resolution, { ...options, mode: 'atomic' })),
     );
-    for (const member of members) member.busy = false;
+    for (const member of members) {
+      member.busy = false;
+      this.#offered.add(member);
+    }
     return results;
   }
 
@@ -136,6 +162,9 @@ export class Fleet {
       member.report = report ?? member.report;
       if (bundles) return this.#options.reported(bundles);
       member.synced = false;
+      cancelRetry(member);
+      // A trial does not outlast the connection, which it may have ended.
+      if (this.#assignment?.canary?.member === member) this.#assignment = { good: this.#assignment.good };
       this.#options.membersChanged();
       this.#converge(member);
     });
@@ -143,34 +172,41 @@ export class Fleet {
   }
 
   #converge(member: Member): void {
-    if (!this.#assignment || !this.has(member) || !isConnected(member) || member.busy) return;
+    if (!this.#assignment || !this.has(member) || !isConnected(member)) return;
+    if (member.busy || this.#offered.has(member)) return;
     const { good, canary } = this.#assignment;
     const resolution = canary?.member === member ? canary.resolution : good;
     const trial = resolution !== good;
     if (member.synced && member.confirmed === resolution && member.onTrial === trial) return;
-    void this.#catchUp(member, resolution, trial);
+    if (member.retry?.resolution === resolution) return;
+    const catchUp = this.#catchUp(member, resolution, trial).finally(() => this.#catchUps.delete(catchUp));
+    this.#catchUps.add(catchUp);
   }
 
   async #catchUp(member: Member, resolution: Resolution, trial: boolean): Promise<void> {
     const before = member.synced ? member.confirmed : undefined;
-    clearTimeout(member.retry);
+    cancelRetry(member);
     member.busy = true;
     try {
       const outcome = await this.#push(member, resolution, { mode: 'tolerant', trial });
       if (outcome.result !== 'committed') throw new Error(`the pod answered "${outcome.result}"`);
     } catch (error) {
       member.busy = false;
-      return this.#retryLater(member, toFault(error, FAULTS.PushFailed));
+      return this.#retryLater(member, resolution, toFault(error, FAULTS.PushFailed));
     }
-    Object.assign(member, { busy: false, failures: 0, fault: undefined });
+    member.busy = false;
     this.#converge(member);
     this.#options.caughtUp(member, before);
   }
 
-  #retryLater(member: Member, fault: Fault): void {
+  #retryLater(member: Member, resolution: Resolution, fault: Fault): void {
     if (!this.has(member)) return;
     member.synced = false;
-    member.retry = setTimeout(() => this.#converge(member), backoff(++member.failures, 200, 30_000));
+    const again = (): void => {
+      member.retry = undefined;
+      this.#converge(member);
+    };
+    member.retry = { resolution, timer: setTimeout(again, backoff(++member.failures, 200, 30_000)) };
     if (fault.code === 'PodUnreachable') return;
     this.#options.log.warn({ pod: member.pod.name, code: fault.code }, fault.message);
     member.fault = fault;
@@ -192,6 +228,8 @@ export class Fleet {
     });
     if (outcome.result === 'committed') {
       Object.assign(member, { confirmed: resolution, synced: isConnected(member), onTrial: options.trial });
+      Object.assign(member, { failures: 0, fault: undefined });
+      cancelRetry(member);
     }
     return outcome;
   }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Input, Inputs } from '../plan/types.ts';
@@ -12,7 +13,7 @@ export function versionLabel(input: Input | undefined): string | undefined {
   return `${input.bundle.manifest.version} (${input.bundle.digest.slice('sha256:'.length, 'sha256:'.length + 12)})`;
 }
 
-/** The history with one more entry: a rollback when there is a fault, else a deployment. */
+/** The history with one more entry, a rollback when there is a fault; or the same history, if it tells that already. */
 export function extendHistory(
   history: HistoryEntry[],
   before: Inputs,
@@ -32,5 +33,17 @@ export function extendHistory(
   };
   if (changed.length > HISTORY_LIMITS.changes) entry.more = changed.length - HISTORY_LIMITS.changes;
   if (fault) entry.fault = { code: fault.code, message: fault.message.slice(0, 500) };
-  return [...history, entry].slice(-HISTORY_LIMITS.entries);
+  return fault && repeats(entry, history) ? history : [...history, entry].slice(-HISTORY_LIMITS.entries);
+}
+
+/** A version that is tried again and again must not push all else out of the history. */
+function repeats(entry: HistoryEntry, history: HistoryEntry[]): boolean {
+  const gist = ({ fault, changes }: HistoryEntry): unknown => [
+    fault?.code,
+    changes.map(({ resource, from, to }) => [resource, from, to]),
+  ];
+  const last = history.findLast(({ changes }) => changes[0]?.resource === entry.changes[0]?.resource);
+  // A config's versions have no label, so only the message tells one from the next.
+  const sameVersion = entry.changes.some(({ to }) => to) || last?.fault?.message === entry.fault?.message;
+  return last !== undefined && sameVersion && isDeepStrictEqual(gist(last), gist(entry));
 }

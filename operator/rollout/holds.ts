@@ -16,6 +16,8 @@ export class Holds {
   readonly #catalog: Catalog;
   readonly #changed: (key: ResourceKey) => void;
   readonly #retries = new Map<ResourceKey, { failures: number; timer: NodeJS.Timeout }>();
+  /** The resources that changed since the last {@link review}, with the PIDs that they configure or did. */
+  readonly #news = new Map<ResourceKey, string[]>();
 
   constructor(ledger: Ledger, catalog: Catalog, changed: (key: ResourceKey) => void) {
     this.#ledger = ledger;
@@ -29,15 +31,20 @@ export class Holds {
       if (this.#isOutdated(key, hold)) this.#release(key);
       else if (hold.fault.transient) this.#retryLater(key);
     }
+    for (const [key, input] of this.#ledger.good.inputs) {
+      if (!this.#catalog.entries.has(key) && !this.#ledger.holds.has(key)) this.resourceChanged(key, input);
+    }
   }
 
-  add(key: ResourceKey, blame: Blame): void {
+  /** @returns false when the resource is held already, or has moved on. */
+  add(key: ResourceKey, blame: Blame): boolean {
     const entry = this.#catalog.entries.get(key);
     const hold = { ...blame, retry: entry && retryOf(entry.resource) };
-    if (this.#isOutdated(key, hold)) return;
+    if (this.#ledger.holds.has(key) || this.#isOutdated(key, hold)) return false;
     this.#ledger.setHold(key, hold);
     if (hold.fault.transient) this.#retryLater(key);
     this.#changed(key);
+    return true;
   }
 
   /** A resource changed in the catalog, where its input was `before`. */
@@ -51,7 +58,23 @@ export class Holds {
 
     this.#cancelRetry(key);
     const pids = [...configsOf(before), ...configsOf(input)].map(({ pid }) => pid);
-    this.#releaseWhere(({ together, needs }) => together.includes(key) || needs.pids.some((pid) => pids.includes(pid)));
+    this.#news.set(key, [...new Set([...pids, ...(this.#news.get(key) ?? [])])]);
+  }
+
+  /**
+   * Ends the holds that the changes about to be planned may cure. It is no sooner, so that a change which comes while a
+   * version is failing without it, or has yet to settle, is not lost on that version.
+   */
+  review(): void {
+    const settling = this.#catalog.settling();
+    for (const [key, pids] of this.#news) {
+      if (settling.has(key)) continue;
+      this.#news.delete(key);
+      const fingerprint = this.#catalog.entries.get(key)?.input?.fingerprint ?? '';
+      this.#releaseWhere(({ together, needs }) =>
+        key in together ? together[key] !== fingerprint : needs.pids.some((pid) => pids.includes(pid)),
+      );
+    }
   }
 
   /** A change of code went into every pod. It provides these services, and may have given up a route. */

@@ -3,6 +3,7 @@ import type { ResourceKey } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import { EMPTY_RESOLUTION } from '../plan/index.ts';
 import type { Input, Resolution } from '../plan/types.ts';
+import { sameJson } from '../store/rows.ts';
 import type { Hold, ResourceRecord, RuntimeState, Version } from '../store/types.ts';
 import type { Candidate } from './candidate.ts';
 import { extendHistory } from './history.ts';
@@ -69,11 +70,16 @@ export class Ledger {
     this.#update({}, [[key, { ...this.#state.records.get(key), hold }]]);
   }
 
-  /** @returns whether they differ from those known before. */
-  setSystemPackages(systemPackages: Record<string, string>): boolean {
-    if (isDeepStrictEqual(systemPackages, this.#state.systemPackages)) return false;
-    this.#update({ systemPackages });
-    return true;
+  /**
+   * Learns what each pod offers; undefined for one that has not said. While one image replaces another the known
+   * packages stand, so that nothing is taken from the old pods, or given to them, on account of the new.
+   */
+  noteSystemPackages(offers: (Record<string, string> | undefined)[]): void {
+    const known = this.#state.systemPackages;
+    const systemPackages = offers.find((offer) => offer);
+    if (!systemPackages || isDeepStrictEqual(systemPackages, known)) return;
+    const agreed = offers.every((offer) => isDeepStrictEqual(offer, systemPackages));
+    if (agreed || Object.keys(known).length === 0) this.#update({ systemPackages });
   }
 
   #update(fields: Partial<RuntimeState>, changes: [ResourceKey, ResourceRecord][] = []): void {
@@ -89,10 +95,4 @@ export class Ledger {
     this.#state = { ...this.#state, ...fields, records };
     this.#changed(this.#state);
   }
-}
-
-/** Equal as they would be stored, where an undefined field is an absent one. */
-function sameJson(stored: Version | undefined, version: Version): boolean {
-  const plain = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
-  return isDeepStrictEqual(plain(stored), plain(version));
 }

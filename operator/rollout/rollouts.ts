@@ -2,11 +2,9 @@ import type { Logger } from 'pino';
 import type { ResourceKey, RuntimeSpec } from '../../crds/index.ts';
 import { type Failure, type Outcome, toFault } from '../../runtime/protocol/index.ts';
 import type { Catalog } from '../inputs/catalog.ts';
-import { plan } from '../plan/index.ts';
 import type { Refusal, Resolution } from '../plan/types.ts';
 import { Canary } from './canary.ts';
 import { altersNothing, type Candidate, candidatesBetween, withCandidates } from './candidate.ts';
-import { desiredInputs } from './desired.ts';
 import { Failures } from './failures.ts';
 import { FAULTS } from './faults.ts';
 import { type Fleet, isConnected, type Member } from './fleet.ts';
@@ -15,7 +13,9 @@ import type { Ledger } from './ledger.ts';
 import { Loop } from './loop.ts';
 import { Queue } from './queue.ts';
 import { Staging } from './staging.ts';
-import type { Trial } from './trial.ts';
+import { isTooEarly, runsNothing } from './takeover.ts';
+import { planTarget } from './target.ts';
+import { needsWatching, type Trial } from './trial.ts';
 
 export interface RolloutsOptions {
   catalog: Catalog;
@@ -44,8 +44,8 @@ export class Rollouts {
   readonly #loop: Loop;
   /** The last good resolution, with the changes that are on trial. */
   #onTrial: Resolution;
-  #bootId?: string;
   #staging?: Staging;
+  /** False while a new Runtime's pods wait for its first plan, so that they do not turn ready with nothing to serve. */
   #assigning = false;
   #waitsForPod = false;
 
@@ -60,6 +60,7 @@ export class Rollouts {
   /** Begins from the ledger's state. */
   start(): void {
     this.#onTrial = this.#options.ledger.good;
+    this.#assigning = this.#onTrial.plan.bundles.size > 0;
     this.#loop.start();
   }
 
@@ -77,46 +78,53 @@ export class Rollouts {
   /** From now on, pods that have no part in a rollout are kept on the last good plan. */
   beginAssigning(): void {
     this.#assigning = true;
+    if (!this.#options.fleet.assigned) this.#assign();
     this.#loop.wake();
   }
 
+  /** Takes the trials back, since nobody will be watching them. */
   async close(): Promise<void> {
     this.#staging?.abort();
     await this.#loop.close();
-    this.canary.withdraw(this.canary.trials);
+    this.#withdraw(this.canary.trials);
   }
 
   /** @returns whether there may be more to do. */
   async #step(): Promise<boolean> {
-    const { ledger, catalog } = this.#options;
+    const { fleet, catalog, holds } = this.#options;
+    if (!fleet.assigned && isTooEarly(fleet.members, catalog)) return false;
     this.#reviewTrials();
-    const target = this.#plan();
-    const candidates = candidatesBetween(ledger.good, target);
-    this.#queue.retain([...candidates, ...this.failures.inquests.flatMap(({ suspects }) => suspects)]);
+    holds.review();
+    const moved = await this.#advance(this.#plan());
+    if (!moved && !this.#waitsForPod && catalog.pending.size === 0 && this.canary.choose()) this.#assigning = true;
+    this.#assign();
+    return moved;
+  }
 
+  /** Makes one move towards the target, if one can be made now. */
+  async #advance(target: Resolution): Promise<boolean> {
+    const { ledger, fleet, spec } = this.#options;
+    const candidates = candidatesBetween(ledger.good, target);
+    const resolve = (some: Candidate[]): Resolution => (some.length === candidates.length ? target : this.#with(some));
+    this.#queue.retain([...candidates, ...this.failures.suspects]);
     const wanted = new Set(candidates.map(({ id }) => id));
-    const superseded = this.#withdraw(this.canary.trials.filter(({ candidate }) => !wanted.has(candidate.id)));
-    const resolve = (some: Candidate[]): Resolution =>
-      some.length === candidates.length && some.length > 0 ? target : this.#with(some);
+    this.#withdraw(this.canary.trials.filter(({ candidate }) => !wanted.has(candidate.id)));
 
     const inert = candidates.filter(altersNothing);
-    if (inert.length > 0 && !superseded) return this.#deploy(inert, resolve(inert), Date.now());
+    if (inert.length > 0) return this.#deploy(inert, resolve(inert), Date.now());
+    if (await this.#promote(resolve)) return true;
 
     const running = new Set(this.canary.candidates.map(({ id }) => id));
-    const waiting = candidates.filter((one) => !running.has(one.id) && !inert.includes(one));
+    const waiting = candidates.filter(({ id }) => !running.has(id));
     const batch = this.#queue.next(waiting, running.size > 0);
+    // Code is judged against the last good plan, so the pod must run that first, whatever the last engine left there.
+    if (batch.some((one) => needsWatching(one, spec().rollout)) || fleet.members.some(runsNothing)) this.#assign();
     const member = batch.length > 0 ? this.canary.choose(this.failures.sceneOf(batch)) : undefined;
     this.#waitsForPod = batch.length > 0 && !member;
-    let moved = !superseded && (await this.#promote(resolve));
-    if (!moved && member) {
-      await this.#offer(member, batch, resolve([...this.canary.candidates, ...batch]), waiting.length > 1);
-      await this.#promote(resolve);
-      moved = true;
-    }
-    // A new Runtime's pods wait for its first plan, so that they do not turn ready with nothing to serve.
-    if (!moved && waiting.length === 0 && catalog.pending.size === 0 && this.canary.choose()) this.#assigning = true;
-    this.#assign();
-    return moved || superseded;
+    if (!member) return false;
+    await this.#offer(member, batch, resolve([...this.canary.candidates, ...batch]), waiting.length > 1);
+    await this.#promote(resolve);
+    return true;
   }
 
   #plan(): Resolution {
@@ -124,9 +132,8 @@ export class Rollouts {
     const { good, holds: held, state } = ledger;
     // What resolves depends on the system packages, which only a pod can tell.
     if (spec().suspend || Object.keys(state.systemPackages).length === 0) return good;
-    const suspects = this.failures.inquests.flatMap((inquest) => inquest.suspects);
-    const desired = desiredInputs({ catalog, good: good.inputs, onTrial: this.#onTrial.inputs, held, suspects });
-    const { resolution, refusals } = plan({ desired, previous: good, systemPackages: state.systemPackages });
+    const situation = { catalog, good, onTrial: this.#onTrial.inputs, held, suspects: this.failures.suspects };
+    const { resolution, refusals } = planTarget(situation, state.systemPackages);
     changed([...this.refusals.keys(), ...refusals.keys()]);
     this.refusals = refusals;
     return resolution;
@@ -139,34 +146,29 @@ export class Rollouts {
 
   /** Takes back the trials that have failed, or lost their pod. */
   #reviewTrials(): void {
-    const { member, trials, candidates } = this.canary;
+    const { member, bootId, lost, trials, candidates } = this.canary;
     const failed = trials.filter(({ failure }) => failure);
     for (const { failure, candidate, began } of failed)
       this.failures.record([failure!], [candidate], this.#onTrial, began);
-    const lost = member && trials.length > 0 && !this.#isIntact(member);
-    if (lost) this.failures.openInquest(member, this.#bootId, candidates, this.#onTrial);
-    if (this.#withdraw(lost ? trials : failed)) this.#assign();
+    if (lost) this.failures.openInquest(member!, bootId, candidates, this.#onTrial);
+    this.#withdraw(lost ? trials : failed);
     this.#options.changed(this.failures.review());
   }
 
-  #isIntact(member: Member): boolean {
-    const { fleet } = this.#options;
-    return fleet.has(member) && !member.pod.terminating && member.pod.link.report?.bootId === this.#bootId;
-  }
-
-  #withdraw(trials: readonly Trial[]): boolean {
+  #withdraw(trials: readonly Trial[]): void {
     const gone = this.canary.withdraw(trials);
-    if (gone.length === 0) return false;
+    if (gone.length === 0) return;
     this.#onTrial = this.#with(this.canary.candidates);
     this.#options.changed(gone.flatMap(({ candidate }) => candidate.resources));
-    return true;
+    // Watched code goes back before the pod takes more: what the next version shares with it would go unwatched.
+    if (gone.some(({ until }) => until)) this.#assign();
   }
 
   async #offer(member: Member, batch: Candidate[], attempt: Resolution, contended: boolean): Promise<void> {
     const { fleet, spec, changed } = this.#options;
     const staging = (this.#staging = new Staging(batch, this.#queue.patienceMs(batch), contended));
     const began = Date.now();
-    this.#bootId = member.report?.bootId;
+    this.canary.prepare(batch);
     const [result] = await fleet.offer([member], attempt, { trial: true, signal: staging.signal });
     staging.end();
     this.#staging = undefined;
@@ -174,12 +176,12 @@ export class Rollouts {
 
     const outcome = outcomeOf(result!);
     if (outcome === 'unreachable') {
-      this.failures.openInquest(member, this.#bootId, [...this.canary.candidates, ...batch], attempt);
+      this.failures.openInquest(member, this.canary.bootId, [...this.canary.candidates, ...batch], attempt);
       this.#withdraw(this.canary.trials);
     } else if (outcome.result === 'committed') {
       this.#onTrial = attempt;
       const { baselines } = outcome;
-      this.canary.begin(batch, { baselines, began, rollout: spec().rollout, ended: () => this.#trialEnded() });
+      this.canary.begin({ baselines, began, rollout: spec().rollout, ended: () => this.#trialEnded() });
     } else if (outcome.result === 'failed') {
       this.failures.record(outcome.failures, batch, attempt, began);
     } else if (staging.gaveWay) {
@@ -195,17 +197,19 @@ export class Rollouts {
 
   /** Takes the trials that have passed to the other pods. Pods that are away or busy catch up by themselves. */
   async #promote(resolve: (candidates: Candidate[]) => Resolution): Promise<boolean> {
-    const { fleet, catalog } = this.#options;
+    const { fleet, catalog, spec } = this.#options;
     const trials = this.canary.promotable(({ candidate, until }) => {
       // A watched version whose successor is being fetched is about to be superseded.
       return until === undefined || !candidate.resources.some((key) => catalog.pending.has(key));
     });
-    if (trials.length === 0) return false;
+    if (trials.length === 0 || spec().suspend) return false;
 
     const candidates = trials.map(({ candidate }) => candidate);
     const began = Math.min(...trials.map((trial) => trial.began));
     const next = trials.length === this.canary.trials.length ? this.#onTrial : resolve(candidates);
-    const rest = fleet.members.filter((member) => member !== this.canary.member && fleet.isFree(member));
+    const rest = fleet.members.filter(
+      (member) => member !== this.canary.member && fleet.isFree(member) && !member.fault,
+    );
     const outcomes = (await fleet.offer(rest, next, { trial: false })).map(outcomeOf);
     const failures = outcomes.flatMap((outcome, index) => {
       const member = rest[index]!;
@@ -214,7 +218,8 @@ export class Rollouts {
     });
     if (failures.length > 0) {
       this.failures.record(failures, candidates, next, began);
-      return this.#withdraw(trials);
+      this.#withdraw(trials);
+      return true;
     }
     this.canary.finish(trials);
     this.#assigning = true;

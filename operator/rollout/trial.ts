@@ -13,16 +13,23 @@ const WARM_UP_MS = 2000;
 export interface TrialOptions {
   link: PodLink;
   baselines: Record<BundleId, Baseline>;
+  /** The names of the services that the change's bundles provide, or did before it. */
+  services: string[];
   rollout: RolloutSpec;
   began: number;
   /** It has passed or failed. */
   ended(): void;
 }
 
+export function needsWatching({ replacesCode }: Candidate, { strategy }: RolloutSpec): boolean {
+  return replacesCode && strategy === 'Canary';
+}
+
 /** A change that the canary pod has accepted, and is watched there for as long as its kind asks. */
 export class Trial {
   readonly candidate: Candidate;
   readonly baselines: Record<BundleId, Baseline>;
+  readonly services: string[];
   /** When it was offered to the canary. */
   readonly began: number;
   /** When the watch ends. Undefined for a change that needs none. */
@@ -36,11 +43,11 @@ export class Trial {
   constructor(candidate: Candidate, options: TrialOptions) {
     this.candidate = candidate;
     this.baselines = options.baselines;
+    this.services = options.services;
     this.began = options.began;
     this.#options = options;
-    const { strategy, canarySeconds } = options.rollout;
-    if (strategy === 'Canary' && candidate.replacesCode) {
-      this.until = Date.now() + canarySeconds * 1000;
+    if (needsWatching(candidate, options.rollout)) {
+      this.until = Date.now() + options.rollout.canarySeconds * 1000;
       void this.#watch(this.until);
     } else {
       this.passed = true;

@@ -32,7 +32,8 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
   const { resource, prepared } = entry;
   const key = resourceKey(resource);
   const generation = resource.metadata.generation ?? 1;
-  const { trouble, ...verdict } = judgeResource(entry, observation, context.recent);
+  const stalled = context.before?.find((old) => old.type === 'Stalled' && old.observedGeneration === generation);
+  const { trouble, ...verdict } = judgeResource(entry, observation, context.recent, stalled?.reason);
   const trial = observation.trials.get(key);
   const input = prepared.state === 'ready' ? prepared.input : undefined;
   const common: RolloutStatus = {

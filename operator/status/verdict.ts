@@ -23,13 +23,14 @@ export type Judgement = Verdict & { trouble?: Trouble };
 /**
  * Where a resource stands.
  * @param recent whether it changed so lately that the rest of its `kubectl apply` may still be coming.
+ * @param stalledBy the code that has stalled this generation. Others' fetches do not make that news again.
  */
-export function judgeResource(entry: Entry, observation: Observation, recent: boolean): Judgement {
+export function judgeResource(entry: Entry, observation: Observation, recent: boolean, stalledBy?: string): Judgement {
   const key = resourceKey(entry.resource);
   const { prepared } = entry;
   const inForce = observation.good.inputs.get(key);
   const troubled = (trouble: Trouble, patient = false): Judgement => ({
-    type: patient ? 'reconciling' : 'stalled',
+    type: patient && trouble.fault.code !== stalledBy ? 'reconciling' : 'stalled',
     reason: trouble.fault.code,
     message: tell(trouble, inForce),
     trouble,

@@ -1,11 +1,14 @@
 import { expect, test } from 'vitest';
-import { answering, bundle, config, listening } from '../support/resources.ts';
+import { answering, bundle, config, feature, inline, listening } from '../support/resources.ts';
 import { useRig } from './rig.ts';
 
 const rig = useRig(2, { GRAFT_HANG_SECONDS: '3', NODE_OPTIONS: '--max-old-space-size=150' });
 
 const handling = (body) =>
   bundle('a', `export const start = (context) => void context.http.handler('/a', (request, response) => { ${body} });`);
+const provider = (body) => bundle('b', answering('b', '', `context.services.register('b', { get() { ${body} } });`));
+const consumer = (mark = '') => handling(`response.end(context.services.reference('b').get()); // ${mark}\n`);
+const unhealthy = 'context.health(() => { throw new Error("no database"); });';
 const failing = (mark = '') => handling(`response.statusCode = 500; response.end('${mark}');`);
 
 /** Sends requests to every pod until the bundle is no longer reconciling, and gives the answers that each pod gave. */
@@ -16,6 +19,10 @@ async function underTraffic(type) {
   ended.catch(() => {});
   while (!done) for (const [index, answer] of (await rig.answers('/a')).entries()) seen[index].add(answer);
   return { status: await ended, seen };
+}
+
+function untilErrorsStall(key) {
+  return expect.poll(() => rig.answers('/a').then(() => rig.statuses.get(key).fault?.code)).toBe('ErrorRateRose');
 }
 
 async function startFrom(resource, canarySeconds = 600) {
@@ -40,6 +47,35 @@ test('a newer change supersedes a trial, and the old spec ends it', async () => 
     await expect.poll(() => rig.answers('/a')).toEqual([text, 'one']);
   }
   await rig.until('Bundle/a', 'Ready');
+});
+
+test('a member that the next version of a Feature shares with the one on trial is still watched', async () => {
+  const shop = (a, b) =>
+    feature('shop', { bundles: Object.entries({ a, b }).map(([name, code]) => ({ name, source: inline(code) })) });
+  await startFrom(shop(answering('a', 'one'), answering('b', 'one')));
+  const bad = `export const start = (context) => void context.http.handler('/a', (_, response) => response.writeHead(500).end());`;
+  for (const text of ['two', 'three']) {
+    rig.apply(shop(bad, answering('b', text)));
+    await expect.poll(() => rig.answers('/b')).toEqual([text, 'one']);
+  }
+  await untilErrorsStall('Feature/shop');
+});
+
+test('an engine that closes takes its trial back', async () => {
+  await startFrom(bundle('a', answering('a', 'one')));
+  rig.apply(bundle('a', answering('a', 'two')));
+  await rig.until('Bundle/a', 'Reconciling', 'Canary');
+  await rig.engine.close();
+  await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('one'));
+});
+
+test('a trial that a killed engine left on the canary is watched by the next', async () => {
+  await startFrom(bundle('a', answering('a', 'one')));
+  rig.apply(failing());
+  await rig.until('Bundle/a', 'Reconciling', 'Canary');
+  await rig.killEngine();
+  await rig.startEngine();
+  await untilErrorsStall('Bundle/a');
 });
 
 test('a trial moves to another pod when its pod is deleted', async () => {
@@ -69,7 +105,7 @@ test('a version that is already broken does not block a partial fix', async () =
 });
 
 test.each([
-  ['a failing health check', 'context.health(() => { throw new Error("no database"); });', 'no database'],
+  ['a failing health check', unhealthy, 'no database'],
   ['an uncaught error', 'setTimeout(() => { throw new Error("late boom"); }, 300);', 'late boom'],
 ])('%s rolls the canary back', async (_, prelude, message) => {
   await startFrom(bundle('a', answering('a', 'one')));
@@ -78,13 +114,23 @@ test.each([
   await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('one'));
 });
 
-test("a provider that makes its consumer's requests fail is rolled back", async () => {
-  const provider = (body) => bundle('b', answering('b', '', `context.services.register('b', { get() { ${body} } });`));
-  await rig.deploy(provider('return "fine";'));
-  await startFrom(handling(`response.end(context.services.reference('b').get());`));
+test("a provider that makes its consumer's requests fail is rolled back, and no bystander with it", async () => {
+  await rig.deploy(provider('return "fine";'), bundle('c', answering('c', 'one')));
+  await startFrom(consumer());
   await rig.answers('/a');
-  rig.apply(provider('throw new Error("boom");'));
-  await expect.poll(() => rig.answers('/a').then(() => rig.statuses.get('Bundle/b').fault?.code)).toBe('ErrorRateRose');
+  await rig.applyAtOnce(provider('throw new Error("boom");'), bundle('c', answering('c', 'two')));
+  await rig.until('Bundle/c', 'Reconciling', 'Canary');
+  await untilErrorsStall('Bundle/b');
+  await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('fine'));
+  expect(await rig.answers('/c')).toEqual(['two', 'one']);
+});
+
+test('a broken provider does not hide behind a consumer that changed with it', async () => {
+  await rig.deploy(provider('return "fine";'));
+  await startFrom(consumer('one'));
+  await rig.answers('/a');
+  await rig.applyAtOnce(provider('throw new Error("boom");'), consumer('two'));
+  await untilErrorsStall('Bundle/b');
   await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('fine'));
 });
 

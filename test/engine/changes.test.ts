@@ -1,4 +1,5 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startProcessPod } from '../../cli/local/process-pod.ts';
 import { answering, bundle, config, feature, inline, listening } from '../support/resources.ts';
 import { useRig } from './rig.ts';
 
@@ -77,6 +78,7 @@ describe('code', () => {
     expect(rig.statuses.get('Bundle/a').fault.message).toContain('try 1');
     rig.retry('Bundle/a');
     expect((await rig.until('Bundle/a', 'Stalled')).message).toContain('try 2');
+    expect(rig.engine.state.history.map(({ result }) => result)).toEqual(['RolledBack', 'Deployed']);
   });
 
   test('stays as it is while the Runtime is suspended', async () => {
@@ -97,6 +99,35 @@ describe('wired bundles', () => {
     await rig.deploy(library('1.0.0'));
     await rig.until('Bundle/user', 'Ready');
     await expect.poll(() => rig.statuses.get('Bundle/lib').neededBy).toEqual(['Bundle/user']);
+  });
+
+  test('stay Stalled while other sources are fetched', async () => {
+    rig.apply(user('^1.0.0'));
+    await rig.until('Bundle/user', 'Stalled');
+    rig.setSecret('slow');
+    rig.apply(bundle('slow', '', undefined, { source: { configMapRef: { name: 'slow' } } }));
+    await rig.deploy(bundle('a', answering('a', 'one')));
+    expect(rig.statuses.get('Bundle/user').conditions.at(-1).type).toBe('Stalled');
+  });
+
+  test('name the version that they need when it failed to start', async () => {
+    rig.apply(bundle('lib', 'export function start() { throw new Error("boom"); }', { version: '1.0.0' }));
+    await rig.until('Bundle/lib', 'Stalled');
+    rig.apply(user('^1.0.0'));
+    expect((await rig.until('Bundle/user', 'Stalled')).fault.resource).toBe('Bundle/lib');
+  });
+
+  test('keep a system package for as long as pods with it serve', async () => {
+    const old = await startProcessPod({ name: 'old', env: { GRAFT_SYSTEM_PACKAGES: 'semver' }, onLog: () => {} });
+    onTestFinished(() => old.stop());
+    rig.usePods([old]);
+    await rig.deploy(bundle('a', `import 'semver';${answering('a', 'one')}`, { peerDependencies: { semver: '*' } }));
+    rig.usePods([old, rig.pods[0]]);
+    await rig.deploy(bundle('b', answering('b', 'one')));
+    expect((await rig.until('Bundle/a', 'Stalled')).message).toContain('in pod pod-0');
+    expect(await (await fetch(`${old.url}/a`)).text()).toBe('one');
+    rig.usePods(rig.pods);
+    await expect.poll(() => rig.engine.summary().bundles).toBe(1);
   });
 
   test('hold a library that would break them, until they move with it', async () => {
@@ -172,6 +203,46 @@ describe('configuration', () => {
     await rig.deploy(config('a', { size: 1 }));
     await rig.until('Bundle/a', 'Ready');
   });
+
+  test('does so too when it has to settle first', async () => {
+    rig.apply(bundle('a', listening('a', 'if (!config) throw new Error("required")')));
+    await rig.until('Bundle/a', 'Stalled');
+    for (const name of ['one', 'two']) rig.setSecret(name, { [name]: 'some value' });
+    await rig.deploy(fromSecret('a'));
+    await rig.until('Bundle/a', 'Ready');
+  });
+
+  test('does so too when it comes while the bundle is failing', async () => {
+    const slowly = `await new Promise((resolve) => setTimeout(resolve, 500));
+      context.config.register('a', { updated(config) { if (!config) throw new Error('required'); } });`;
+    rig.apply(bundle('a', answering('a', 'one', slowly)));
+    await rig.until('Bundle/a', 'Reconciling', 'RollingOut');
+    await rig.deploy(config('a', { size: 1 }));
+    await rig.until('Bundle/a', 'Ready');
+  });
+});
+
+test('a deleted Feature serves until the one that takes its place does', async () => {
+  const shop = (name, source) => feature(name, { name: 'shop', bundles: [{ name: 'a', source }] });
+  await rig.deploy(shop('shop-1', inline(answering('a', 'one'))));
+  rig.setSecret('code');
+  rig.apply(shop('shop-2', { configMapRef: { name: 'code' } }));
+  rig.delete('Feature/shop-1');
+  await expect.poll(() => rig.engine.summary().heldRemovals).toMatchObject([{ code: 'SuccessorNotReady' }]);
+  rig.setSecret('code', { 'index.ts': answering('a', 'bad', 'throw new Error("boom");') });
+  await rig.until('Feature/shop-2', 'Stalled');
+  await rig.deploy(bundle('b', answering('b', 'one')));
+  expect(await rig.answers('/a')).toEqual(rig.everywhere('one'));
+  rig.setSecret('code', { 'index.ts': answering('a', 'two') });
+  await rig.until('Feature/shop-2', 'Ready');
+  expect(await rig.answers('/a')).toEqual(rig.everywhere('two'));
+  expect(rig.engine.summary().heldRemovals).toEqual([]);
+});
+
+test('a Feature names one that requires it and brings no bundle', async () => {
+  await rig.deploy(feature('base', { bundles: [{ name: 'a', source: inline(answering('a', 'one')) }] }));
+  await rig.deploy(feature('all', { requires: [{ name: 'base' }] }));
+  await expect.poll(() => rig.statuses.get('Feature/base').neededBy).toEqual(['Feature/all']);
 });
 
 test('a Feature with one broken member changes nothing, and names the member', async () => {
@@ -203,6 +274,56 @@ describe('a new engine', () => {
     await rig.deploy(bundle('b', answering('b', '')));
     expect(await rig.answers('/a')).toEqual(answers);
     for (const [key, status] of statuses) expect(rig.engine.status(key)).toEqual(status);
+  });
+
+  test('leaves in place what the last one deployed and did not get to store', async () => {
+    await rig.deploy(bundle('b', answering('b', 'one')));
+    const { save } = rig.store;
+    rig.store.save = () => Promise.reject(new Error('no API server'));
+    rig.apply(bundle('a', `const mark = String(Math.random());${answering('a', 'MARK').replace('"MARK"', 'mark')}`));
+    await rig.until('Bundle/a', 'Reconciling', 'PlanNotSaved');
+    const answers = await rig.answers('/a');
+    await rig.killEngine();
+    rig.store.save = save;
+    await rig.startEngine();
+    await rig.until('Bundle/a', 'Ready');
+    expect(await rig.answers('/a')).toEqual(answers);
+  });
+
+  test('does not push a failed change again for the sake of what went with it', async () => {
+    await rig.deploy(library('1.0.0'), user('^1.0.0'));
+    const counting = 'throw new Error(`load ${(globalThis.loads = (globalThis.loads ?? 0) + 1)}`);';
+    await rig.applyAtOnce(bundle('lib', `export const text = ''; ${counting}`, { version: '2.0.0' }), user('^2.0.0'));
+    const holds = () => [...rig.engine.state.records.values()].flatMap(({ hold }) => hold?.fault.message ?? []);
+    await expect.poll(holds).not.toEqual([]);
+    for (const key of ['Bundle/lib', 'Bundle/user']) await rig.until(key, 'Stalled');
+    const before = holds();
+    await rig.restartEngine();
+    await rig.deploy(bundle('b', answering('b', 'one')));
+    expect(holds()).toEqual(before);
+  });
+
+  test('tries a version again when the config that it refused was deleted in the meantime', async () => {
+    await rig.deploy(config('a', { size: 1 }));
+    rig.apply(bundle('a', listening('a', 'if (config) throw new Error("unwanted")')));
+    await rig.until('Bundle/a', 'Stalled');
+    await rig.engine.close();
+    rig.resources.delete('ManagedServiceConfig/a');
+    await rig.startEngine();
+    await rig.until('Bundle/a', 'Ready');
+  });
+
+  test('backs off from a lost artifact, and takes a version that replaces it', async () => {
+    rig.usePods(rig.pods.slice(0, 1));
+    await rig.deploy(bundle('a', answering('a', 'lost')));
+    const searches = [];
+    rig.store.archive = async () => void searches.push(performance.now());
+    await rig.restartEngine(rig.pods.slice(1));
+    await expect.poll(() => searches.length).toBeGreaterThan(2);
+    expect(searches[2] - searches[0]).toBeGreaterThan(400);
+    expect(rig.engine.summary().fault.code).toBe('ArtifactUnavailable');
+    await rig.deploy(bundle('a', answering('a', 'found')));
+    expect(rig.engine.summary().fault).toBeUndefined();
   });
 
   test('gives a pod the last good version of a source that was overwritten', async () => {

@@ -38,7 +38,7 @@ class Rig {
     await expect.poll(() => this.engine.summary().pods.every(({ state }) => state === 'Current')).toBe(true);
   }
 
-  async startEngine() {
+  async startEngine(pods = this.pods) {
     const dirty = new Set();
     const flush = () => {
       for (const key of dirty) {
@@ -60,8 +60,19 @@ class Rig {
     this.engine = engine;
     engine.configure(this.spec);
     for (const [key, resource] of this.resources) engine.set({ ...resource, status: this.statuses.get(key) });
-    this.usePods(this.pods);
+    this.usePods(pods);
     await engine.start();
+  }
+
+  async restartEngine(pods = this.pods) {
+    await this.engine.close();
+    await this.startEngine(pods);
+  }
+
+  /** Ends the engine as a killed operator ends: with no last word to the pods. */
+  async killEngine() {
+    this.usePods([]);
+    await this.engine.close();
   }
 
   usePods(pods) {
@@ -80,6 +91,14 @@ class Rig {
       this.resources.set(key, { ...resource, metadata: { ...resource.metadata, generation } });
       this.engine.set(this.resources.get(key));
     }
+  }
+
+  /** Applies the resources so that they reach the canary in one push, however long each takes to pack. */
+  async applyAtOnce(...resources) {
+    this.configure({ suspend: true });
+    this.apply(...resources);
+    for (const resource of resources) await this.until(resourceKey(resource), 'Reconciling', 'Suspended');
+    this.configure({ suspend: false });
   }
 
   /** Applies the resources, and waits until all are Ready. */
@@ -102,10 +121,11 @@ class Rig {
     this.engine.set(resource);
   }
 
-  setSecret(name, values) {
-    const data = new Map(Object.entries(values).map(([key, value]) => [key, Buffer.from(value)]));
-    this.secrets.set(name, { state: 'found', data });
-    this.engine.referenceChanged({ kind: 'Secret', name });
+  /** Sets the Secret and the ConfigMap of this name. Without values, they are still being read. */
+  setSecret(name, values?) {
+    const data = new Map(Object.entries(values ?? {}).map(([key, value]) => [key, Buffer.from(value)]));
+    this.secrets.set(name, values ? { state: 'found', data } : { state: 'loading' });
+    for (const kind of ['Secret', 'ConfigMap']) this.engine.referenceChanged({ kind, name });
   }
 
   /** Waits for the current generation to have this true condition, and gives it with the rest of the status. */

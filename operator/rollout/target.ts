@@ -1,0 +1,60 @@
+import type { ResourceKey } from '../../crds/index.ts';
+import type { Entry } from '../inputs/catalog.ts';
+import { plan } from '../plan/index.ts';
+import { versionsOf } from '../plan/names.ts';
+import type { Input, PlanResult, Refusal, Resolution, SystemPackages } from '../plan/types.ts';
+import { satisfies } from '../plan/versions.ts';
+import { desiredInputs, type Situation } from './desired.ts';
+import { FAULTS } from './faults.ts';
+
+type Entries = Situation['catalog']['entries'];
+
+/** Where the Runtime is heading, and why each resource that is left behind is. */
+export function planTarget(situation: Situation, systemPackages: SystemPackages): PlanResult {
+  const { good, catalog } = situation;
+  const asked = plan({ desired: desiredInputs(situation), previous: good, systemPackages });
+  const refusals = new Map([...asked.refusals].map(([key, refusal]) => [key, withProvider(key, refusal, situation)]));
+  const standIns = awaitingSuccessors(good, asked.resolution, catalog.entries);
+  if (standIns.length === 0) return { resolution: asked.resolution, refusals };
+
+  const desired = new Map(asked.resolution.inputs);
+  for (const { key, input, successor } of standIns) {
+    desired.set(key, input);
+    const message = `${key} serves on, since ${successor}, which takes its place, is not in force.`;
+    refusals.set(key, { type: 'held', fault: { ...FAULTS.SuccessorNotReady, message }, cause: successor });
+  }
+  const kept = plan({ desired, previous: good, systemPackages });
+  return { resolution: kept.resolution, refusals: new Map([...kept.refusals, ...refusals]) };
+}
+
+/** The installed Features that were deleted in favour of another of the same name, which cannot go in yet. */
+function awaitingSuccessors(
+  good: Resolution,
+  target: Resolution,
+  entries: Entries,
+): { key: ResourceKey; input: Input; successor: ResourceKey }[] {
+  return [...good.features.keys()].flatMap((key) => {
+    const input = good.inputs.get(key);
+    if (entries.has(key) || target.inputs.has(key) || input?.kind !== 'Feature') return [];
+    const namesakes = [...entries].filter(([, entry]) => featureName(entry) === input.feature.name);
+    if (namesakes.some(([other]) => target.features.has(other))) return [];
+    const [successor] = namesakes.find(([other]) => !target.inputs.has(other)) ?? [];
+    return successor ? [{ key, input, successor }] : [];
+  });
+}
+
+function featureName({ resource }: Entry): string | undefined {
+  return resource.kind === 'Feature' ? (resource.spec.name ?? resource.metadata.name) : undefined;
+}
+
+/** The planner never sees a version that is held, so it cannot say that this is the one which is missing. */
+function withProvider(key: ResourceKey, refusal: Refusal, { catalog, held }: Situation): Refusal {
+  const { missing, fault, cause } = refusal;
+  if (!missing || cause) return refusal;
+  const provides = (other: ResourceKey): boolean =>
+    versionsOf(catalog.entries.get(other)?.input, missing).some((version) => satisfies(version, missing.range));
+  const provider = [...held.keys()].find((other) => other !== key && provides(other));
+  if (!provider) return refusal;
+  const message = `${fault.message} ${provider} would provide it, but is not in force itself.`;
+  return { ...refusal, cause: provider, fault: { ...fault, message, remedy: `See why with graft why ${provider}.` } };
+}
