@@ -16,7 +16,9 @@ export interface BundleContext {
   readonly bundle: BundleIdentity;
   /** Each line carries the bundle's name and version. */
   readonly log: Logger;
-  /** Aborted when the bundle stops. */
+  /** Aborted when the bundle gets no more new requests: the time to end event streams, and to stop taking work. */
+  readonly draining: AbortSignal;
+  /** Aborted when the bundle stops, which is after the drain. */
   readonly signal: AbortSignal;
   /** A structured clone of what the replaced revision's `handover` returned. */
   readonly previous: unknown;

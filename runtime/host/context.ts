@@ -20,6 +20,9 @@ export function createContext(home: Scope): BundleContext {
     get signal() {
       return scope().signal;
     },
+    get draining() {
+      return scope().draining;
+    },
     get previous() {
       return owner.previous;
     },

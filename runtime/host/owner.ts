@@ -89,7 +89,7 @@ export class Owner {
 
   /** Counts an error that nobody caught. */
   charge(error: unknown, doing?: string): void {
-    if (!this.root.active && followsFromStop(error)) return;
+    if (followsFromStop(error) && (!this.root.active || this.root.draining.aborted)) return;
     const fault = this.explain(error, FAULTS.UncaughtError, doing);
     this.uncaught += 1;
     this.trouble = { fault, at: performance.now() };

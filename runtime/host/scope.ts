@@ -46,6 +46,8 @@ export class Scope {
   readonly #cleanups = new Set<Cleanup>();
   #finalizer: Cleanup | undefined;
   #controller: AbortController | undefined;
+  #drainController: AbortController | undefined;
+  #draining = false;
   #stopping: Promise<void> | undefined;
   #state: 'open' | 'stopping' | 'stopped' | 'disposed' = 'open';
   #markClosed!: () => void;
@@ -74,8 +76,20 @@ export class Scope {
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
-    if (this.#state !== 'open') this.#controller.abort(this.#stoppedError());
+    if (this.#state !== 'open') this.#abort(this.#controller);
     return this.#controller.signal;
+  }
+
+  get draining(): AbortSignal {
+    this.#drainController ??= new AbortController();
+    if (this.#draining) this.beginDrain();
+    return this.#drainController.signal;
+  }
+
+  /** Tells its code that it gets no new work. */
+  beginDrain(): void {
+    this.#draining = true;
+    this.#abort(this.#drainController);
   }
 
   openHttp(): HttpScope {
@@ -85,7 +99,15 @@ export class Scope {
     const { router } = owner.framework;
     const { id, codeId, log } = owner;
     const { name, directory } = owner.identity;
-    this.http = router.open({ id, name, directory, codeId, log, changed: () => owner.changed() });
+    this.http = router.open({
+      id,
+      name,
+      directory,
+      codeId,
+      log,
+      changed: () => owner.changed(),
+      charge: owner.charge.bind(owner),
+    });
     if (this.phase === 'live') router.commit([this.http], []);
     return this.http;
   }
@@ -123,12 +145,16 @@ export class Scope {
     this.owner.framework.aftermath?.add(label, task);
   }
 
+  get settled(): boolean {
+    return !this.work.busy && this.family.every(({ active, http }) => !active || (http?.settled ?? true));
+  }
+
   /** Waits until all that was registered so far can serve. */
   async settle(): Promise<void> {
     do {
       await this.work.idle();
       for (const { http } of this.family.filter((scope) => scope.active)) await http?.ready();
-    } while (this.work.busy);
+    } while (!this.settled);
   }
 
   /** Keeps the scope from going live. @returns false when it is too late for that. */
@@ -176,7 +202,8 @@ export class Scope {
 
   async #stop(): Promise<void> {
     this.#state = 'stopping';
-    this.#controller?.abort(this.#stoppedError());
+    this.beginDrain();
+    this.#abort(this.#controller);
     const { http, calls, owner } = this;
     // Discarded staging has had no drain, and `stop` can close only what its callbacks have finished opening.
     if (!this.committed && calls.busy) await within(owner.framework.switchboard.stopSeconds, calls.idle());
@@ -202,6 +229,10 @@ export class Scope {
     } catch (error) {
       owner.note(owner.explain(error, FAULTS.StopFailed, label));
     }
+  }
+
+  #abort(controller: AbortController | undefined): void {
+    if (controller && !controller.signal.aborted) this.owner.run(() => controller.abort(this.#stoppedError()));
   }
 
   #stoppedError(): GraftError {

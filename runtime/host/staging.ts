@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { type BundleId, type Failure, type Fault, type PlannedBundle, toFault } from '../protocol/index.ts';
+import { type BundleId, type Failure, type PlannedBundle, toFault } from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
+import { failureOf, failuresOf, hasFailed, refuseForProvider, timedOut } from './failures.ts';
 import { FAULTS } from './faults.ts';
 import { inWaves, reachable } from './groups.ts';
-import type { Owner } from './owner.ts';
 import type { Revision } from './revision.ts';
 import type { Scope } from './scope.ts';
 import { abortable } from './waiting.ts';
@@ -95,7 +95,7 @@ export class Staging {
       await this.#until(() => this.#busy.size === 0 || (this.#doomed && this.#stalled()));
       if (this.#doomed) return;
       for (const revision of this.revisions.values()) {
-        if (revision.root.work.busy) this.#step(revision, () => revision.root.settle());
+        if (!revision.root.settled) this.#step(revision, () => revision.root.settle());
       }
     } while (this.#busy.size > 0);
   }
@@ -214,31 +214,4 @@ export class Staging {
     this.revisions.delete(revision.id);
     this.#finish(revision);
   }
-}
-
-export function failureOf(bundle: BundleId, owner: Owner | undefined, fault: Fault): Failure {
-  return {
-    bundle,
-    fault,
-    needs: { pids: [...(owner?.needs.pids ?? [])], services: [...(owner?.needs.services ?? [])] },
-  };
-}
-
-function failuresOf(revision: Revision): Failure[] {
-  return revision.root.refusals.map((refusal) => ({ ...failureOf(revision.id, revision, refusal.fault), ...refusal }));
-}
-
-function hasFailed(revision: Revision): boolean {
-  return revision.root.refusals.length > 0;
-}
-
-function refuseForProvider(revision: Revision, failed: Revision[]): void {
-  const names = revision.providers.filter((provider) => failed.includes(provider)).map(({ identity }) => identity.name);
-  revision.root.refuse({ ...FAULTS.DependencyFailed, message: `It needs ${names.join(' and ')}, which did not start` });
-}
-
-function timedOut({ waits, unfinished, identity }: Revision, seconds: number): Fault {
-  const services = [...waits].map(({ label }) => `; it waits for ${label}`).join('');
-  const message = `${identity.name} did not start in ${seconds} s: stuck in ${unfinished.join(', ')}${services}`;
-  return { ...FAULTS.StartTimedOut, message };
 }

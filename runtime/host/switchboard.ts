@@ -121,6 +121,7 @@ export class Switchboard {
   }
 
   async #drain(scopes: Scope[], requests: Promise<unknown> | undefined): Promise<void> {
+    for (const scope of scopes) scope.beginDrain();
     const deadline = new AbortController();
     const connections = Promise.allSettled(routesOf(scopes).map((http) => http.drain(deadline.signal)));
     const quiet = async (): Promise<void> => {

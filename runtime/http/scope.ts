@@ -63,6 +63,10 @@ export class Scope implements HttpScope, Tenant {
     return this.#routes().map((route) => route.prefix);
   }
 
+  get settled(): boolean {
+    return !this.#failure && !this.#routes().some((route) => route.starting);
+  }
+
   async ready(): Promise<void> {
     // A plugin may register further routes as it starts.
     for (let route; !this.#failure && (route = this.#routes().find((one) => one.starting));) await route.starting;
@@ -110,7 +114,7 @@ export class Scope implements HttpScope, Tenant {
     try {
       await route.mount.ready;
     } catch (error) {
-      if (this.#live) this.owner.log.error({ err: error }, `The route ${route.prefix} could not start`);
+      if (this.#live) this.owner.charge(error, `the route ${route.prefix}`);
       else if (this.#registered.has(route)) this.#failure ??= { error };
       this.#dispose(route);
     }

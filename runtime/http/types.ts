@@ -15,6 +15,8 @@ export interface HttpOwner {
   log: Logger;
   /** Its routes changed after the commit. */
   changed(): void;
+  /** A route that nobody waits for could not start. */
+  charge(error: unknown, doing: string): void;
 }
 
 /** The requests that one revision answered. */
@@ -30,6 +32,8 @@ export interface HttpScope {
   readonly api: HttpApi;
   readonly prefixes: string[];
   readonly traffic: Traffic;
+  /** Whether `ready` would resolve at once. */
+  readonly settled: boolean;
   /** Waits until all that was registered so far can serve. Rejects with a plugin's own error. */
   ready(): Promise<void>;
   /** Waits for its requests, streams and WebSockets; when `deadline` aborts, it closes those that are left. */

@@ -113,3 +113,51 @@ describe('a secret', () => {
     expect(JSON.stringify(logs)).not.toContain('MARKER');
   });
 });
+
+describe('a Fastify plugin that is registered in answer to a service', () => {
+  const extender = starting(`context.services.track('plugin', {
+    added: (plugin) => void context.http.fastify('/plugin', plugin),
+  });`);
+  const broken = starting(`await new Promise((resolve) => setTimeout(resolve, 20));
+    context.services.register('plugin', async () => { throw new Error('no such schema'); });`);
+
+  it('fails the change that stages its bundle, when it cannot start', async () => {
+    const { apply } = await startHost();
+    const { failures } = await apply({ bundles: { extender, broken } });
+    expect(failures).toMatchObject([{ bundle: 'extender', fault: { message: 'no such schema' } }]);
+  });
+
+  it('shows in the report of a bundle that runs', async () => {
+    const { deploy, host } = await startHost();
+    await deploy({ extender });
+    await deploy({ broken });
+    await expect.poll(() => host.report('extender').lastError?.message).toBe('the route /plugin: no such schema');
+  });
+});
+
+describe('an event stream', () => {
+  const feed = (version, options) =>
+    starting(
+      `const clients = new Set();
+      context.http.handler('/feed', (_, response) => {
+        clients.add(response.writeHead(200, { 'content-type': 'text/event-stream' }));
+        response.write('data: ${version}\\n\\n');
+      });
+      context.draining.addEventListener('abort', () => {
+        note('draining ${version}', context.signal.aborted);
+        for (const client of clients) client.end();
+      });`,
+      options,
+    );
+
+  it.each(['Overlap', 'Recreate'])('can end as soon as its revision drains (%s)', async (updateStrategy) => {
+    const { apply, deploy, url, notes } = await startHost({ drainSeconds: 600 });
+    await deploy({ feed: feed(1, { updateStrategy }) });
+    const stream = await fetch(`${url}/feed`);
+    if (updateStrategy === 'Overlap') await apply({ bundles: { feed: starting(`throw new Error('broken');`) } });
+    expect(notes).toEqual([]);
+    await deploy({ feed: feed(2, { updateStrategy }) });
+    expect(await stream.text()).toBe('data: 1\n\n');
+    expect(notes).toEqual(['draining 1 false']);
+  });
+});

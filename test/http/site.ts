@@ -20,7 +20,8 @@ export async function startSite() {
   const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
 
   async function stage(name, register, directory = '.') {
-    const scope = router.open({ id: name, name, directory, log, changed: () => changes.push(name) });
+    const charge = (err, doing) => log.error({ err }, doing);
+    const scope = router.open({ id: name, name, directory, log, charge, changed: () => changes.push(name) });
     register(scope.api);
     await scope.ready();
     return scope;

@@ -76,7 +76,7 @@ test('a route can come and go after the commit, and its requests finish before i
   await expect.poll(() => closed).toBe(true);
 });
 
-test('a late plugin that fails is logged and gives its prefix up', async () => {
+test('a late plugin that fails is charged and gives its prefix up', async () => {
   const site = await startSite();
   const scope = await site.install('a', () => {});
   scope.api.fastify('/a', async () => Promise.reject(new Error('late')));

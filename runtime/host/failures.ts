@@ -1,0 +1,32 @@
+// Why a staged revision cannot go in.
+import type { BundleId, Failure, Fault } from '../protocol/index.ts';
+import { FAULTS } from './faults.ts';
+import type { Owner } from './owner.ts';
+import type { Revision } from './revision.ts';
+
+export function failureOf(bundle: BundleId, owner: Owner | undefined, fault: Fault): Failure {
+  return {
+    bundle,
+    fault,
+    needs: { pids: [...(owner?.needs.pids ?? [])], services: [...(owner?.needs.services ?? [])] },
+  };
+}
+
+export function failuresOf(revision: Revision): Failure[] {
+  return revision.root.refusals.map((refusal) => ({ ...failureOf(revision.id, revision, refusal.fault), ...refusal }));
+}
+
+export function hasFailed(revision: Revision): boolean {
+  return revision.root.refusals.length > 0;
+}
+
+export function refuseForProvider(revision: Revision, failed: Revision[]): void {
+  const names = revision.providers.filter((provider) => failed.includes(provider)).map(({ identity }) => identity.name);
+  revision.root.refuse({ ...FAULTS.DependencyFailed, message: `It needs ${names.join(' and ')}, which did not start` });
+}
+
+export function timedOut({ waits, unfinished, identity }: Revision, seconds: number): Fault {
+  const services = [...waits].map(({ label }) => `; it waits for ${label}`).join('');
+  const message = `${identity.name} did not start in ${seconds} s: stuck in ${unfinished.join(', ')}${services}`;
+  return { ...FAULTS.StartTimedOut, message };
+}
