@@ -18,7 +18,12 @@ export const KARAF_VERSION = '4.4.10';
 const CACHE = projectPath('node_modules/.cache/graft-bench');
 
 /** The bundles of the `felix-http` feature, which the distribution does not hold. */
-const FELIX_HTTP = { 'servlet-api': '1.2.0', jetty: '4.2.2', whiteboard: '4.0.0' };
+const FELIX_HTTP = [
+  ['org.apache.felix', 'org.apache.felix.http.servlet-api', '1.2.0'],
+  ['org.apache.felix', 'org.apache.felix.http.jetty', '4.2.2'],
+  ['org.apache.felix', 'org.apache.felix.http.whiteboard', '4.0.0'],
+  ['org.apache.karaf.webconsole', 'org.apache.karaf.webconsole.http', KARAF_VERSION],
+];
 
 const DRIVER_MANIFEST = `Bundle-ManifestVersion: 2
 Bundle-SymbolicName: bench.driver
@@ -38,10 +43,9 @@ async function install(home: string): Promise<void> {
   const file = await artifact('org.apache.karaf', 'apache-karaf', KARAF_VERSION, 'tar.gz');
   await extract({ file, cwd: home, strip: 1 });
   const classPath = [join(home, 'lib/boot/*')];
-  for (const [part, version] of Object.entries(FELIX_HTTP)) {
-    const name = `org.apache.felix.http.${part}`;
-    const jar = join(home, 'system/org/apache/felix', name, version, `${name}-${version}.jar`);
-    await cp(await artifact('org.apache.felix', name, version, 'jar'), jar);
+  for (const [group, name, version] of FELIX_HTTP) {
+    const jar = join(home, 'system', ...group.split('.'), name, version, `${name}-${version}.jar`);
+    await cp(await artifact(group, name, version, 'jar'), jar);
     classPath.push(jar);
   }
   const [classes, manifest] = [join(home, 'classes'), join(home, 'manifest')];
