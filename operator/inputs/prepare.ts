@@ -7,10 +7,11 @@ import {
   type FeatureSpec,
   type ManagedServiceConfig,
 } from '../../crds/index.ts';
-import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
+import { type Fault, GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import type { BundleInput, ConfigInput, Contents, Input } from '../plan/types.ts';
 import type { Packed, SourceState } from '../sources/types.ts';
 import type { Version } from '../store/types.ts';
+import { checkDepth } from '../values/limits.ts';
 import type { References } from '../values/references.ts';
 import { resolveConfig } from '../values/resolve.ts';
 
@@ -57,8 +58,13 @@ export function prepare(
   }
   if (sources.some(({ found }) => found.state === 'pending')) return { state: 'pending' };
 
-  const input = resource.kind === 'Bundle' ? bundleResource(resource, packed) : feature(resource, packed);
-  return { state: 'ready', input, version: { spec: resource.spec, packed: { ...packed } }, warnings };
+  try {
+    const input = resource.kind === 'Bundle' ? bundleResource(resource, packed) : feature(resource, packed);
+    return { state: 'ready', input, version: { spec: resource.spec, packed: { ...packed } }, warnings };
+  } catch (error) {
+    if (error instanceof GraftError) return { state: 'failed', fault: error.fault };
+    throw error;
+  }
 }
 
 function prepareConfig(resource: ManagedServiceConfig, references: References): Prepared {
@@ -88,6 +94,7 @@ function bundleInput(name: string, fields: BundleFields, { digest, manifest }: P
 }
 
 function featureConfig({ pid, factoryPid, name, properties }: FeatureSpec['configs'][number]): ConfigInput {
+  checkDepth(properties);
   const target = factoryPid === undefined ? { pid: pid! } : { pid: factoryPid, instance: name };
   return { ...target, properties: properties as JsonObject, secrets: [], secretPaths: [] };
 }

@@ -1,6 +1,6 @@
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { packArchive, packFiles, type PackOptions } from '../pack/index.ts';
-import type { Lookup } from '../values/references.ts';
+import { type Lookup, sourceReference } from '../values/references.ts';
 import { checkArchive, digestMismatch, sha256 } from './digest.ts';
 import { FAULTS } from './faults.ts';
 import { createLane, createLanes } from './lane.ts';
@@ -8,7 +8,7 @@ import { certificatesOf } from './network/credentials.ts';
 import { installOptions, type Registries, registriesAt } from './npm/registries.ts';
 import type { Remote } from './remote.ts';
 import { inSession, type Session } from './session.ts';
-import { type Data, isRemote, referenceOf } from './source-key.ts';
+import { type Data, isRemote } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings } from './types.ts';
 
 export interface Job {
@@ -43,7 +43,7 @@ export async function obtain(job: Job): Promise<Obtained> {
 }
 
 function referencedData({ request, lookup }: Job): Data | undefined {
-  const reference = referenceOf(request.source);
+  const reference = sourceReference(request.source);
   if (!reference) return undefined;
   if (lookup?.state === 'found') return lookup.data;
   const problem = lookup?.state === 'loading' ? 'could not be read in time' : 'does not exist';

@@ -1,5 +1,4 @@
 import type { Source } from '../../crds/index.ts';
-import type { Reference } from '../values/references.ts';
 import { sha256 } from './digest.ts';
 import type { SourceRequest } from './types.ts';
 
@@ -8,13 +7,6 @@ export type Data = ReadonlyMap<string, Buffer>;
 
 export function isRemote(source: Source): boolean {
   return Boolean(source.npm ?? source.url ?? source.oci);
-}
-
-/** The ConfigMap that holds a source, or the Secret that opens it. */
-export function referenceOf(source: Source): Reference | undefined {
-  if (source.configMapRef) return { kind: 'ConfigMap', name: source.configMapRef.name };
-  const secret = (source.npm ?? source.url ?? source.oci)?.secretRef;
-  return secret && { kind: 'Secret', name: secret.name };
 }
 
 /** Keys are stored, so a change to how they are made would pack every source again. */

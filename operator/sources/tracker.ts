@@ -1,9 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import type { Lookup, References } from '../values/references.ts';
+import { type Lookup, type References, sourceReference } from '../values/references.ts';
 import { FAULTS } from './faults.ts';
 import { obtain } from './obtain.ts';
-import { referenceOf } from './source-key.ts';
 import { TrackedSource } from './tracked-source.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceTracker, TrackerOptions } from './types.ts';
 
@@ -38,7 +37,7 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
 }
 
 function lookUp(references: References, { source }: SourceRequest): Lookup | undefined {
-  const reference = referenceOf(source);
+  const reference = sourceReference(source);
   return reference && references.get(reference);
 }
 

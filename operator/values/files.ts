@@ -4,8 +4,9 @@ import { parseCfg } from './formats/cfg.ts';
 import { parseEnv } from './formats/env.ts';
 import { parseJson } from './formats/json.ts';
 import { parseProperties } from './formats/properties.ts';
-import { FILE_LIMITS, SyntaxProblem } from './formats/syntax.ts';
+import { SyntaxProblem } from './formats/syntax.ts';
 import { parseYaml } from './formats/yaml.ts';
+import { VALUE_LIMITS } from './limits.ts';
 import { decodeText, splitLines } from './text.ts';
 
 const FORMATS = [
@@ -20,8 +21,8 @@ const FORMATS = [
 export function parseValuesFile(name: string, bytes: Uint8Array, label = name): JsonObject {
   const format = FORMATS.find(({ names }) => names.test(name));
   if (!format) throw new GraftError(FAULTS.UnknownValuesFormat, `${label} is not named as a file of a known format.`);
-  if (bytes.length > FILE_LIMITS.bytes) {
-    const message = `${label} has ${bytes.length} bytes, over the limit of ${FILE_LIMITS.bytes / 2 ** 10} KiB.`;
+  if (bytes.length > VALUE_LIMITS.fileBytes) {
+    const message = `${label} has ${bytes.length} bytes, over the limit of ${VALUE_LIMITS.fileBytes / 2 ** 10} KiB.`;
     throw new GraftError(FAULTS.ValuesTooLarge, message);
   }
   const text = splitLines(decodeText(bytes, { name: label, latin1: format.latin1 })).join('\n');

@@ -1,3 +1,5 @@
+import type { Source } from '../../crds/index.ts';
+
 export interface Reference {
   kind: 'Secret' | 'ConfigMap';
   name: string;
@@ -12,4 +14,11 @@ export type Lookup =
 /** The Secrets and ConfigMaps of one namespace, as far as resources name them. */
 export interface References {
   get(reference: Reference): Lookup;
+}
+
+/** The ConfigMap that holds a source, or the Secret that opens it. */
+export function sourceReference({ configMapRef, npm, url, oci }: Source): Reference | undefined {
+  if (configMapRef) return { kind: 'ConfigMap', name: configMapRef.name };
+  const secret = (npm ?? url ?? oci)?.secretRef;
+  return secret && { kind: 'Secret', name: secret.name };
 }

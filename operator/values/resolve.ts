@@ -1,10 +1,11 @@
-import type { Deployable, ManagedServiceConfig, Source, ValueSource } from '../../crds/index.ts';
+import type { Deployable, ManagedServiceConfig, ValueSource } from '../../crds/index.ts';
 import { type Fault, GraftError, type Json, type JsonObject } from '../../runtime/protocol/index.ts';
 import type { ConfigInput } from '../plan/types.ts';
 import { FAULTS } from './faults.ts';
 import { parseValuesFile } from './files.ts';
+import { checkDepth, checkReferencedSize } from './limits.ts';
 import { isObject, mergeProperties } from './merge.ts';
-import type { Lookup, Reference, References } from './references.ts';
+import { type Lookup, type Reference, type References, sourceReference } from './references.ts';
 import { decodeText } from './text.ts';
 
 export type ResolvedConfig =
@@ -21,13 +22,7 @@ export function referencesOf(resource: Deployable): Reference[] {
 function listReferences({ kind, spec }: Deployable): Reference[] {
   if (kind === 'ManagedServiceConfig') return spec.valuesFrom.map(referenceOf);
   const bundles = kind === 'Bundle' ? [spec] : [spec, ...spec.conditionals].flatMap((part) => part.bundles);
-  return bundles.flatMap(({ source }) => sourceReferences(source));
-}
-
-function sourceReferences({ configMapRef, npm, url, oci }: Source): Reference[] {
-  if (configMapRef) return [{ kind: 'ConfigMap', name: configMapRef.name }];
-  const secretRef = (npm ?? url ?? oci)?.secretRef;
-  return secretRef ? [{ kind: 'Secret', name: secretRef.name }] : [];
+  return bundles.flatMap(({ source }) => sourceReference(source) ?? []);
 }
 
 function targetOf(source: ValueSource): { name: string; key?: string } {
@@ -43,6 +38,8 @@ export function resolveConfig({ metadata, spec }: ManagedServiceConfig, referenc
   const lookups = spec.valuesFrom.map((source) => references.get(referenceOf(source)));
   if (lookups.some(({ state }) => state === 'loading')) return { state: 'pending' };
   try {
+    checkDepth(spec.properties);
+    checkReferencedSize(spec.valuesFrom.reduce((sum, source, index) => sum + sizeOf(source, lookups[index]!), 0));
     const layers = spec.valuesFrom.map((source, index) => ({
       values: read(source, lookups[index]!),
       secret: referenceOf(source).kind === 'Secret',
@@ -63,6 +60,15 @@ export function resolveConfig({ metadata, spec }: ManagedServiceConfig, referenc
   }
 }
 
+function sizeOf(source: ValueSource, lookup: Lookup): number {
+  const { key } = targetOf(source);
+  const entries = lookup.state === 'found' ? [...lookup.data] : [];
+  return entries.reduce((sum, [name, bytes]) => sum + (name === (key ?? name) ? bytes.length : 0), 0);
+}
+
+/** However many configs read a file, it is parsed once. */
+const parsed = new WeakMap<Buffer, JsonObject>();
+
 function read(source: ValueSource, lookup: Lookup): JsonObject {
   const { kind, name } = referenceOf(source);
   if (lookup.state !== 'found') throw new GraftError(FAULTS[`${kind}NotFound`], `${kind} ${name} does not exist.`);
@@ -78,7 +84,9 @@ function read(source: ValueSource, lookup: Lookup): JsonObject {
     const message = `${kind} ${name} has no key ${key}. Its keys: ${listed.join(', ') || 'none'}.`;
     throw new GraftError(FAULTS.KeyNotFound, message);
   }
-  return source.property === undefined ? parseValuesFile(key, bytes, label(key)) : { [source.property]: textOf(key) };
+  if (source.property !== undefined) return { [source.property]: textOf(key) };
+  if (!parsed.has(bytes)) parsed.set(bytes, parseValuesFile(key, bytes, label(key)));
+  return parsed.get(bytes)!;
 }
 
 function flagged(values: JsonObject, flag: boolean): JsonObject {

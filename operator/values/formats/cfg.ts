@@ -1,7 +1,8 @@
 import dotProperties from 'dot-properties';
 import type { Json, JsonObject } from '../../../runtime/protocol/index.ts';
+import { VALUE_LIMITS } from '../limits.ts';
 import { listProperties, type Property } from './properties.ts';
-import { FILE_LIMITS, isExact, SyntaxProblem } from './syntax.ts';
+import { isExact, SyntaxProblem } from './syntax.ts';
 
 const QUOTED = String.raw`"(?:[^"\\]|\\.)*"`;
 const ITEMS = String.raw`\s*(?:${QUOTED}\s*(?:,\s*)?)*`;
@@ -49,7 +50,7 @@ function expander(properties: Property[], text: string): (property: Property) =>
     const fail = (message: string): never => {
       throw new SyntaxProblem(message, text, property.offset);
     };
-    if (depth > FILE_LIMITS.depth) fail('a ${placeholder} leads back to itself, or through too many others');
+    if (depth > VALUE_LIMITS.depth) fail('a ${placeholder} leads back to itself, or through too many others');
     const value =
       expanded.get(property) ??
       trimmed(property).replaceAll(PLACEHOLDER, (placeholder, body: string) => {
@@ -58,7 +59,9 @@ function expander(properties: Property[], text: string): (property: Property) =>
         if (!target) return fallback.length > 0 ? fallback.join(':-') : placeholder;
         const replacement = expand(target, depth + 1);
         growth += replacement.length;
-        return growth > FILE_LIMITS.bytes ? fail('${placeholders} expand to more than a file may hold') : replacement;
+        return growth > VALUE_LIMITS.fileBytes
+          ? fail('${placeholders} expand to more than a file may hold')
+          : replacement;
       });
     expanded.set(property, value);
     return value;

@@ -1,6 +1,7 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode, visit } from 'jsonc-parser';
 import type { Json, JsonObject } from '../../../runtime/protocol/index.ts';
-import { FILE_LIMITS, INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
+import { VALUE_LIMITS } from '../limits.ts';
+import { INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
 
 /** JSON, with comments and trailing commas. */
 export function parseJson(text: string): JsonObject {
@@ -20,7 +21,7 @@ export function parseJson(text: string): JsonObject {
 function checkDepth(text: string): void {
   let depth = 0;
   const open = (offset: number): void => {
-    if (++depth > FILE_LIMITS.depth) throw new SyntaxProblem(TOO_DEEP, text, offset);
+    if (++depth > VALUE_LIMITS.depth) throw new SyntaxProblem(TOO_DEEP, text, offset);
   };
   const close = (): void => void depth--;
   visit(text, { onObjectBegin: open, onArrayBegin: open, onObjectEnd: close, onArrayEnd: close });

@@ -1,3 +1,4 @@
+import { VALUE_LIMITS } from '../limits.ts';
 import { splitLines } from '../text.ts';
 
 /** A mistake in a file. Its message is fixed text and holds nothing from the file, which may be a Secret. */
@@ -11,9 +12,7 @@ export class SyntaxProblem extends Error {
   }
 }
 
-export const FILE_LIMITS = { bytes: 256 * 2 ** 10, depth: 64 } as const;
-
-export const TOO_DEEP = `values are nested more than ${FILE_LIMITS.depth} deep`;
+export const TOO_DEEP = `values are nested more than ${VALUE_LIMITS.depth} deep`;
 export const NOT_AN_OBJECT = 'the file must hold an object of keys and values';
 export const INEXACT_NUMBER = 'a number is too large or not finite; put it in quotes';
 

@@ -1,6 +1,7 @@
 import { type Document, type ErrorCode, isMap, isScalar, type Node, parseAllDocuments, visit } from 'yaml';
 import type { JsonObject } from '../../../runtime/protocol/index.ts';
-import { FILE_LIMITS, INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
+import { VALUE_LIMITS } from '../limits.ts';
+import { INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
 
 /** The library's own messages quote the file. */
 const EXPLANATIONS: Partial<Record<ErrorCode, string>> = {
@@ -14,6 +15,9 @@ const EXPLANATIONS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'a tab is used for indentation; use spaces',
   TAG_RESOLVE_FAILED: 'a tag is unknown; put a value that starts with ! in quotes',
 };
+
+/** How much longer than the largest file its JSON may be. Quotes and nulls alone never come to this. */
+const MOST_GROWTH = 8;
 
 /** One YAML 1.2 document, with anchors and merge keys. */
 export function parseYaml(text: string): JsonObject {
@@ -31,7 +35,9 @@ export function parseYaml(text: string): JsonObject {
   check(document, text);
   try {
     // Through JSON, so that aliases become copies.
-    return JSON.parse(JSON.stringify(document.toJS()));
+    const json = JSON.stringify(document.toJS());
+    if (json.length > MOST_GROWTH * VALUE_LIMITS.fileBytes) throw new RangeError();
+    return JSON.parse(json);
   } catch {
     throw new SyntaxProblem('an alias holds itself or expands too far, or << merges what is no object', text, start);
   }
@@ -49,7 +55,7 @@ function check(document: Document, text: string): void {
     Value(_, node, path) {
       anchors.add(node.anchor);
       // The path holds a pair and a map for each level.
-      if (path.length > 2 * FILE_LIMITS.depth + 1) fail(TOO_DEEP, node);
+      if (path.length > 2 * VALUE_LIMITS.depth + 1) fail(TOO_DEEP, node);
       if (isScalar(node) && typeof node.value === 'number' && !isExact(node.value, node.source ?? '')) {
         fail(INEXACT_NUMBER, node);
       }
