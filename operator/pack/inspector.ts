@@ -10,31 +10,35 @@ type Job = Parameters<typeof inspect>;
 
 const IDLE_MILLISECONDS = 2000;
 const HEAP_MEGABYTES = 512;
+/** Some shapes of code take the parser quadratic time, and every other large file waits meanwhile. */
+const MOST_SECONDS = 60;
 
 let thread: Worker | undefined;
 let idle: NodeJS.Timeout | undefined;
 let queue: Promise<unknown> = Promise.resolve();
 
-export function inspectOnThread(job: Job): Promise<Analysis> {
-  const result = queue.then(() => run(job));
+export function inspectOnThread(job: Job, seconds = MOST_SECONDS): Promise<Analysis> {
+  const result = queue.then(() => run(job, seconds));
   queue = result.then(noop, noop);
   return result;
 }
 
-async function run(job: Job): Promise<Analysis> {
+async function run(job: Job, seconds: number): Promise<Analysis> {
   clearTimeout(idle);
   const worker = (thread ??= start());
   try {
     worker.ref();
     worker.postMessage(job);
-    const [analysis] = await once(worker, 'message');
+    const [analysis] = await once(worker, 'message', { signal: AbortSignal.timeout(seconds * 1000) });
     worker.unref();
     idle = setTimeout(stop, IDLE_MILLISECONDS).unref();
     return analysis;
   } catch (error) {
     stop();
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
-    throw new GraftError(FAULTS.SourceTooComplex, `${job[0]} takes more than ${HEAP_MEGABYTES} MB to parse`);
+    const { code } = error as NodeJS.ErrnoException;
+    if (code !== 'ERR_WORKER_OUT_OF_MEMORY' && code !== 'ABORT_ERR') throw error;
+    const limit = code === 'ABORT_ERR' ? `${seconds} s` : `${HEAP_MEGABYTES} MB`;
+    throw new GraftError(FAULTS.SourceTooComplex, `${job[0]} takes more than ${limit} to parse`);
   }
 }
 

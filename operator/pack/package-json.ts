@@ -7,6 +7,10 @@ import { FAULTS } from './faults.ts';
 
 export const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[a-z0-9~-][\w.~-]*$/i;
 
+const MAX_BYTES = 2 ** 20;
+/** The planner tests each range against each version on offer, at every change. */
+const MAX_RANGE_LENGTH = 1024;
+
 const ranges = z.record(z.string().regex(PACKAGE_NAME, 'is not a package name'), z.string()).optional();
 
 const schema = z.looseObject({
@@ -26,6 +30,7 @@ export type PackageJson = z.infer<typeof schema>;
 
 export function parsePackageJson(content: Buffer | undefined): PackageJson {
   if (!content) return {};
+  if (content.length > MAX_BYTES) throw new GraftError(FAULTS.PackageInvalid, 'package.json is larger than 1 MiB');
   const result = schema.safeParse(parseJson('package.json', content));
   if (result.success) return result.data;
   const problems = result.error.issues.map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '));
@@ -53,6 +58,9 @@ export function declaredPeers({ peerDependencies = {}, peerDependenciesMeta = {}
 }
 
 export function checkRange(name: string, range: string): string {
+  if (range.length > MAX_RANGE_LENGTH) {
+    throw new GraftError(FAULTS.PackageInvalid, `The range of the peer ${name} is over ${MAX_RANGE_LENGTH} characters`);
+  }
   if (semver.validRange(range) !== null) return range || '*';
   throw new GraftError(
     FAULTS.PackageInvalid,

@@ -41,7 +41,8 @@ function narrow(content: Buffer): Buffer {
 
 /** Refuses code in a legacy encoding, unless that shows only in comments, as it does in old published packages. */
 export function checkEncoding(path: string, content: Buffer): void {
-  if (!isUtf8(content) && /^(?!\s*(\/\/|\/?\*)).*\uFFFD/m.test(content.toString())) decodeText(content, { name: path });
+  if (!isUtf8(content) && /^(?![ \t]*(\/\/|\/?\*)).*\uFFFD/m.test(content.toString()))
+    decodeText(content, { name: path });
 }
 
 export function checkFolders(files: Files): void {

@@ -19,7 +19,11 @@ export function covers(live: unknown, wanted: unknown): boolean {
   if (Array.isArray(wanted)) {
     const items: unknown = live ?? [];
     if (!Array.isArray(items) || !wanted.every(isObject)) return isDeepStrictEqual(items, wanted);
-    return wanted.every((item) => items.some((other) => covers(other, item)));
+    // Items mostly keep their places, which spares a long list the search.
+    return wanted.every(
+      (item, index) =>
+        (index < items.length && covers(items[index], item)) || items.some((other) => covers(other, item)),
+    );
   }
   if (!isObject(wanted)) return live === wanted;
   const fields = isObject(live) ? live : {};

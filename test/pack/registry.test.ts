@@ -108,6 +108,12 @@ test.each([
   expect(fault).toMatchObject({ code, message: expect.stringContaining(words) });
 });
 
+test("an override cannot take a package from the packer's own disk", async () => {
+  const overrides = { leaf: `file:${folderOf(release('leaf', '1.5.0'))}` };
+  const fault = await faultOf(valueOf(bundle({ dependencies: { branch: '1' }, overrides }, 'branch')));
+  expect(fault.code).toBe('DependencyRefused');
+});
+
 test('a registry that is down is a passing fault', async () => {
   await registry.stop();
   const fault = await faultOf(valueOf(bundle({ dependencies: { leaf: '1' } }, 'leaf')));

@@ -40,7 +40,7 @@ export function userInfoHeader({ username, password }: URL): string | undefined 
 /** A Secret's entry, without the line end that `echo` and editors add. */
 export function entryOf(secret: Data | undefined, key: string): string | undefined {
   const bytes = secret?.get(key);
-  return (bytes && decodeText(bytes, { name: `The Secret's ${key}` }).replace(/[\r\n]+$/, '')) || undefined;
+  return (bytes && decodeText(bytes, { name: `The Secret's ${key}` }).replace(/(?<![\r\n])[\r\n]+$/, '')) || undefined;
 }
 
 /** From `token`, or from `username` and `password`. */

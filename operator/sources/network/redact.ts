@@ -5,5 +5,5 @@ export function shown(url: URL): string {
 
 /** Does the same to every URL in text that others wrote, such as a library's error. */
 export function redact(text: string): string {
-  return text.replace(/(?<=:\/\/)[^\s/]*@/g, '').replace(/(:\/\/[^\s?#]*)[?#][^\s"')]*/g, '$1');
+  return text.replace(/(?<=:\/\/)[^\s/]*@/g, '').replace(/(:\/\/[^\s?#]*)(?:[?#][^\s"')]*)?/g, '$1');
 }

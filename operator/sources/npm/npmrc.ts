@@ -20,7 +20,7 @@ export function parseNpmrc(text: string): Npmrc {
   for (const [key, value] of Object.entries(decode(text))) {
     const [, place = '', field] = LOGIN_KEY.exec(key) ?? [];
     if (typeof value !== 'string' || !value || !(field || REGISTRY_KEY.test(key))) continue;
-    if (/\$\{.+\}/.test(value)) {
+    if (/\$\{[^${}]+\}/.test(value)) {
       throw new GraftError(FAULTS.SourceSecretInvalid, `The Secret's .npmrc takes ${field ?? key} from a variable.`, {
         remedy: 'Write the value itself into the file. Environment variables are not expanded.',
       });

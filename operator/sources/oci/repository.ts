@@ -47,7 +47,7 @@ export class Repository {
   }
 
   async #token(refusal: Reply, challenge: string): Promise<string> {
-    const pairs = [...challenge.matchAll(/(\w+)=(?:"([^"]*)"|([^\s,]+))/g)];
+    const pairs = [...challenge.matchAll(/\b(\w+)=(?:"([^"]*)"|([^\s,]+))/g)];
     const parameters = new Map(pairs.map(([, name = '', quoted, bare]) => [name.toLowerCase(), quoted ?? bare]));
     const realm = linkIn(refusal, parameters.get('realm'), 'a token server');
     const service = parameters.get('service');
