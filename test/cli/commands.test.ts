@@ -6,7 +6,8 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { dockerConfigFor } from '../../cli/registry/docker-config.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
-import { graft, packageIn, useFolders } from '../support/cli.ts';
+import { graft, packageIn } from '../support/cli.ts';
+import { useFolders } from '../support/folders.ts';
 import { answering, bundle } from '../support/resources.ts';
 
 const folder = useFolders();

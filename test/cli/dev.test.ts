@@ -1,7 +1,8 @@
 import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { FROM_SOURCE, launch, packageIn, useFolders, writeFiles } from '../support/cli.ts';
+import { FROM_SOURCE, launch, packageIn } from '../support/cli.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 import { answering, config, feature, listening } from '../support/resources.ts';
 
 const secret = (word) => ({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'login' }, stringData: { word } });

@@ -3,7 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { manifestsOf, readFolder } from '../../cli/manifests/folder.ts';
 import { link } from '../../cli/manifests/link.ts';
 import { keyOf, parseManifests } from '../../cli/manifests/objects.ts';
-import { packageIn, useFolders } from '../support/cli.ts';
+import { packageIn } from '../support/cli.ts';
+import { useFolders } from '../support/folders.ts';
 import { feature } from '../support/resources.ts';
 
 const folder = useFolders();

@@ -8,7 +8,7 @@ import { statusLines } from '../../cli/report/status.ts';
 import { whyLines } from '../../cli/report/why.ts';
 import { requireTarget, targetLabel } from '../../cli/view/find.ts';
 import { parse } from 'yaml';
-import { useFolders } from '../support/cli.ts';
+import { useFolders } from '../support/folders.ts';
 import { answering, bundle, config, feature, inline, listening } from '../support/resources.ts';
 import { useSession } from './session.ts';
 

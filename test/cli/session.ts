@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, vi } from 'vitest';
 import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
 import { resourceStanding } from '../../cli/view/standing.ts';
-import { writeFiles } from '../support/cli.ts';
+import { writeFiles } from '../support/folders.ts';
 
 /** Local mode over a folder, in this process, for the enclosing `describe` or file. */
 export function useSession(directory: string) {

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../cli/cluster/connect.ts';
 import { clusterSource } from '../../cli/view/cluster.ts';
-import { FROM_SOURCE, graft, launch, packageIn, useFolders, writeFiles, yaml } from '../support/cli.ts';
+import { FROM_SOURCE, graft, launch, packageIn } from '../support/cli.ts';
+import { useFolders, writeFiles, yaml } from '../support/folders.ts';
 import { startOciRegistry } from '../support/registries.ts';
 import {
   answering,

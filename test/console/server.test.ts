@@ -4,7 +4,7 @@ import { startConsole } from '../../cli/console/server.ts';
 import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
 import { resourceStanding } from '../../cli/view/standing.ts';
-import { useFolders, writeFiles } from '../support/cli.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 import { SECRET, SHOP } from './shop.ts';
 
 const directory = useFolders()(SHOP);

@@ -1,7 +1,8 @@
 import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, vi } from 'vitest';
-import { FROM_SOURCE, launch, ROOT, useFolders, writeFiles } from '../support/cli.ts';
+import { FROM_SOURCE, launch, ROOT } from '../support/cli.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 
 export const TOKEN = 'demo-token-not-a-secret';
 export const JOURNAL = '/tour/journal/entries';

@@ -16,7 +16,7 @@ const FLAGS = [
   '--disable-sync',
 ];
 
-export function launchBrowser() {
+function launchBrowser() {
   const folders = (process.env.PATH ?? '').split(delimiter);
   const executablePath = NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
   if (!executablePath) throw new Error(`None of ${NAMES.join(', ')} is on PATH. Install Chromium.`);

@@ -1,12 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
-import { afterAll, expect, vi } from 'vitest';
-import { stringify } from 'yaml';
+import { expect, vi } from 'vitest';
 import { createTerminal } from '../../cli/output/terminal.ts';
 import { runProgram } from '../../cli/program.ts';
 
@@ -49,28 +46,6 @@ export function launch([program, ...args]: string[], cwd?: string) {
     },
     stop: () => (child.kill('SIGINT'), ended),
   };
-}
-
-/** Text and bytes are written as they are, a list as YAML documents, and any other value as JSON. */
-export function writeFiles(directory: string, files: Record<string, unknown>) {
-  for (const [path, content] of Object.entries(files)) {
-    const raw = typeof content === 'string' || Buffer.isBuffer(content);
-    mkdirSync(dirname(join(directory, path)), { recursive: true });
-    writeFileSync(
-      join(directory, path),
-      raw ? content : Array.isArray(content) ? yaml(content) : JSON.stringify(content),
-    );
-  }
-  return directory;
-}
-
-export const yaml = (objects: object[]) => objects.map((object) => stringify(object, { version: '1.1' })).join('---\n');
-
-/** Gives a function that makes folders of files, which last as long as the test file. */
-export function useFolders() {
-  const root = mkdtempSync(join(tmpdir(), 'graft-cli-'));
-  afterAll(() => rmSync(root, { recursive: true, force: true }));
-  return (files: Record<string, unknown> = {}) => writeFiles(mkdtempSync(join(root, 'folder-')), files);
 }
 
 /** The files of a package in a subfolder. */

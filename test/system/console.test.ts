@@ -6,7 +6,8 @@ import { runtimeSpec } from '../../crds/index.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
 import { SHOP, SHOWN } from '../console/shop.ts';
 import { useBrowser } from '../support/browser.ts';
-import { FROM_SOURCE, launch, useFolders, writeFiles } from '../support/cli.ts';
+import { FROM_SOURCE, launch } from '../support/cli.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 import { answering } from '../support/resources.ts';
 
 const directory = useFolders()(SHOP);

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { launch, packageIn, ROOT, useFolders, writeFiles } from '../support/cli.ts';
+import { launch, packageIn, ROOT } from '../support/cli.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 
 const PATIENCE = 900_000;
 const QUIET = ['--no-audit', '--no-fund', '--prefer-offline'];

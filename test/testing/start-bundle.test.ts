@@ -1,21 +1,9 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { startBundle } from '../../cli/testing/index.ts';
-
-function folder(files) {
-  const directory = mkdtempSync(join(tmpdir(), 'graft-author-'));
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
-  for (const [path, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(directory, path)), { recursive: true });
-    writeFileSync(join(directory, path), text);
-  }
-  return directory;
-}
+import { testFolder } from '../support/folders.ts';
 
 it("gives a bundle the test's services and its installed peers, and sends it JSON", async () => {
-  const directory = folder({
+  const directory = testFolder({
     'package.json': JSON.stringify({ name: 'shop', type: 'module', peerDependencies: { tax: '^1' } }),
     'node_modules/tax/package.json': JSON.stringify({ name: 'tax', version: '1.2.0', main: 'index.js' }),
     'node_modules/tax/index.js': 'module.exports = { rate: 2 };',
@@ -33,7 +21,7 @@ it("gives a bundle the test's services and its installed peers, and sends it JSO
 });
 
 it("rejects with the bundle's own error, and where it was thrown", async () => {
-  const directory = folder({
+  const directory = testFolder({
     'package.json': '{ "name": "broken" }',
     'index.ts': `export function start(): void {\n  throw new Error('no luck');\n}`,
   });
