@@ -73,7 +73,9 @@ export const runningBundle = {
     z.object({
       name: line("The component's name."),
       instance: line('The factory config that it is for.').optional(),
-      state: z.enum(['Active', 'Waiting', 'Failed']).describe('Whether it runs.'),
+      state: z
+        .enum(['Active', 'Idle', 'Waiting', 'Failed'])
+        .describe('Whether it runs. A factory with no configs is Idle.'),
       missing: list(
         z.object({
           kind: z.enum(['service', 'config']).describe('What sort of thing is missing.'),

@@ -1,5 +1,5 @@
 import type { RunningBundle } from '../../crds/index.ts';
-import { labelOf, type Running, runningOf } from '../view/running.ts';
+import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
 import { resourceStanding } from '../view/standing.ts';
 import type { RuntimeView } from '../view/types.ts';
 import { obstacles } from './obstacles.ts';
@@ -10,9 +10,6 @@ type Component = NonNullable<RunningBundle['components']>[number];
 type Missing = NonNullable<Component['missing']>[number];
 
 const MOST_SUSPECTS = 3;
-
-const idleComponents = ({ components = [] }: Running): Component[] =>
-  components.filter(({ state }) => state !== 'Active');
 
 function missingConfig(runtime: RuntimeView, { name }: Missing): Step[][] {
   const configurer = stuckConfigurer(runtime, name);
@@ -70,7 +67,7 @@ function missingService(runtime: RuntimeView, { name, filter }: Missing, seen: S
 
 /** A chain for each thing that keeps one of a bundle's components from running. */
 export function componentChains(runtime: RuntimeView, bundle: Running, seen = new Set<string>()): Step[][] {
-  return idleComponents(bundle).flatMap(({ name, instance, state, message = '', missing = [] }) => {
+  return stuckComponents(bundle).flatMap(({ name, instance, state, message = '', missing = [] }) => {
     const subject = `${labelOf(bundle)}, component ${name}${instance === undefined ? '' : `~${instance}`}`;
     if (seen.has(subject)) return [];
     seen.add(subject);

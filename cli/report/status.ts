@@ -1,7 +1,7 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { table } from '../output/table.ts';
 import { indent, type Line, sections, shortDigest, type Span, type Tone, toned } from '../output/text.ts';
-import { labelOf, type Running, runningOf } from '../view/running.ts';
+import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
 import { resourceStanding, type Standing, standingOf } from '../view/standing.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 
@@ -50,9 +50,8 @@ export function remarks(resource: Deployable): Line[] {
 }
 
 function bundleRemarks(bundle: Running): Line[] {
-  const idle = (bundle.components ?? []).filter(({ state }) => state !== 'Active');
   const texts = [
-    ...idle.map(({ name, state, message = '' }) => `component ${name} is ${state}: ${message}`),
+    ...stuckComponents(bundle).map(({ name, state, message = '' }) => `component ${name} is ${state}: ${message}`),
     ...(bundle.warnings ?? []).map(({ message }) => message),
   ];
   return texts.map((text) => [toned('yellow', 'Warning'), ` ${labelOf(bundle)}: ${firstLine(text)}`]);

@@ -15,5 +15,9 @@ export function runningOf(resource: Deployable): Running[] {
   return (resource.status?.members ?? []).map(({ name, ...member }) => ({ ...member, resource: key, member: name }));
 }
 
+/** The components that should run and do not. A factory with no configs has nothing to run. */
+export const stuckComponents = ({ components = [] }: Running): NonNullable<Running['components']> =>
+  components.filter(({ state }) => state === 'Waiting' || state === 'Failed');
+
 export const labelOf = ({ resource, member }: Pick<Running, 'resource' | 'member'>): string =>
   member === undefined ? resource : `${resource}/${member}`;

@@ -47,11 +47,12 @@ export class ComponentDirectory {
   }
 
   #stateOf(component: Component, slot: Slot | undefined): Omit<ComponentReport, 'name'> {
-    if (slot?.active) return { state: 'Active' };
+    if (!slot) return { state: 'Idle', message: `No config has the factoryPid "${component.blueprint.config?.pid}"` };
+    if (slot.active) return { state: 'Active' };
     const { redactor } = component.root.owner.framework;
-    if (slot?.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message) };
+    if (slot.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message) };
     const queries = component.missing;
-    const pids = slot?.config ? [] : [component.blueprint.config?.pid ?? []].flat();
+    const pids = slot.config ? [] : [component.blueprint.config?.pid ?? []].flat();
     const labels = [...queries.map(({ label }) => label), ...pids.map((pid) => `config "${pid}"`)];
     const cycle = this.#cycleFrom(component, [component], new Set());
     const message = [

@@ -15,7 +15,8 @@ export interface ComponentReport {
   name: string;
   /** The factory config that this instance is for. */
   instance?: string;
-  state: 'Active' | 'Waiting' | 'Failed';
+  /** `Idle`: a factory that has no config, and so no instance. */
+  state: 'Active' | 'Idle' | 'Waiting' | 'Failed';
   /** What a waiting component lacks. */
   missing?: { kind: 'service' | 'config'; name: string; filter?: string }[];
   /** For people: what it waits for, the cycle that it is in, or why it failed. */

@@ -1,8 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { explain } from '../../cli/explain/explain.ts';
 import { render } from '../../cli/output/terminal.ts';
+import { remarks } from '../../cli/report/status.ts';
 import { whyLines } from '../../cli/report/why.ts';
-import { useFolders } from '../support/cli.ts';
+import { useFolders } from '../support/folders.ts';
 import { answering, bundle, config, feature, inline } from '../support/resources.ts';
 import { useSession } from './session.ts';
 
@@ -37,6 +38,7 @@ describe('with many things stuck', () => {
         feature('site', { requires: [{ name: 'blog' }] }),
         fromSecret('database'),
         component('store', `config: 'database'`),
+        component('pools', `config: { factoryPid: 'pool' }`),
         component('unset', `config: 'nobody'`),
         bundle(
           'french',
@@ -121,6 +123,13 @@ describe('with many things stuck', () => {
     expect(explain(view, 'base').healthy).toBe(true);
     expect(outline(view, 'base')).toEqual([['Bundle/base: Deployed', 'Bundle/kit: Needs', 'Bundle/app: Needs']]);
     expect(outline(view, 'spare')).toEqual([['Bundle/spare: NotNeeded']]);
+  });
+
+  test('finds no fault with a factory that has no configs', () => {
+    const pools = view.runtimes[0].resources.find(({ metadata }) => metadata.name === 'pools');
+    expect(pools.status.components).toMatchObject([{ state: 'Idle' }]);
+    expect(explain(view, 'pools').healthy).toBe(true);
+    expect(remarks(pools)).toEqual([]);
   });
 
   test('points out a config that nothing listens to', () => {

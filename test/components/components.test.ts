@@ -66,7 +66,7 @@ describe('a component', () => {
   it('has an instance for each factory config, and loses only the one that is deleted', async () => {
     const { deploy, notes, host } = await startHost();
     await deploy({ a: component(`config: { factoryPid: 'f' }, ${lifecycle}`) });
-    expect(host.report('a').components).toMatchObject([{ state: 'Waiting', missing: [{ kind: 'config', name: 'f' }] }]);
+    expect(host.report('a').components).toMatchObject([{ state: 'Idle', message: 'No config has the factoryPid "f"' }]);
     await deploy({}, { 'f~x': { n: 1 }, 'f~y': { n: 2 }, 'f~z': { n: 3 } });
     await deploy({}, { 'f~y': null });
     await expect.poll(() => notes).toEqual(['activate x 1', 'activate y 2', 'activate z 3', 'deactivate y2']);

@@ -1,4 +1,4 @@
-import { labelOf, type Running, runningOf } from '../../view/running.ts';
+import { labelOf, type Running, runningOf, stuckComponents } from '../../view/running.ts';
 import type { RuntimeView } from '../../view/types.ts';
 
 export interface GraphNode {
@@ -45,8 +45,8 @@ const used = (bundle: Running): string[] => [...new Set([...(bundle.uses ?? []),
 const provided = ({ services = [] }: Running): string[] => [...new Set(services.map(({ name }) => name))];
 
 function bundleNode(bundle: Running): GraphNode {
-  const idle = bundle.components?.find(({ state }) => state !== 'Active');
-  const state = bundle.state === 'Active' && idle ? idle.state : bundle.state;
+  const [stuck] = stuckComponents(bundle);
+  const state = bundle.state === 'Active' && stuck ? stuck.state : bundle.state;
   const detail = [bundle.version, state].filter(Boolean).join(' · ');
   return { id: labelOf(bundle), kind: 'bundle', name: bundle.package ?? labelOf(bundle), detail, state };
 }

@@ -772,9 +772,10 @@ spec:
                               type: string
                               enum:
                                 - Active
+                                - Idle
                                 - Waiting
                                 - Failed
-                              description: Whether it runs.
+                              description: Whether it runs. A factory with no configs is Idle.
                             missing:
                               maxItems: 100
                               type: array
