@@ -77,9 +77,6 @@ export const featureStatus = z.object({
   neededBy: list(line('A resource.'), 'The Features that require it.'),
 });
 
-export type FeatureMember = z.output<typeof member>;
-export type FeatureConfig = z.output<typeof config>;
 export type FeatureSpec = z.output<typeof featureSpec>;
-export type MemberStatus = z.output<typeof memberStatus>;
 export type FeatureStatus = z.output<typeof featureStatus>;
 export type Feature = Resource<'Feature', FeatureSpec, FeatureStatus>;

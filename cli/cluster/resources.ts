@@ -1,12 +1,10 @@
 import type { Deployable, GraftResource, Kind } from '../../crds/index.ts';
 import type { Collection } from '../../operator/kube/collection.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
-import { graftType } from '../../operator/kube/objects.ts';
+import { graftType, LAST_APPLIED } from '../../operator/kube/objects.ts';
 import { GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import type { Cluster } from './connect.ts';
-
-export const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 
 const ATTEMPTS = 10;
 

@@ -1,6 +1,6 @@
 import { type Deployable, KINDS } from '../../crds/index.ts';
 import { dryRun } from '../../operator/engine/dry-run.ts';
-import { CONFIG_MAPS, SECRETS } from '../../operator/kube/objects.ts';
+import { CONFIG_MAPS, dataOf, SECRETS } from '../../operator/kube/objects.ts';
 import { FAULTS as PLANNER_FAULTS } from '../../operator/plan/faults.ts';
 import { EMPTY_STATE } from '../../operator/rollout/ledger.ts';
 import type { Lookup, References } from '../../operator/values/references.ts';
@@ -11,7 +11,7 @@ import { requireState } from '../cluster/stored.ts';
 import { stockPackages } from '../installation.ts';
 import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
-import { type DataObject, dataOf, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type DataObject, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
 import { namespaceOf, readRelease, specToWrite } from '../manifests/release.ts';
 import { sections } from '../output/text.ts';
 import { type Forecast, forecast, forecastLines } from '../report/plan.ts';

@@ -28,7 +28,7 @@ export interface Folder {
 
 const MAX_MANIFEST_BYTES = 16 * 2 ** 20;
 
-export const isYaml = (path: string): boolean => /\.ya?ml$/i.test(path);
+const isYaml = (path: string): boolean => /\.ya?ml$/i.test(path);
 
 export function unusablePath(path: string, error: unknown): GraftError {
   const { code, message } = error as NodeJS.ErrnoException;

@@ -12,6 +12,7 @@ import {
 import { type Fault, GraftError, type Json, type JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { type Line, toned } from '../output/text.ts';
+import { dataOf } from '../../operator/kube/objects.ts';
 import { isObject } from '../../operator/values/merge.ts';
 import { parseYaml, type YamlDocument } from './yaml.ts';
 
@@ -69,15 +70,6 @@ function resourceSchema(kind: Kind): z.ZodType {
       status: z.unknown().optional(),
     })
     .transform(({ status: _status, ...resource }) => resource);
-}
-
-/** The content of a Secret or a ConfigMap, from its JSON form. */
-export function dataOf(kind: DataObject['kind'], object: object): Map<string, Buffer> {
-  const { data, stringData, binaryData } = object as Record<string, Record<string, string> | undefined>;
-  const decode = (values: Record<string, string> | undefined, encoding: BufferEncoding): [string, Buffer][] =>
-    Object.entries(values ?? {}).map(([key, value]) => [key, Buffer.from(value, encoding)]);
-  const [bytes, text] = kind === 'Secret' ? [data, stringData] : [binaryData, data];
-  return new Map([...decode(bytes, 'base64'), ...decode(text, 'utf8')]);
 }
 
 /** The API server drops a field that is null, but for those inside free-form values. */

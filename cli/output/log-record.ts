@@ -25,7 +25,7 @@ export function parseLogLine(line: string): LogRecord {
   return { msg: line };
 }
 
-export const timeOf = ({ time }: LogRecord): number =>
+const timeOf = ({ time }: LogRecord): number =>
   typeof time === 'number' || typeof time === 'string' ? new Date(time).getTime() || 0 : 0;
 
 /** The runtime's own account of things going well. */

@@ -1,14 +1,7 @@
-import type { Deployable, ResourceKey, RuntimeSpec, RuntimeStatus } from '../../crds/index.ts';
-import type { Layer, Owner } from '../../operator/plan/types.ts';
+import type { Deployable, RuntimeSpec, RuntimeStatus } from '../../crds/index.ts';
+import type { Layer } from '../../operator/plan/types.ts';
 import type { HistoryEntry } from '../../operator/store/types.ts';
-import type { BundleId, ConfigKey, Fault, JsonObject, Peer, PlannedBundle } from '../../runtime/protocol/index.ts';
-
-/** A bundle of the last good plan. */
-export interface BundleView extends PlannedBundle {
-  id: BundleId;
-  owners: Owner[];
-  peers: Record<string, Peer>;
-}
+import type { ConfigKey, Fault, JsonObject } from '../../runtime/protocol/index.ts';
 
 /** A configuration of the last good plan. Each value that came from a Secret is masked. */
 export interface ConfigView {
@@ -23,13 +16,9 @@ export interface ConfigView {
 
 /** What the operator has stored for a Runtime. */
 export interface StateView {
-  bundles: BundleView[];
   configs: ConfigView[];
-  /** The installed Features, each with those that it is wired to. */
-  features: { resource: ResourceKey; requires: ResourceKey[] }[];
   /** Oldest first. */
   history: HistoryEntry[];
-  systemPackages: Record<string, string>;
 }
 
 export interface RuntimeView {

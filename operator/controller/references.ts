@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Collection } from '../kube/collection.ts';
-import { CONFIG_MAPS, type DataObject, SECRETS, splitKey } from '../kube/objects.ts';
+import { CONFIG_MAPS, type DataObject, dataOf, SECRETS, splitKey } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { listWatch } from '../kube/watch.ts';
 import type { Lookup, Reference, References } from '../values/references.ts';
@@ -101,17 +101,16 @@ export class ReferenceCache {
   }
 
   async #fetch(key: string): Promise<void> {
-    const { namespace, name: kind } = splitKey(key);
-    const name = key.slice(key.lastIndexOf('/') + 1);
+    const [namespace, kind, name] = key.split('/') as [string, Reference['kind'], string];
     const shelf = this.#shelves.get(`${namespace}/${kind}`);
     const entry = shelf?.entries.get(name);
     if (!shelf || !entry) return;
     const object = await shelf.collection.get(name);
-    const lookup: Lookup = object ? { state: 'found', data: contentOf(object) } : { state: 'missing' };
+    const lookup: Lookup = object ? { state: 'found', data: dataOf(kind, object) } : { state: 'missing' };
     entry.version = object?.metadata.resourceVersion;
     if (isDeepStrictEqual(lookup, entry.lookup) || this.#context.signal.aborted) return;
     entry.lookup = lookup;
-    this.#changed(namespace, { kind: kind as Reference['kind'], name });
+    this.#changed(namespace, { kind, name });
   }
 
   #sweep(): void {
@@ -123,10 +122,4 @@ export class ReferenceCache {
       if (entries.size === 0 && this.#shelves.delete(id)) watch.abort();
     }
   }
-}
-
-function contentOf({ kind, data = {}, binaryData = {} }: DataObject): Map<string, Buffer> {
-  const decode = (values: Record<string, string>, encoding: BufferEncoding): [string, Buffer][] =>
-    Object.entries(values).map(([key, value]) => [key, Buffer.from(value, encoding)]);
-  return new Map([...decode(data, kind === 'Secret' ? 'base64' : 'utf8'), ...decode(binaryData, 'base64')]);
 }

@@ -42,7 +42,7 @@ const POLL_MS = 1000;
 const REQUEST = { timeoutMs: 4000 };
 
 /** The clock keeps epochs rising when the Lease, and with it the last epoch, has been deleted. */
-export const nextEpoch = (highestSeen: number, now: number): number => Math.max(highestSeen + 1, now);
+const nextEpoch = (highestSeen: number, now: number): number => Math.max(highestSeen + 1, now);
 
 const epochOf = (lease: Lease): number => Number(lease.metadata.annotations?.[EPOCH_ANNOTATION]) || 0;
 const microTime = (): string => new Date().toISOString().replace('Z', '000Z');

@@ -1,13 +1,11 @@
 import type { Collection } from './collection.ts';
-import { type KubeObject, keyOf } from './objects.ts';
+import { keyOf, type KubeObject, LAST_APPLIED } from './objects.ts';
 import { listWatch, type WatchOptions } from './watch.ts';
 
 export type MirrorOptions<T> = Omit<WatchOptions<T>, 'replace' | 'put' | 'remove'>;
 
 /** At least one of the two is there. An object that was deleted and made again is a removal, then an addition. */
 export type Listener<T> = (now: T | undefined, before: T | undefined) => void;
-
-const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 
 /** A live copy of a collection, by `NAMESPACE/NAME`. */
 export class Mirror<T extends KubeObject> {

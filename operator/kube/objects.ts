@@ -27,6 +27,18 @@ export interface DataObject extends KubeObject {
   binaryData?: Record<string, string>;
 }
 
+/** The content of a Secret or a ConfigMap, from its JSON form. */
+export function dataOf(kind: 'Secret' | 'ConfigMap', object: object): Map<string, Buffer> {
+  const { data, stringData, binaryData } = object as Record<string, Record<string, string> | undefined>;
+  const decode = (values: Record<string, string> | undefined, encoding: BufferEncoding): [string, Buffer][] =>
+    Object.entries(values ?? {}).map(([key, value]) => [key, Buffer.from(value, encoding)]);
+  const [bytes, text] = kind === 'Secret' ? [data, stringData] : [binaryData, data];
+  return new Map([...decode(bytes, 'base64'), ...decode(text, 'utf8')]);
+}
+
+/** kubectl's record of what it last applied. */
+export const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
+
 export interface ResourceType {
   apiVersion: string;
   kind: string;

@@ -5,7 +5,7 @@ import { hasStatus } from '../kube/errors.ts';
 import { type DataObject, SECRETS } from '../kube/objects.ts';
 import { type Blob, checksum, chunkNames, damaged, decodeHead, encodeHead, type Head, headName } from './format.ts';
 
-export const STATE_TYPE = `${GROUP}/state`;
+const STATE_TYPE = `${GROUP}/state`;
 
 /** Holds the Runtime's uid. */
 export const STATE_LABEL = `${GROUP}/state`;

@@ -1,13 +1,13 @@
 import type { Runtime } from '../../crds/index.ts';
 import { PORTS } from '../../runtime/protocol/index.ts';
 import type { KubeObject } from '../kube/objects.ts';
-import type { Json } from './merge.ts';
+import type { Fields } from './merge.ts';
 import { childMetadata, selectorOf, SERVICE_PORT } from './names.ts';
 import { type Pin, PIN_ANNOTATION } from './pin.ts';
 import { podTemplate } from './pod-template.ts';
 
 export interface Deployment extends KubeObject {
-  spec: Json & { replicas: number; template: Json };
+  spec: Fields & { replicas: number; template: Fields };
   status?: {
     observedGeneration?: number;
     replicas?: number;
@@ -18,11 +18,11 @@ export interface Deployment extends KubeObject {
 }
 
 export interface Service extends KubeObject {
-  spec: Json & { clusterIP?: string };
+  spec: Fields & { clusterIP?: string };
 }
 
 export interface DisruptionBudget extends KubeObject {
-  spec: Json;
+  spec: Fields;
 }
 
 export function deploymentFor(runtime: Runtime, pin: Pin): Deployment {

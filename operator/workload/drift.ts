@@ -4,7 +4,7 @@ import { GROUP } from '../../crds/index.ts';
 import type { KubeObject } from '../kube/objects.ts';
 import { isObject } from './merge.ts';
 
-export const HASH_ANNOTATION = `${GROUP}/applied`;
+const HASH_ANNOTATION = `${GROUP}/applied`;
 
 /** Adds a hash of the object to it. That is how {@link covers} notices a field that is no longer wanted. */
 export function stamped<T extends KubeObject>(object: T): T {

@@ -1,6 +1,7 @@
-export type Json = Record<string, unknown>;
+/** An object of the Kubernetes API, or a part of one, whose shape only the API server checks. */
+export type Fields = Record<string, unknown>;
 
-export const isObject = (value: unknown): value is Json =>
+export const isObject = (value: unknown): value is Fields =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** The lists of a pod template that merge item by item, and the field that identifies an item. */
@@ -21,7 +22,7 @@ const ALTERNATIVES = [
 ];
 
 /** Objects merge, `null` removes, the lists above merge by their key, and all other lists replace. */
-export function mergeOver(base: Json, overlay: Json): Json {
+export function mergeOver(base: Fields, overlay: Fields): Fields {
   const result = new Map(Object.entries(base));
   for (const group of ALTERNATIVES) {
     if (group.some((field) => overlay[field])) group.forEach((field) => field in overlay || result.delete(field));
@@ -39,7 +40,7 @@ function mergeField(field: string, base: unknown, overlay: unknown): unknown {
   if (key === undefined || !Array.isArray(base) || !Array.isArray(overlay)) return overlay;
   const items: unknown[] = [...base];
   for (const item of overlay) {
-    const index = isObject(item) ? base.findIndex((other: Json) => other[key] === item[key]) : -1;
+    const index = isObject(item) ? base.findIndex((other: Fields | null) => other?.[key] === item[key]) : -1;
     if (index === -1) items.push(item);
     // A volume has one source, of dozens, so it is replaced whole.
     else items[index] = field === 'volumes' ? item : mergeOver(base[index], item);

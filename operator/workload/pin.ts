@@ -4,7 +4,7 @@ import type { KubeObject } from '../kube/objects.ts';
 import { baseTemplate, imageOf, type PodDefaults } from './pod-template.ts';
 
 /** On a Runtime: a new value moves it to the operator's present image and pod defaults. */
-export const UPGRADE_ANNOTATION = `${GROUP}/upgrade`;
+const UPGRADE_ANNOTATION = `${GROUP}/upgrade`;
 /** On a Deployment: its {@link Pin}. */
 export const PIN_ANNOTATION = `${GROUP}/pin`;
 

@@ -1,5 +1,5 @@
 import { POD_DIRECTORIES, PORTS } from '../../runtime/protocol/index.ts';
-import { isObject, type Json, mergeOver } from './merge.ts';
+import { isObject, type Fields, mergeOver } from './merge.ts';
 import { CONTAINER, labelsOf, podSecretName, selectorOf } from './names.ts';
 
 /** What the chart says of runtime pods. */
@@ -7,7 +7,7 @@ export interface PodDefaults {
   image: string;
   imagePullPolicy?: string;
   imagePullSecrets?: { name: string }[];
-  resources?: Json;
+  resources?: Fields;
 }
 
 const MOUNTS = [
@@ -18,7 +18,7 @@ const MOUNTS = [
 ];
 
 /** The pod template before the user has a say. */
-export function baseTemplate(runtime: string, defaults: PodDefaults): Json {
+export function baseTemplate(runtime: string, defaults: PodDefaults): Fields {
   const spread = { maxSkew: 1, topologyKey: 'kubernetes.io/hostname', whenUnsatisfiable: 'ScheduleAnyway' };
   return {
     metadata: { labels: labelsOf(runtime), annotations: { 'kubectl.kubernetes.io/default-container': CONTAINER } },
@@ -41,8 +41,8 @@ export function baseTemplate(runtime: string, defaults: PodDefaults): Json {
   };
 }
 
-function container({ image, imagePullPolicy, resources }: PodDefaults): Json {
-  const probe = (path: string): Json => ({ httpGet: { path, port: 'admin' }, timeoutSeconds: 5 });
+function container({ image, imagePullPolicy, resources }: PodDefaults): Fields {
+  const probe = (path: string): Fields => ({ httpGet: { path, port: 'admin' }, timeoutSeconds: 5 });
   return {
     name: CONTAINER,
     image,
@@ -59,7 +59,7 @@ function container({ image, imagePullPolicy, resources }: PodDefaults): Json {
 }
 
 /** The user's template over the base. Its shape is not checked here: the API server says best what is wrong. */
-export function podTemplate(runtime: string, base: Json, overlay: Json, heapPercent: number): Json {
+export function podTemplate(runtime: string, base: Fields, overlay: Fields, heapPercent: number): Fields {
   const merged = mergeOver(mergeOver(base, overlay), { metadata: { labels: selectorOf(runtime) } });
   const { resources, env } = runtimeContainer(merged) ?? {};
   const bytes = isObject(resources) && isObject(resources.limits) ? toBytes(resources.limits.memory) : undefined;
@@ -72,16 +72,16 @@ export function podTemplate(runtime: string, base: Json, overlay: Json, heapPerc
   return mergeOver(merged, { spec: { containers: [{ name: CONTAINER, env: [options] }] } });
 }
 
-export function imageOf(template: Json): string | undefined {
+export function imageOf(template: Fields): string | undefined {
   const image = runtimeContainer(template)?.image;
   return typeof image === 'string' ? image : undefined;
 }
 
-function runtimeContainer({ spec }: Json): Json | undefined {
+function runtimeContainer({ spec }: Fields): Fields | undefined {
   return isObject(spec) ? named(spec.containers, CONTAINER) : undefined;
 }
 
-function named(list: unknown, name: string): Json | undefined {
+function named(list: unknown, name: string): Fields | undefined {
   return Array.isArray(list) ? list.filter(isObject).find((item) => item.name === name) : undefined;
 }
 

@@ -4,6 +4,7 @@ import ssri from 'ssri';
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { GraftError } from '../../../runtime/protocol/index.ts';
+import { PACKAGE_NAME } from '../../pack/package-json.ts';
 import { FAULTS } from '../faults.ts';
 import { authorizationFor, entryOf, grantOrigin, requireAnyKey, secretHeader } from '../network/credentials.ts';
 import { expectSuccess, linkIn, readJson, send } from '../network/http.ts';
@@ -15,7 +16,6 @@ import { type Registries, registriesAt } from './registries.ts';
 
 type NpmSource = NonNullable<Source['npm']>;
 
-const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*$/;
 const PUBLIC_REGISTRY = new URL(registryFetch.pickRegistry('any'));
 const PACKUMENT_HEADERS = {
   accept: 'application/vnd.npm.install-v1+json; q=1.0, application/json; q=0.8',
