@@ -40,6 +40,8 @@ class RuntimeEngine implements Engine {
   readonly #archives: Archives;
   readonly #reporter: Reporter;
   readonly #timers: NodeJS.Timeout[] = [];
+  /** Deleted, and still in force. One that is created again is fetched again, as the store may drop its artifacts. */
+  readonly #leaving = new Set<ResourceKey>();
   /** What was set before the stored state, which says what need not be fetched again, was loaded. */
   #early? = { resources: new Map<ResourceKey, Deployable>(), pods: [] as Pod[] };
   #spec: Spec = KINDS.Runtime.spec.parse({});
@@ -59,7 +61,7 @@ class RuntimeEngine implements Engine {
       references,
       sources,
       keep: (artifact) => this.#archives.keep(artifact.digest, artifact.archive),
-      inForce: (key) => ledger.state.records.get(key)?.current,
+      inForce: (key) => (this.#leaving.has(key) ? undefined : ledger.state.records.get(key)?.current),
       changed: (key, before) => this.#resourceChanged(key, before),
     });
     const fleet = new Fleet({
@@ -131,6 +133,7 @@ class RuntimeEngine implements Engine {
 
   delete(key: ResourceKey): void {
     this.#early?.resources.delete(key);
+    if (this.state.resolution.inputs.has(key)) this.#leaving.add(key);
     this.#parts.catalog.delete(key);
   }
 
@@ -202,6 +205,7 @@ class RuntimeEngine implements Engine {
     const { ledger, rollouts } = this.#parts;
     const resources = candidates.flatMap((candidate) => candidate.resources);
     const bundles = candidates.flatMap((candidate) => candidate.bundles);
+    for (const key of resources) this.#leaving.delete(key);
     if (bundles.length > 0) this.#holds.codeChanged(rollouts.canary.servicesOf(bundles));
     // A Feature's status tells of other Features, and of the Bundles that override its members.
     const concernsFeatures = bundles.length > 0 || resources.some((key) => key.startsWith('Feature/'));

@@ -25,14 +25,17 @@ export function blame(failure: Failure, candidates: Candidate[], attempt: Resolu
   const providers = Object.values(attempt.plan.bundles.get(bundle)?.wires ?? {}).flatMap(
     (id) => attempt.owners.get(id) ?? [],
   );
-  const involved = [...candidate.resources, ...[...owners, ...providers].map(({ resource }) => resource)];
-  const together = Object.fromEntries(involved.map((key) => [key, attempt.inputs.get(key)?.fingerprint ?? '']));
+  const together = [...new Set([...candidate.resources, ...[...owners, ...providers].map(({ resource }) => resource)])];
+  const tried = Object.fromEntries(together.map((key) => [key, attempt.inputs.get(key)?.fingerprint ?? '']));
 
   return new Map(
     (direct.length > 0 ? direct : candidate.resources).map((key) => {
       const owner = owners.find(({ resource }) => resource === key) ?? owners[0];
       const fingerprint = candidate.inputs.get(key)?.fingerprint ?? '';
-      return [key, { fingerprint, fault, culprit: owner?.resource ?? key, member: owner?.member, together, needs }];
+      return [
+        key,
+        { fingerprint, fault, culprit: owner?.resource ?? key, member: owner?.member, together, tried, needs },
+      ];
     }),
   );
 }

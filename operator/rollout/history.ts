@@ -1,7 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Input, Inputs } from '../plan/types.ts';
+import { sameJson } from '../store/rows.ts';
 import type { HistoryEntry } from '../store/types.ts';
 
 export const HISTORY_LIMITS = { entries: 50, changes: 20 } as const;
@@ -33,17 +33,11 @@ export function extendHistory(
   };
   if (changed.length > HISTORY_LIMITS.changes) entry.more = changed.length - HISTORY_LIMITS.changes;
   if (fault) entry.fault = { code: fault.code, message: fault.message.slice(0, 500) };
-  return fault && repeats(entry, history) ? history : [...history, entry].slice(-HISTORY_LIMITS.entries);
+  return fault?.transient && repeats(entry, history) ? history : [...history, entry].slice(-HISTORY_LIMITS.entries);
 }
 
-/** A version that is tried again and again must not push all else out of the history. */
+/** A passing fault is tried again and again, and must not push all else out of the history. */
 function repeats(entry: HistoryEntry, history: HistoryEntry[]): boolean {
-  const gist = ({ fault, changes }: HistoryEntry): unknown => [
-    fault?.code,
-    changes.map(({ resource, from, to }) => [resource, from, to]),
-  ];
   const last = history.findLast(({ changes }) => changes[0]?.resource === entry.changes[0]?.resource);
-  // A config's versions have no label, so only the message tells one from the next.
-  const sameVersion = entry.changes.some(({ to }) => to) || last?.fault?.message === entry.fault?.message;
-  return last !== undefined && sameVersion && isDeepStrictEqual(gist(last), gist(entry));
+  return last?.fault?.code === entry.fault?.code && sameJson(last?.changes, entry.changes);
 }

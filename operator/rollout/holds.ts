@@ -71,8 +71,8 @@ export class Holds {
       if (settling.has(key)) continue;
       this.#news.delete(key);
       const fingerprint = this.#catalog.entries.get(key)?.input?.fingerprint ?? '';
-      this.#releaseWhere(({ together, needs }) =>
-        key in together ? together[key] !== fingerprint : needs.pids.some((pid) => pids.includes(pid)),
+      this.#releaseWhere(({ together, tried, needs }) =>
+        together.includes(key) ? tried?.[key] !== fingerprint : needs.pids.some((pid) => pids.includes(pid)),
       );
     }
   }

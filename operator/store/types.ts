@@ -20,11 +20,10 @@ export interface Hold {
   /** The resource whose bundle failed: this one, or one that this change restaged or configured. */
   culprit: ResourceKey;
   member?: string;
-  /**
-   * The fingerprints of the resources of the change that failed, and of those that it relies on. Another version of any
-   * of them ends the hold.
-   */
-  together: Record<ResourceKey, string>;
+  /** The resources of the change that failed, and those that it relies on. A new version of any of them ends the hold. */
+  together: ResourceKey[];
+  /** The fingerprint that each of those had in the attempt; empty for a removal. */
+  tried?: Record<ResourceKey, string>;
   /** A change to one of these, or to a bundle that provides or listens to one, ends the hold. */
   needs: { pids: string[]; services: string[] };
 }

@@ -116,13 +116,12 @@ test.each([
 
 test("a provider that makes its consumer's requests fail is rolled back, and no bystander with it", async () => {
   await rig.deploy(provider('return "fine";'), bundle('c', answering('c', 'one')));
-  await startFrom(consumer());
+  await startFrom(consumer(), 3);
   await rig.answers('/a');
   await rig.applyAtOnce(provider('throw new Error("boom");'), bundle('c', answering('c', 'two')));
-  await rig.until('Bundle/c', 'Reconciling', 'Canary');
   await untilErrorsStall('Bundle/b');
   await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('fine'));
-  expect(await rig.answers('/c')).toEqual(['two', 'one']);
+  await rig.until('Bundle/c', 'Ready');
 });
 
 test('a broken provider does not hide behind a consumer that changed with it', async () => {

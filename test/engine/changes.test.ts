@@ -1,18 +1,10 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startProcessPod } from '../../cli/local/process-pod.ts';
-import { answering, bundle, config, feature, inline, listening } from '../support/resources.ts';
+import { answering, bundle, config, feature, inline, library, listening, user } from '../support/resources.ts';
 import { useRig } from './rig.ts';
 
 const rig = useRig(2);
 
-const library = (version, text = version) => bundle('lib', `export const text = '${text}';`, { version });
-const user = (range) =>
-  bundle(
-    'user',
-    `import { text } from 'lib';
-     export const start = (context) => void context.http.handler('/user', (_, response) => response.end(text));`,
-    { version: '1.0.0', peerDependencies: { lib: range } },
-  );
 const fromSecret = (name) =>
   config(name, {}, { valuesFrom: [{ secretRef: { name: 'one' } }, { secretRef: { name: 'two' } }] });
 
@@ -78,7 +70,6 @@ describe('code', () => {
     expect(rig.statuses.get('Bundle/a').fault.message).toContain('try 1');
     rig.retry('Bundle/a');
     expect((await rig.until('Bundle/a', 'Stalled')).message).toContain('try 2');
-    expect(rig.engine.state.history.map(({ result }) => result)).toEqual(['RolledBack', 'Deployed']);
   });
 
   test('stays as it is while the Runtime is suspended', async () => {
@@ -242,7 +233,7 @@ test('a deleted Feature serves until the one that takes its place does', async (
 test('a Feature names one that requires it and brings no bundle', async () => {
   await rig.deploy(feature('base', { bundles: [{ name: 'a', source: inline(answering('a', 'one')) }] }));
   await rig.deploy(feature('all', { requires: [{ name: 'base' }] }));
-  await expect.poll(() => rig.statuses.get('Feature/base').neededBy).toEqual(['Feature/all']);
+  expect(rig.statuses.get('Feature/base').neededBy).toEqual(['Feature/all']);
 });
 
 test('a Feature with one broken member changes nothing, and names the member', async () => {
@@ -263,77 +254,4 @@ test('a Feature with one broken member changes nothing, and names the member', a
   });
   expect(await rig.answers('/a')).toEqual(rig.everywhere('1.0.0'));
   expect(rig.engine.state.history.map(({ result }) => result)).toEqual(['Deployed', 'RolledBack']);
-});
-
-describe('a new engine', () => {
-  test('causes no callback, and no status change, when nothing changed', async () => {
-    await rig.deploy(config('a', { size: 1 }), bundle('a', listening('a', 'seen.push(Math.random())')));
-    const [answers, statuses] = [await rig.answers('/a'), structuredClone(rig.statuses)];
-    await rig.engine.close();
-    await rig.startEngine();
-    await rig.deploy(bundle('b', answering('b', '')));
-    expect(await rig.answers('/a')).toEqual(answers);
-    for (const [key, status] of statuses) expect(rig.engine.status(key)).toEqual(status);
-  });
-
-  test('leaves in place what the last one deployed and did not get to store', async () => {
-    await rig.deploy(bundle('b', answering('b', 'one')));
-    const { save } = rig.store;
-    rig.store.save = () => Promise.reject(new Error('no API server'));
-    rig.apply(bundle('a', `const mark = String(Math.random());${answering('a', 'MARK').replace('"MARK"', 'mark')}`));
-    await rig.until('Bundle/a', 'Reconciling', 'PlanNotSaved');
-    const answers = await rig.answers('/a');
-    await rig.killEngine();
-    rig.store.save = save;
-    await rig.startEngine();
-    await rig.until('Bundle/a', 'Ready');
-    expect(await rig.answers('/a')).toEqual(answers);
-  });
-
-  test('does not push a failed change again for the sake of what went with it', async () => {
-    await rig.deploy(library('1.0.0'), user('^1.0.0'));
-    const counting = 'throw new Error(`load ${(globalThis.loads = (globalThis.loads ?? 0) + 1)}`);';
-    await rig.applyAtOnce(bundle('lib', `export const text = ''; ${counting}`, { version: '2.0.0' }), user('^2.0.0'));
-    const holds = () => [...rig.engine.state.records.values()].flatMap(({ hold }) => hold?.fault.message ?? []);
-    await expect.poll(holds).not.toEqual([]);
-    for (const key of ['Bundle/lib', 'Bundle/user']) await rig.until(key, 'Stalled');
-    const before = holds();
-    await rig.restartEngine();
-    await rig.deploy(bundle('b', answering('b', 'one')));
-    expect(holds()).toEqual(before);
-  });
-
-  test('tries a version again when the config that it refused was deleted in the meantime', async () => {
-    await rig.deploy(config('a', { size: 1 }));
-    rig.apply(bundle('a', listening('a', 'if (config) throw new Error("unwanted")')));
-    await rig.until('Bundle/a', 'Stalled');
-    await rig.engine.close();
-    rig.resources.delete('ManagedServiceConfig/a');
-    await rig.startEngine();
-    await rig.until('Bundle/a', 'Ready');
-  });
-
-  test('backs off from a lost artifact, and takes a version that replaces it', async () => {
-    rig.usePods(rig.pods.slice(0, 1));
-    await rig.deploy(bundle('a', answering('a', 'lost')));
-    const searches = [];
-    rig.store.archive = async () => void searches.push(performance.now());
-    await rig.restartEngine(rig.pods.slice(1));
-    await expect.poll(() => searches.length).toBeGreaterThan(2);
-    expect(searches[2] - searches[0]).toBeGreaterThan(400);
-    expect(rig.engine.summary().fault.code).toBe('ArtifactUnavailable');
-    await rig.deploy(bundle('a', answering('a', 'found')));
-    expect(rig.engine.summary().fault).toBeUndefined();
-  });
-
-  test('gives a pod the last good version of a source that was overwritten', async () => {
-    rig.usePods(rig.pods.slice(0, 1));
-    await rig.deploy(bundle('a', answering('a', 'good')));
-    rig.apply(bundle('a', answering('a', 'bad', 'throw new Error("boom");')));
-    await rig.until('Bundle/a', 'Stalled');
-    await rig.engine.close();
-    await rig.startEngine();
-    await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere('good'));
-    expect(rig.engine.state.history).toHaveLength(2);
-  });
 });

@@ -73,7 +73,7 @@ export function sample(): RuntimeState {
   const deployed = deploy(deploy(deploy(EMPTY, 'cart'), 'cart', 2), 'lodash', 4, { remote: true });
   const state = withConfig(deployed, 'cart', JSON.parse('{"password":"sesame","__proto__":{"é":"a\\nb\\u2028"}}'));
   const fault = { code: 'StartFailed', message: 'It threw.', remedy: 'Mend it.' };
-  const hold = { fingerprint: 'f', fault, culprit: 'Feature/shop', together: {}, needs: { pids: [], services: [] } };
+  const hold = { fingerprint: 'f', fault, culprit: 'Feature/shop', together: [], needs: { pids: [], services: [] } };
   return {
     ...state,
     resolution: {

@@ -35,3 +35,14 @@ export const listening = (name, check = '') => `export function start(context) {
   context.config.register('${name}', { updated(config) { ${check}; seen.push(config); } });
   context.http.handler('/${name}', (request, response) => response.end(JSON.stringify(seen)));
 }`;
+
+export const library = (version, text = version) => bundle('lib', `export const text = '${text}';`, { version });
+
+/** Answers at `/user` with the text of the `library` that it is wired to. */
+export const user = (range) =>
+  bundle(
+    'user',
+    `import { text } from 'lib';
+     export const start = (context) => void context.http.handler('/user', (_, response) => response.end(text));`,
+    { version: '1.0.0', peerDependencies: { lib: range } },
+  );
