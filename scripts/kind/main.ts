@@ -1,7 +1,7 @@
 // `npm run kind`: from nothing to the example answering on a local cluster.
-import { setTimeout } from 'node:timers/promises';
 import { Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_RUNTIME } from '../../crds/index.ts';
+import { answer } from './answer.ts';
 import { KindCluster } from './cluster.ts';
 import { EXAMPLE, installGraft } from './install.ts';
 import { nodePortService } from './objects.ts';
@@ -45,15 +45,6 @@ kubectl's current context is now kind-${cluster.name}. Try:
   curl ${origin}/hello
 
 To delete the cluster: npm run kind -- --delete --name ${cluster.name}`);
-}
-
-/** kube-proxy opens a NodePort a moment after its Service is made. */
-async function answer(url: string): Promise<string> {
-  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await setTimeout(250)) {
-    const response = await fetch(url, { signal: AbortSignal.timeout(2000) }).catch(() => undefined);
-    if (response?.ok) return response.text();
-  }
-  throw new Error(`${url} does not answer. See what is wrong with: kubectl get graft,pods`);
 }
 
 const options = new Command('npm run kind --')
