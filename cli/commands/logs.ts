@@ -1,4 +1,4 @@
-import { pause } from '../../operator/kube/backoff.ts';
+import { pause } from '../../operator/backoff.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { type LogEntry, PodLogs, runtimePods } from '../cluster/pod-logs.ts';

@@ -1,5 +1,5 @@
 import { connect } from 'node:net';
-import { pause } from '../kube/backoff.ts';
+import { pause } from '../backoff.ts';
 
 const ATTEMPT_MS = 250;
 const BETWEEN_MS = 25;

@@ -1,5 +1,5 @@
 import { type Digest, type Fault, toFault } from '../../runtime/protocol/index.ts';
-import { backoff } from '../rollout/backoff.ts';
+import { backoffMs } from '../backoff.ts';
 import { FAULTS } from '../rollout/faults.ts';
 import { EMPTY_STATE } from '../rollout/ledger.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
@@ -52,7 +52,7 @@ export class Saver {
         [this.saved, this.fault, this.#failures] = [state, undefined, 0];
       } catch (error) {
         this.fault = toFault(error, FAULTS.PlanNotSaved);
-        this.#retry = setTimeout(() => (this.#saving ??= this.#run()), backoff(++this.#failures, 250, 10_000));
+        this.#retry = setTimeout(() => (this.#saving ??= this.#run()), backoffMs(++this.#failures, 250, 10_000));
       }
       this.#ended(before);
     }

@@ -1,4 +1,4 @@
-import { backoffMs } from './backoff.ts';
+import { backoffMs } from '../backoff.ts';
 import { Lanes } from './lanes.ts';
 
 export interface QueueOptions {

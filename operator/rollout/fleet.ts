@@ -9,10 +9,10 @@ import {
   type PodReport,
   toFault,
 } from '../../runtime/protocol/index.ts';
+import { backoffMs } from '../backoff.ts';
 import type { PushOptions } from '../control/types.ts';
 import type { Pod } from '../engine/types.ts';
 import type { Resolution } from '../plan/types.ts';
-import { backoff } from './backoff.ts';
 import { FAULTS } from './faults.ts';
 
 /** How long a closing fleet waits for the pods that are catching up. */
@@ -206,7 +206,7 @@ export class Fleet {
       member.retry = undefined;
       this.#converge(member);
     };
-    member.retry = { resolution, timer: setTimeout(again, backoff(++member.failures, 200, 30_000)) };
+    member.retry = { resolution, timer: setTimeout(again, backoffMs(++member.failures, 200, 30_000)) };
     if (fault.code === 'PodUnreachable') return;
     this.#options.log.warn({ pod: member.pod.name, code: fault.code }, fault.message);
     member.fault = fault;

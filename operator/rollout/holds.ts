@@ -1,9 +1,9 @@
 import type { ResourceKey } from '../../crds/index.ts';
+import { backoffMs } from '../backoff.ts';
 import { type Catalog, retryOf } from '../inputs/catalog.ts';
 import { configsOf } from '../inputs/prepare.ts';
 import type { Input } from '../plan/types.ts';
 import type { Hold } from '../store/types.ts';
-import { backoff } from './backoff.ts';
 import type { Blame } from './blame.ts';
 import type { Ledger } from './ledger.ts';
 
@@ -108,7 +108,10 @@ export class Holds {
   #retryLater(key: ResourceKey): void {
     const failures = (this.#retries.get(key)?.failures ?? 0) + 1;
     this.#cancelRetry(key);
-    this.#retries.set(key, { failures, timer: setTimeout(() => this.#release(key), backoff(failures, 5000, 300_000)) });
+    this.#retries.set(key, {
+      failures,
+      timer: setTimeout(() => this.#release(key), backoffMs(failures, 5000, 300_000)),
+    });
   }
 
   #cancelRetry(key: ResourceKey): void {
