@@ -2,7 +2,6 @@ import { type Deployable, resourceKey, type StatusFault } from '../../crds/index
 import { labelOf } from '../view/running.ts';
 import { resourceStanding, standingOf } from '../view/standing.ts';
 import type { RuntimeView } from '../view/types.ts';
-import { stuckProvider } from './providers.ts';
 import type { Step } from './types.ts';
 
 const OPERATOR_REMEDY =
@@ -43,11 +42,9 @@ export function runtimeObstacle({ name, runtime, hidden }: RuntimeView): Step | 
 }
 
 /** The resource that a fault points to, if that is stuck too. */
-function nextLink(runtime: RuntimeView, resource: Deployable, fault: StatusFault): Deployable | undefined {
+function nextLink(runtime: RuntimeView, fault: StatusFault): Deployable | undefined {
   const named = runtime.resources.find((other) => resourceKey(other) === fault.resource);
-  if (named && resourceStanding(named).state !== 'Ready') return named;
-  const lacking = fault.code === 'MissingPackage' || fault.code === 'MissingFeature';
-  return lacking ? stuckProvider(runtime, fault.message, resource) : undefined;
+  return named && resourceStanding(named).state !== 'Ready' ? named : undefined;
 }
 
 /** The chain from a resource that is not ready to the root cause. */
@@ -64,7 +61,7 @@ export function obstacles(runtime: RuntimeView, resource: Deployable, seen = new
   // A Kind/name starts with a capital, and a member's name cannot.
   const member = /^[A-Z]/.test(fault.resource ?? '') ? undefined : fault.resource;
   const step = faultStep(labelOf({ resource: key, member }), fault);
-  const next = nextLink(runtime, resource, fault);
+  const next = nextLink(runtime, fault);
   seen.add(resource);
   return next && !seen.has(next) ? [step, ...obstacles(runtime, next, seen)] : [step];
 }

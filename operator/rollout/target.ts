@@ -1,11 +1,10 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Entry } from '../inputs/catalog.ts';
 import { plan } from '../plan/index.ts';
-import { versionsOf } from '../plan/names.ts';
-import type { Input, PlanResult, Refusal, Resolution, SystemPackages } from '../plan/types.ts';
-import { satisfies } from '../plan/versions.ts';
+import type { Input, PlanResult, Resolution, SystemPackages } from '../plan/types.ts';
 import { desiredInputs, type Situation } from './desired.ts';
 import { FAULTS } from './faults.ts';
+import { withProviders } from './providers.ts';
 
 type Entries = Situation['catalog']['entries'];
 
@@ -13,7 +12,7 @@ type Entries = Situation['catalog']['entries'];
 export function planTarget(situation: Situation, systemPackages: SystemPackages): PlanResult {
   const { good, catalog } = situation;
   const asked = plan({ desired: desiredInputs(situation), previous: good, systemPackages });
-  const refusals = new Map([...asked.refusals].map(([key, refusal]) => [key, withProvider(key, refusal, situation)]));
+  const refusals = withProviders(asked.refusals, situation);
   const standIns = awaitingSuccessors(good, asked.resolution, catalog.entries);
   if (standIns.length === 0) return { resolution: asked.resolution, refusals };
 
@@ -45,16 +44,4 @@ function awaitingSuccessors(
 
 function featureName({ resource }: Entry): string | undefined {
   return resource.kind === 'Feature' ? (resource.spec.name ?? resource.metadata.name) : undefined;
-}
-
-/** The planner never sees a version that is held, so it cannot say that this is the one which is missing. */
-function withProvider(key: ResourceKey, refusal: Refusal, { catalog, held }: Situation): Refusal {
-  const { missing, fault, cause } = refusal;
-  if (!missing || cause) return refusal;
-  const provides = (other: ResourceKey): boolean =>
-    versionsOf(catalog.entries.get(other)?.input, missing).some((version) => satisfies(version, missing.range));
-  const provider = [...held.keys()].find((other) => other !== key && provides(other));
-  if (!provider) return refusal;
-  const message = `${fault.message} ${provider} would provide it, but is not in force itself.`;
-  return { ...refusal, cause: provider, fault: { ...fault, message, remedy: `See why with graft why ${provider}.` } };
 }

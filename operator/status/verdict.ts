@@ -112,11 +112,11 @@ function describeReady(key: ResourceKey, input: Input, observation: Observation)
   if (input.kind === 'Bundle' && input.bundle.state === 'Stopped') {
     return { reason: 'Stopped', message: `${version} is installed and stopped` };
   }
-  const idle = bundles
+  const stuck = bundles
     .flatMap(({ id }) => reportsOf(observation, id)[0]?.report.components ?? [])
-    .filter(({ state }) => state !== 'Active')
+    .filter(({ state }) => state === 'Waiting' || state === 'Failed')
     .map(({ name, state, message }) => `; component ${name}: ${message ?? state}`);
-  return { reason: 'Deployed', message: `${version} serves in every pod${idle.join('')}` };
+  return { reason: 'Deployed', message: `${version} serves in every pod${stuck.join('')}` };
 }
 
 /** What went wrong, where, what to do, and what still serves. */

@@ -36,6 +36,15 @@ describe('with many things stuck', () => {
         feature('shop', { requires: [{ name: 'payments', version: '^1' }] }),
         feature('blog', { bundles: [{ name: 'posts', source: inline(`throw new Error('bad post');`) }] }),
         feature('site', { requires: [{ name: 'blog' }] }),
+        feature('search', { install: 'OnDemand', bundles: [{ name: 'index', source: inline('export const = 1;') }] }),
+        feature('portal', { requires: [{ name: 'search' }] }),
+        ...['garbled', 'lonely'].map((peer) =>
+          feature(`with-${peer}`, {
+            bundles: [
+              { name: 'part', source: inline(LIBRARY, { name: `on-${peer}`, peerDependencies: { [peer]: '*' } }) },
+            ],
+          }),
+        ),
         fromSecret('database'),
         component('store', `config: 'database'`),
         component('pools', `config: { factoryPid: 'pool' }`),
@@ -107,6 +116,17 @@ describe('with many things stuck', () => {
       subject: 'Feature/blog/posts',
       message: expect.stringContaining('bad post'),
     });
+  });
+
+  test.each([
+    ['reader', 'Bundle/garbled'],
+    ['middle', 'Bundle/bottom'],
+    ['portal', 'Feature/search'],
+    ['with-garbled', 'Bundle/garbled'],
+    ['with-lonely', 'Bundle/lonely'],
+  ])('has the status of %s point at %s, which would provide what it lacks', (name, provider) => {
+    const { fault } = view.runtimes[0].resources.find(({ metadata }) => metadata.name === name).status;
+    expect(fault).toMatchObject({ resource: provider, message: expect.stringContaining(`${provider} would provide`) });
   });
 
   test('finds a member whose Feature never went in', () => {
