@@ -34,8 +34,13 @@ export function progressLines(awaited: Awaited[], runtimes: Runtime[]): Map<stri
   for (const { name, state } of runtimes.flatMap(({ status }) => status?.pods ?? [])) {
     lines.set(name, toned('dim', `  pod ${name}: ${state}`));
   }
-  for (const { resource, state, message, status } of awaited) {
+  for (const { resource, state, reason, message, status } of awaited) {
     if (state === 'Pending') continue;
+    // A stall is told in full if it lasts.
+    if (state === 'Stalled') {
+      lines.set(resource, [`${resource}: `, stateSpan(state), ` (${reason})`]);
+      continue;
+    }
     const pods = typeof status?.pods === 'string' ? ` (${status.pods} pods)` : '';
     lines.set(resource, [`${resource}: `, stateSpan(state), `${pods} ${firstLine(message)}`]);
   }

@@ -61,10 +61,9 @@ async function follow(
 }
 
 function failureLines({ resource, state, reason, message, fault }: Awaited): Line[] {
-  return [
-    ['', toned('red', `${resource} is ${state}: ${reason}`)],
-    ...indent([...paragraph(message), ...faultDetails(fault ?? {})]),
-  ];
+  // The message already holds the place and the remedy.
+  const details = [...paragraph(message), ...faultDetails({ stack: fault?.stack })];
+  return [['', toned('red', `${resource} is ${state}: ${reason}`)], ...indent(details)];
 }
 
 /** Waits for written resources as the flags say, prints how they fared, and gives the exit code. */

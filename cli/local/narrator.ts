@@ -1,9 +1,9 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { explain } from '../explain/explain.ts';
 import { render } from '../output/terminal.ts';
-import { faultLines, type Line, toned } from '../output/text.ts';
+import { faultLines, type Line, shortDigest, toned } from '../output/text.ts';
 import { whyLines } from '../report/why.ts';
-import { runningOf } from '../view/running.ts';
+import { labelOf, runningOf } from '../view/running.ts';
 import { resourceStanding } from '../view/standing.ts';
 import type { View } from '../view/types.ts';
 
@@ -45,7 +45,8 @@ export class Narrator {
     for (const [topic, news] of this.#topics(view)) {
       const text = news ? render(news) : before.get(topic);
       if (text !== undefined) this.#told.set(topic, text);
-      if (news && text !== before.get(topic)) lines.push(...news);
+      const isInstall = topic.startsWith('member ') && !before.has(topic);
+      if (news && text !== before.get(topic) && !isInstall) lines.push(...news);
     }
     const gone = [...before.keys()].filter((topic) => !this.#told.has(topic));
     const mended = gone.some((topic) => topic.startsWith('problem ')) && view.problems.length === 0;
@@ -58,6 +59,14 @@ export class Narrator {
     const coming = resources.filter((resource) => resource.kind !== 'ManagedServiceConfig' && isMoving(resource));
     for (const fault of view.problems) yield [`problem ${fault.location} ${fault.message}`, faultLines(fault)];
     for (const resource of resources) yield [resourceKey(resource), resourceNews(view, resource, coming.length > 0)];
+    // A member's code can change while its Feature's version, and so the Feature's news, stays the same.
+    for (const member of resources.flatMap(runningOf).filter((running) => running.member && running.digest)) {
+      const news: Line = [
+        toned('green', labelOf(member)),
+        ` serves ${member.version} (${shortDigest(member.digest!)})`,
+      ];
+      yield [`member ${labelOf(member)}`, [news]];
+    }
     for (const { resource = '' } of view.runtimes.flatMap(({ runtime }) => runtime?.status?.heldRemovals ?? [])) {
       yield [resource, whyLines(explain(view, resource))];
     }

@@ -1,4 +1,4 @@
-import { renameSync, rmSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { FROM_SOURCE, launch, packageIn } from '../support/cli.ts';
@@ -40,6 +40,12 @@ test("serves a package, and a Feature's member from its folder, with a Secret", 
   expect(await get('/hello')).toBe('one');
   expect(await get('/cart')).toContain('first-secret');
   expect(dev.output()).not.toMatch(/Bundle\/cart|no bundle listens/);
+});
+
+test("says so when a member's code changes and its Feature's version does not", async () => {
+  const code = readFileSync(join(directory, 'cart/index.ts'), 'utf8');
+  expect(dev.output()).not.toMatch(/Feature\/shop\/cart serves/);
+  await save({ 'cart/index.ts': `${code}\n// edited` }, /Feature\/shop\/cart serves/);
 });
 
 test('swaps on save, and on each atomic rename', async () => {
