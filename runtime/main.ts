@@ -1,6 +1,6 @@
 // The process of a runtime pod: node dist/runtime/main.js
-import { createServer } from 'node:http';
 import { Assembly } from './embed/assembly.ts';
+import { createServer } from './http/node-http.ts';
 import { FAULTS } from './pod/faults.ts';
 import { listen } from './pod/listen.ts';
 import { Pod } from './pod/pod.ts';

@@ -1,8 +1,9 @@
-import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Fault } from '../protocol/index.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type Ledger } from './exchange.ts';
+import * as http from './node-http.ts';
 import { originForm, pathOf } from './paths.ts';
 import { ignore, sendStatus } from './responses.ts';
 import { prefixTaken, Scope } from './scope.ts';
@@ -57,7 +58,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
     }
-    new UpgradeExchange(ledger, request, new ServerResponse(request), route, filters).start(head, tracer);
+    new UpgradeExchange(ledger, request, new http.ServerResponse(request), route, filters).start(head, tracer);
     return true;
   }
 

@@ -1,5 +1,6 @@
-import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { IncomingMessage, Server } from 'node:http';
 import type { Logger } from 'pino';
+import { createServer } from '../http/node-http.ts';
 import type { Core } from './core.ts';
 
 interface Answer {
