@@ -1,8 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import Fastify, { LogController } from 'fastify';
+import { LogController } from 'fastify';
 import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import type { Mount } from './entry.ts';
+import { fastifyWithLazyCompilers } from './lazy-compilers.ts';
 import { deferNotFoundRoutes } from './lazy-not-found.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
@@ -30,16 +31,19 @@ async function boot(app: FastifyInstance): Promise<void> {
   await app.ready();
 }
 
+/** Fastify ignores the prefix of a plugin that opts out of encapsulation, as one that is yet to be imported may. */
+function encapsulated(plugin: FastifyPluginAsync): FastifyPluginAsync {
+  if (typeof plugin === 'function' && !Reflect.get(plugin, Symbol.for('skip-override'))) return plugin;
+  return async (scope) => void scope.register(plugin);
+}
+
 /** Runs a plugin in an instance whose server never listens: the router emits the server's events. */
 export function fastifyMount(prefix: string, plugin: Plugin, log: Logger, timeoutMs: number): Mount {
   // Given as an option, the logger would cost each request a child logger and two listeners.
-  const app = Fastify({ pluginTimeout: timeoutMs, logController, childLoggerFactory: () => log });
+  const app = fastifyWithLazyCompilers({ pluginTimeout: timeoutMs, logController, childLoggerFactory: () => log });
   app.log = log;
   deferNotFoundRoutes(app);
-  // The outer plugin makes the prefix hold for one that opts out of encapsulation, too.
-  void app.register(async (scope) => void scope.register(plugin as FastifyPluginAsync), {
-    prefix: prefix === '/' ? '' : prefix,
-  });
+  void app.register(encapsulated(plugin as FastifyPluginAsync), { prefix: prefix === '/' ? '' : prefix });
 
   const { server } = app;
   const upgrade: Mount['upgrade'] = (request, socket, head) => server.emit('upgrade', request, socket, head);

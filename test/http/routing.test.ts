@@ -79,6 +79,27 @@ describe('mounts', () => {
     expect((await site.send('/b')).headers).not.toHaveProperty('access-control-allow-origin');
   });
 
+  test('the prefix holds for a Fastify plugin that opts out of encapsulation, or is yet to be imported', async () => {
+    const site = await startSite();
+    const plugin = async (app) => void app.get('/x', async () => 'here');
+    const shared = Object.assign(plugin, { [Symbol.for('skip-override')]: true });
+    await site.install('a', (http) => [
+      http.fastify('/a', shared),
+      http.fastify('/b', Promise.resolve({ default: shared })),
+    ]);
+    expect([await site.get('/a/x'), await site.get('/b/x')]).toEqual(['here', 'here']);
+  });
+
+  test("a Fastify route's schemas check headers in any case, and shape the answer", async () => {
+    const site = await startSite();
+    const object = (name) => ({ type: 'object', properties: { [name]: { type: 'integer' } }, required: [name] });
+    const schema = { headers: object('X-Count'), response: { 200: object('count') } };
+    const answer = async ({ headers }) => ({ count: headers['x-count'], hidden: true });
+    await site.install('a', (http) => http.fastify('/a', async (app) => void app.get('/', { schema }, answer)));
+    expect(await site.send('/a', { headers: { 'x-count': '3' } })).toMatchObject({ status: 200, body: '{"count":3}' });
+    expect(await site.send('/a', { headers: { 'x-count': 'many' } })).toMatchObject({ status: 400 });
+  });
+
   test('a path that a Fastify plugin lacks gets 404, from its own handler if it has one', async () => {
     const site = await startSite();
     const custom = async (app) => void app.setNotFoundHandler((_request, reply) => reply.code(404).send('lost'));
