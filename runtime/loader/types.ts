@@ -16,7 +16,7 @@ export interface Artifacts {
   open(digest: Digest): StoredArtifact;
   /** The archive as it was added. */
   read(digest: Digest): Promise<Buffer | undefined>;
-  /** Deletes all others. */
+  /** Deletes all others. They cease to count at once, and it resolves when their files are gone too. */
   retain(digests: ReadonlySet<Digest>): Promise<void>;
 }
 

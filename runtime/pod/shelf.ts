@@ -31,6 +31,7 @@ export class Shelf {
   #known = new Set<Digest>();
   /** Changes to the disk, one at a time. It never rejects. */
   #queue = Promise.resolve();
+  #deleting = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -77,6 +78,7 @@ export class Shelf {
     this.#closed = true;
     clearTimeout(this.#timer);
     await this.#queue;
+    await this.#deleting;
   }
 
   #needed(): Set<Digest> {
@@ -87,6 +89,7 @@ export class Shelf {
     const { artifacts, planned, dropped, log } = this.#options;
     this.#timer = undefined;
     for (const [digest, at] of this.#arrivals) if (performance.now() - at > ARRIVAL_MS) this.#arrivals.delete(digest);
+    const warn = (error: unknown): void => log.warn({ err: error }, 'Could not delete unused artifacts');
     this.#queue = this.#queue
       .then(() => {
         const needed = this.#needed();
@@ -95,8 +98,9 @@ export class Shelf {
         if (gone.length > 0) dropped(gone);
         // Nothing announces the end of a drain, so look again for as long as more than the plan is kept.
         if (needed.size > new Set(planned()).size) this.tidySoon();
-        return artifacts.retain(needed);
+        // They are withdrawn at once. Deleting their files is slow, and no change should wait for it.
+        this.#deleting = Promise.all([this.#deleting, artifacts.retain(needed).catch(warn)]).then(() => {});
       })
-      .catch((error: unknown) => log.warn({ err: error }, 'Could not delete unused artifacts'));
+      .catch(warn);
   }
 }
