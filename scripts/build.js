@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -10,4 +11,18 @@ execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'],
 for (const folder of ['crds', 'runtime', 'operator', 'cli'].filter((name) => existsSync(name))) {
   cpSync(folder, `dist/${folder}`, { recursive: true, filter: (path) => !path.endsWith('.ts') });
 }
+
+// A pod starts sooner from one file than from a hundred. The watchdog looks for its thread beside its own code.
+const main = 'dist/runtime/main.js';
+buildSync({
+  entryPoints: [main],
+  outfile: main,
+  allowOverwrite: true,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+});
+cpSync('runtime/pod/watchdog-thread.js', 'dist/runtime/watchdog-thread.js');
+
 if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
