@@ -2,13 +2,13 @@ import { randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { KubeClient } from '../../../dist/operator/kube/client.js';
 import { fromKubeConfig, loadKubeConfig } from '../../../dist/operator/kube/connection.js';
-import { graftType, SERVICES } from '../../../dist/operator/kube/objects.js';
+import { graftType, PODS, SERVICES } from '../../../dist/operator/kube/objects.js';
 import { listWatch } from '../../../dist/operator/kube/watch.js';
 import { KindCluster } from '../../../scripts/kind/cluster.ts';
 import { nodePortService, restrictedNamespace } from '../../../scripts/kind/objects.ts';
 import setUpCluster from '../../cluster/support/global-setup.ts';
 import type { Run } from './run.ts';
-import { bounded } from './sampling.ts';
+import { bounded, until } from './sampling.ts';
 
 let started: ReturnType<typeof startCluster> | undefined;
 
@@ -32,8 +32,12 @@ export async function openNamespace(run: Run) {
   const { kind, client, nodePorts } = await (started ??= startCluster(run));
   const name = `bench-${randomBytes(3).toString('hex')}`;
   await kind.apply([restrictedNamespace(name)]);
-  run.afterRow(() => kind.kubectl(['delete', 'namespace', name]));
   const collection = (type) => client.collection(typeof type === 'string' ? graftType(type) : type, name);
+  run.afterRow(async () => {
+    await kind.kubectl(['delete', 'namespace', name, '--wait=false']);
+    // The namespace itself lingers for half a minute more, at no cost to the next row.
+    await until('the pods to go', async () => (await collection(PODS).list()).length === 0, 500);
+  });
 
   /** A bare watch of one kind, which keeps the latest of each object. */
   function watch(type, selection = {}) {

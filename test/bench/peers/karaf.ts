@@ -89,7 +89,8 @@ export async function launchKaraf(run: Run) {
 
   const agent = new Agent({ keepAlive: true });
   async function drive(query: string, body?: Buffer): Promise<Buffer> {
-    const options = { agent, method: body ? 'POST' : 'GET' };
+    // Jetty restarts once as Karaf boots, and never answers a connection that it took just before.
+    const options = { agent, method: body ? 'POST' : 'GET', signal: AbortSignal.timeout(10_000) };
     const [response] = await once(request(`http://127.0.0.1:${port}/driver${query}`, options).end(body), 'response');
     if (response.statusCode !== 200) throw new Error(`Karaf answered ${await buffer(response)}`);
     return buffer(response);

@@ -24,5 +24,5 @@ export async function record(measured: Record<string, Line[]>, order: string[]):
     PAGE,
     (await readFile(PAGE, 'utf8')).replace(TABLE, () => text),
   );
-  await writeFile(projectPath('docs/performance.svg'), chart(lines));
+  await writeFile(projectPath('docs/images/performance.svg'), chart(lines));
 }

@@ -3,6 +3,7 @@ import { KINDS } from '../../../dist/crds/index.js';
 import { createEngine } from '../../../dist/operator/engine/engine.js';
 import { DEFAULT_SOURCE_SETTINGS } from '../../../dist/operator/sources/tracker.js';
 import { memoryStore } from '../../../dist/operator/store/memory.js';
+import { HEARTBEAT_MS } from '../../../dist/runtime/protocol/channel.js';
 import { bundle } from '../../support/resources.ts';
 import { namesOf, smallBundle } from '../harness/bundles.ts';
 import { launchPod, type Pod, silent } from '../harness/pod.ts';
@@ -65,21 +66,23 @@ export async function fleet(run: Run): Promise<Line[]> {
   await small.add([await launchPod(run)]);
   await large.add([await launchPod(run)]);
 
-  const idleMs = run.size(20_000, 100);
-  const idle = async () => (await cpuMsOf(() => setTimeout(idleMs))) / (idleMs / 1000);
-  const before = { memory: await heapKilobytes(), idle: await idle() };
-  const joining = await cpuMsOf(async () => large.add(await repeat(extra, () => launchPod(run))));
-  const after = { memory: await heapKilobytes(), idle: await idle() };
+  const pods = await repeat(extra, () => launchPod(run));
+  const before = await heapKilobytes();
+  const filling = await cpuMsOf(() => large.add(pods));
+  const growth = (await heapKilobytes()) - before;
 
   const changes = (engine: typeof small) => async () => (await cpuMsOf(() => repeat(10, engine.change))) / 10;
-  const costs = await interleave(run.size(15, 1), { small: changes(small), large: changes(large) });
+  const costs = await interleave(run.size(10, 1), { small: changes(small), large: changes(large) });
   const [few, many] = [median(costs.small), median(costs.large)];
+  // Each span holds one heartbeat of each pod. The median leaves out the collections that follow the changes.
+  const spans = await repeat(run.size(7, 1), () => cpuMsOf(() => setTimeout(HEARTBEAT_MS)));
+  const idle = median(spans) / (HEARTBEAT_MS / 1000);
   const each = `each pod of a Runtime with ${names.length} bundles`;
   return [
     { measure: 'Operator CPU to pack, plan and push one change to one pod', unit: 'ms', graft: few },
     { measure: 'Operator CPU for each further pod that takes it', unit: 'ms', graft: (many - few) / extra },
-    { measure: `Operator CPU to connect to and fill ${each}`, unit: 'ms', graft: joining / extra },
-    { measure: `Operator heap for ${each}`, unit: 'kB', graft: (after.memory - before.memory) / extra },
-    { measure: 'Operator CPU a second for each idle pod', unit: 'ms', graft: (after.idle - before.idle) / extra },
+    { measure: `Operator CPU to fill ${each}`, unit: 'ms', graft: filling / extra },
+    { measure: `Operator heap for ${each}`, unit: 'kB', graft: growth / extra },
+    { measure: 'Operator CPU a second for each idle pod, at most', unit: 'ms', graft: idle / (extra + 2) },
   ];
 }

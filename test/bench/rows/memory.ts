@@ -11,27 +11,37 @@ import { type Line, timesLess } from '../report/table.ts';
 export async function memory(run: Run): Promise<Line[]> {
   const count = run.size(500, 5);
 
-  /** Starts a few such servers, asks each route once, lets them come to rest, and gives the middle of their usage. */
-  async function atRest(names: string[], start: () => Promise<{ port: number; usage(options): Promise<Usage> }>) {
+  /** Starts a few such servers and asks each route once. What it returns gives the middle of their usage. */
+  async function serve(names: string[], start: () => Promise<{ port: number; usage(options): Promise<Usage> }>) {
     const servers = await repeat(run.size(3, 1), start);
     for (const { port } of servers) for (const name of names) await textAt(port, `/${name}`);
-    await setTimeout(run.size(15_000, 0));
-    const usages = await Promise.all(servers.map((server) => server.usage({ collect: true })));
-    const kilobytes = (field: keyof Usage) => median(usages.map((usage) => usage[field])) / 1000;
-    return { resident: kilobytes('residentBytes'), unshared: kilobytes('privateBytes') };
+    return async () => {
+      const usages = await Promise.all(servers.map((server) => server.usage({ collect: true })));
+      const kilobytes = (field: keyof Usage) => median(usages.map((usage) => usage[field])) / 1000;
+      return { resident: kilobytes('residentBytes'), unshared: kilobytes('privateBytes') };
+    };
   }
 
   const startPeer = await fastifyApplication(run, ['b0']);
-  const peer = await atRest(['b0'], () => startPeer({ gauged: true }));
-  const empty = await atRest([], () => launchPod(run, { gauged: true }));
-  const lines: Line[] = [];
+  const gauges = {
+    peer: await serve(['b0'], () => startPeer({ gauged: true })),
+    empty: await serve([], () => launchPod(run, { gauged: true })),
+  };
   for (const style of STYLES) {
     const bundles = await packMany(style, count);
-    const full = await atRest(namesOf(count), async () => {
+    gauges[style] = await serve(namesOf(count), async () => {
       const pod = await launchPod(run, { gauged: true });
       await pod.deploy(bundles);
       return pod;
     });
+  }
+  // V8 gives back what it took for a burst of work only when it has been idle for a while.
+  await setTimeout(run.size(30_000, 0));
+
+  const [peer, empty] = [await gauges.peer(), await gauges.empty()];
+  const lines: Line[] = [];
+  for (const style of STYLES) {
+    const full = await gauges[style]();
     lines.push(
       {
         measure: `Resident memory for each of ${count} bundles, \`http.${style}\``,

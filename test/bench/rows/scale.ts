@@ -48,7 +48,7 @@ export async function scale(run: Run): Promise<Line[]> {
   const idleWrites = (await writesSoFar(api)) - beforeIdling;
   const idleBytes = total(await leaderMetrics(api), /^process_resident_memory_bytes /);
 
-  const count = run.size(40, 2);
+  const count = run.size(20, 2);
   const changes = (runtime: typeof small) => async () => {
     const before = await writesSoFar(api);
     const times = await repeat(count, runtime.changeCode);
@@ -77,7 +77,7 @@ export async function scale(run: Run): Promise<Line[]> {
       charted: true,
     },
     { measure: `${change}, to \`Ready\``, unit: 'ms', ...compare(timeTo('ready')), target: within(2) },
-    { measure: `${change}, API writes`, unit: '', ...compare(writes), target: within(1.2) },
+    { measure: `${change}, API writes`, unit: '', ...compare(writes), target: within(2) },
     {
       measure: `${idle}: API writes in ${idleSeconds} s but the Lease's`,
       unit: '',

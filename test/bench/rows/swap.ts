@@ -62,7 +62,7 @@ export async function swap(run: Run): Promise<Line[]> {
 
   const count = run.size(50, 3);
   const contenders = Object.fromEntries(Object.entries(hosts).map(([name, host]) => [name, () => swaps(host, count)]));
-  await interleave(run.size(10, 1), contenders);
+  await interleave(run.size(6, 1), contenders);
   const rounds = await interleave(run.size(10, 1), contenders);
   const figures = (name: string) => {
     const times = rounds[name].flatMap((round) => round.times);
