@@ -8,6 +8,8 @@ const STYLE = `text { font: 13px system-ui, sans-serif; fill: #1f2328 } .measure
   text { fill: #e6edf3 } .page { fill: #0d1117 } .graft { fill: #3fb950 } .peer { fill: #57606a }
 }`;
 
+const CANARY = 'The default strategy, Canary, adds its waiting time to a code change for all pods but the first.';
+
 const escape = (text: string) => text.replaceAll('`', '').replace(/[&<>]/g, (it) => `&#${it.charCodeAt(0)};`);
 
 /** A pair of bars from zero, on a linear scale of their own. */
@@ -28,12 +30,13 @@ ${bar('peer', 37, peer.value, `${peer.name}: ${figure(peer.value, unit)}`)}
 
 export function chart(lines: Line[]): string {
   const pairs = lines.filter(({ charted, peer }) => charted && peer);
-  const height = pairs.length * LINE_HEIGHT + MARGIN;
+  const height = pairs.length * LINE_HEIGHT + 2 * MARGIN + 10;
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img">
 <title>Graft beside its peers</title>
 <style>${STYLE}</style>
 <rect class="page" width="100%" height="100%"/>
 ${pairs.map((line, index) => pair(line, MARGIN + index * LINE_HEIGHT)).join('\n')}
+<text x="${MARGIN}" y="${height - MARGIN}">${CANARY}</text>
 </svg>
 `;
 }
