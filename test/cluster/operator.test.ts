@@ -100,6 +100,9 @@ describe('a running Runtime', () => {
 
   test('is not written to by a new leader', async () => {
     await Promise.all(['runtime/default', 'runtime/second'].map((name) => ns.ready(name)));
+    // Kubernetes itself writes to a Deployment when a replaced pod has finished shutting down.
+    await expect.poll(async () => (await ns.list('pod')).length).toBe(2);
+    await ns.until('deployment/default', ({ status }) => !status.terminatingReplicas);
     const versions = async () => {
       const lists = await Promise.all(['runtime', 'bundle', 'deployment', 'service'].map((kind) => ns.list(kind)));
       const objects = lists.flat().filter(({ metadata }) => metadata.name !== 'later');
