@@ -155,10 +155,12 @@ export class Catalog {
     );
     const touched = new Set([...configs, ...this.#layers.set(key, configs)]);
     const readsObjects = resource.kind === 'ManagedServiceConfig' && resource.spec.valuesFrom.length > 0;
+    const isNew = this.#options.inForce(key) === undefined;
     for (const config of touched) {
       const shared = [...this.#layers.itemsWith(config)].some((other) => other !== key);
-      if (readsObjects || shared || this.#settling.isOpen(config)) this.#settling.touch(config, key);
+      if (readsObjects || shared || this.#settling.isOpen(config)) this.#settling.touch(config, key, isNew);
     }
+    if (input && input.kind !== 'ManagedServiceConfig') this.#settling.accompany(key);
   }
 }
 

@@ -8,6 +8,8 @@ interface Window {
   opened: number;
   timer?: NodeJS.Timeout;
   resources: Set<ResourceKey>;
+  /** Whether one of its layers has never been in force. */
+  hasNewLayer: boolean;
 }
 
 /** Keeps back the layers of a config while they change, so that one `kubectl apply` is one delivery. */
@@ -23,10 +25,11 @@ export class Settling {
     return this.#windows.has(config);
   }
 
-  touch(config: ConfigKey, resource: ResourceKey): void {
-    const window = this.#windows.get(config) ?? { opened: performance.now(), resources: new Set() };
+  touch(config: ConfigKey, resource: ResourceKey, isNew: boolean): void {
+    const window = this.#windows.get(config) ?? { opened: performance.now(), resources: new Set(), hasNewLayer: false };
     this.#windows.set(config, window);
     window.resources.add(resource);
+    window.hasNewLayer ||= isNew;
     clearTimeout(window.timer);
     const wait = Math.min(SETTLING.quietMs, window.opened + SETTLING.longestMs - performance.now());
     window.timer = setTimeout(
@@ -36,6 +39,11 @@ export class Settling {
       },
       Math.max(0, wait),
     );
+  }
+
+  /** Keeps code back with the new layers that came before it, so that it does not take traffic without them. */
+  accompany(code: ResourceKey): void {
+    for (const { hasNewLayer, resources } of this.#windows.values()) if (hasNewLayer) resources.add(code);
   }
 
   /** The resources that are being kept back. */

@@ -178,6 +178,14 @@ describe('configuration', () => {
     expect(await rig.answers('/a')).toEqual(rig.everywhere([null, ...values]));
   });
 
+  test('that is new, and has to settle, is the first value of the code that comes with it', async () => {
+    // The packer is warm after this, and so is done long before the value has settled.
+    await rig.deploy(bundle('b', answering('b', 'one')));
+    for (const name of ['one', 'two']) rig.setSecret(name, { [name]: 'some value' });
+    await rig.deploy(fromSecret('a'), bundle('a', listening('a')));
+    expect(await rig.answers('/a')).toEqual(rig.everywhere([{ one: 'some value', two: 'some value' }]));
+  });
+
   test('that the old code refuses goes in with the code that takes it', async () => {
     await rig.deploy(bundle('a', listening('a', 'if (config?.next) throw new Error("unknown")')));
     rig.apply(config('a', { next: true }));
