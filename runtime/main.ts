@@ -2,6 +2,7 @@
 import { Assembly } from './embed/assembly.ts';
 import { createServer } from './http/node-http.ts';
 import { FAULTS } from './pod/faults.ts';
+import { closeIdleConnections } from './pod/idle-connections.ts';
 import { listen } from './pod/listen.ts';
 import { Pod } from './pod/pod.ts';
 import { type Ports, readSettings } from './pod/settings.ts';
@@ -24,7 +25,8 @@ async function start(): Promise<Announcement> {
   };
   process.on('uncaughtException', survive).on('unhandledRejection', survive);
 
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS });
+  const server = createServer({ keepAliveTimeout: 0 });
+  closeIdleConnections(server, KEEP_ALIVE_MS, host.http.connections);
   assembly.mount(server);
   const http = await listen(server, 'HTTP', settings.ports.http, settings.bindAddress);
   assembly.pod = new Pod(assembly.core, settings);

@@ -25,7 +25,7 @@ export interface HostObserver {
 
 /** Runs plans. It opens no port, and reads nothing from the environment. */
 export interface Host {
-  readonly http: Pick<Router, 'handle' | 'upgrade'>;
+  readonly http: Pick<Router, 'handle' | 'upgrade' | 'connections'>;
   /** The services and events of the application that embeds the host. */
   readonly context: Pick<BundleContext, 'services' | 'events'>;
   /** The last plan that was committed. */

@@ -1,4 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+// The global of this name is a getter, which each request would call twice.
+import { performance } from 'node:perf_hooks';
 import type { BundleId } from '../protocol/index.ts';
 import type { Entry, Fallback, Filter, Route, Tenant } from './entry.ts';
 import { cutResponse, sendStatus, statusOf } from './responses.ts';
@@ -51,6 +54,10 @@ export class Exchange implements Fallback {
     this.watch(() => this.#finish());
   }
 
+  get socket(): Socket {
+    return this.request.socket;
+  }
+
   proceedTraced(tracer: Tracer, pinned = true): void {
     this.#trace = { response: pinned ? this.response : undefined, codeId: 0, epoch: undefined };
     tracer.follow(this.#trace, () => this.proceed());
@@ -87,7 +94,7 @@ export class Exchange implements Fallback {
     if (this.response.writableEnded) return;
     this.#holder = culprit;
     this.#broken = this.begun;
-    if (this.#broken) this.request.socket.destroy();
+    if (this.#broken) this.socket.destroy();
     else sendStatus(this.response, status);
   }
 
@@ -114,11 +121,11 @@ export class Exchange implements Fallback {
   }
 
   protected watch(finish: () => void): void {
-    const { request, response } = this;
+    const { response } = this;
     response.on('close', finish);
     if (response.socket) return;
     // A pipelined response hears nothing of its connection until its turn comes.
-    const { socket } = request;
+    const { socket } = this;
     socket.setMaxListeners(0).on('close', finish);
     response.once('socket', () => socket.off('close', finish));
   }

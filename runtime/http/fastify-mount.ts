@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setImmediate } from 'node:timers/promises';
 import { LogController } from 'fastify';
 import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
@@ -47,9 +48,14 @@ export function fastifyMount(prefix: string, plugin: Plugin, log: Logger, timeou
 
   const { server } = app;
   const upgrade: Mount['upgrade'] = (request, socket, head) => server.emit('upgrade', request, socket, head);
+  let handle: (request: IncomingMessage, response: ServerResponse) => void = app.routing;
+  // Until a plugin listens too, the server would only pass each request on to Fastify.
+  server.on('newListener', (event) => {
+    if (event === 'request') handle = (request, response) => server.emit('request', request, response);
+  });
   return {
     ready: boot(app),
-    handle: (request, response) => server.emit('request', request, response),
+    handle: (request, response) => handle(request, response),
     get upgrade() {
       return server.listenerCount('upgrade') > 0 ? upgrade : undefined;
     },

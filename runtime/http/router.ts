@@ -102,5 +102,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     };
   }
 
-  return { open: (owner) => new Scope(owner, table, ledger.open), conflicts, commit, hold, handle, upgrade };
+  const open: Router['open'] = (owner) => new Scope(owner, table, ledger.open);
+  const connections: Router['connections'] = () => new Set(ledger.open.map(({ socket }) => socket));
+  return { open, conflicts, commit, hold, handle, upgrade, connections };
 }

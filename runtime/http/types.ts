@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { HttpApi } from '../api/http.ts';
@@ -70,4 +71,6 @@ export interface Router {
   handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void;
   /** @returns whether a bundle took the connection. */
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean;
+  /** The connections that a bundle is answering on, or has taken. */
+  connections(): Set<Socket>;
 }

@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import type { Route, Tenant } from './entry.ts';
 import { Exchange } from './exchange.ts';
 import { cutSocket } from './responses.ts';
@@ -13,8 +12,8 @@ export class UpgradeExchange extends Exchange {
   start(head: Buffer, tracer: Tracer | undefined): void {
     this.#head = head;
     this.response.shouldKeepAlive = false;
-    this.response.assignSocket(this.#socket);
-    this.response.on('finish', () => this.#socket.destroySoon());
+    this.response.assignSocket(this.socket);
+    this.response.on('finish', () => this.socket.destroySoon());
     // A connection may last for days, and should not be tied to the services that were live when it opened.
     if (tracer) this.proceedTraced(tracer, false);
     else this.proceed();
@@ -22,16 +21,16 @@ export class UpgradeExchange extends Exchange {
 
   override cut(): void {
     if (this.#writtenBefore === undefined) return super.cut();
-    cutSocket(this.#socket, this.begun && this.request.headers.upgrade?.toLowerCase() === 'websocket');
+    cutSocket(this.socket, this.begun && this.request.headers.upgrade?.toLowerCase() === 'websocket');
   }
 
   override fail(error: unknown, culprit?: Tenant): void {
-    if (!this.response.socket && !this.begun) this.response.assignSocket(this.#socket);
+    if (!this.response.socket && !this.begun) this.response.assignSocket(this.socket);
     super.fail(error, culprit);
   }
 
   protected override get begun(): boolean {
-    return this.#writtenBefore === undefined ? super.begun : this.#socket.bytesWritten > this.#writtenBefore;
+    return this.#writtenBefore === undefined ? super.begun : this.socket.bytesWritten > this.#writtenBefore;
   }
 
   protected override get status(): number {
@@ -39,16 +38,12 @@ export class UpgradeExchange extends Exchange {
   }
 
   protected override serve(route: Route): unknown {
-    this.response.detachSocket(this.#socket);
-    this.#writtenBefore = this.#socket.bytesWritten;
-    return route.mount.upgrade?.(this.request, this.#socket, this.#head);
+    this.response.detachSocket(this.socket);
+    this.#writtenBefore = this.socket.bytesWritten;
+    return route.mount.upgrade?.(this.request, this.socket, this.#head);
   }
 
   protected override watch(finish: () => void): void {
-    this.request.socket.on('close', finish);
-  }
-
-  get #socket(): Socket {
-    return this.request.socket;
+    this.socket.on('close', finish);
   }
 }

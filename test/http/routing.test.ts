@@ -253,3 +253,15 @@ describe('filters', () => {
       expect(await site.get(path), path).not.toBe('denied');
   });
 });
+
+test("a plugin that listens to its Fastify instance's server hears each request", async () => {
+  const site = await startSite();
+  const heard = [];
+  await site.install('a', (http) =>
+    http.fastify('/a', async (app) => {
+      app.server.on('request', ({ url }) => heard.push(url));
+      app.get('/', async () => 'answer');
+    }),
+  );
+  expect([await site.get('/a'), heard]).toEqual(['answer', ['/a']]);
+});
