@@ -82,26 +82,23 @@ export function textAt(port: number, path: string): Promise<string> {
 }
 
 export interface Load {
-  port: number;
+  clients: Client[];
   path: string;
-  connections: number;
   answered(answer: Answer): void;
 }
 
-/** Runs `work` while each connection sends a request as soon as it has the answer to its last. */
+/** Runs `work` while each client sends a request as soon as it has the answer to its last. */
 export async function underLoad<Result>(load: Load, work: () => Promise<Result>): Promise<Result> {
   let running = true;
   const limit = setTimeout(() => (running = false), LONGEST_LOAD_MS);
-  const loops = Array.from({ length: load.connections }, async () => {
-    const client = new Client(load.port);
-    await new Promise<void>((resolve) => {
+  const loops = load.clients.map((client) => {
+    return new Promise<void>((resolve) => {
       client.send(load.path, function next(answer) {
         load.answered(answer);
         if (running) client.send(load.path, next);
         else resolve();
       });
     });
-    client.close();
   });
   try {
     return await work();

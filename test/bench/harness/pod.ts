@@ -4,7 +4,7 @@ import { pino } from 'pino';
 import { createAuthority, issue } from '../../../dist/operator/control/certificates.js';
 import { connectPod } from '../../../dist/operator/control/link.js';
 import type { Packed } from './bundles.ts';
-import { launch, type LaunchOptions, projectPath } from './processes.ts';
+import { IMAGE_FLAGS, launch, type LaunchOptions, projectPath } from './processes.ts';
 import type { Run } from './run.ts';
 import { bounded } from './sampling.ts';
 
@@ -31,7 +31,7 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
     ...Object.fromEntries(['HTTP', 'ADMIN', 'INSPECT', 'CONTROL'].map((role) => [`GRAFT_${role}_PORT`, '0'])),
   };
   const main = projectPath('dist/runtime/main.js');
-  const measured = await launch<{ ports: Record<string, number> }>(run, main, { ...options, env });
+  const measured = await launch<{ ports: Record<string, number> }>(run, main, { ...options, env, flags: IMAGE_FLAGS });
   const { ports } = measured.greeting;
 
   const target = { host: '127.0.0.1', port: ports.control, credentials: () => ofOperator };

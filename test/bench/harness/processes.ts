@@ -7,8 +7,13 @@ import type { Run } from './run.ts';
 
 export const projectPath = (path: string) => fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 
+const dockerfile = readFileSync(projectPath('Dockerfile'), 'utf8');
+
 /** The major version of the image's Node. */
-export const IMAGE_NODE = Number(/^FROM node:(\d+)/m.exec(readFileSync(projectPath('Dockerfile'), 'utf8'))![1]);
+export const IMAGE_NODE = Number(/^FROM node:(\d+)/m.exec(dockerfile)![1]);
+
+/** What the image gives to Node when it starts the runtime. */
+export const IMAGE_FLAGS: string[] = JSON.parse(/^CMD (.*)/m.exec(dockerfile)![1]).slice(1, -1);
 
 const binaries = new Map([[Number.parseInt(process.versions.node), process.execPath]]);
 
@@ -32,6 +37,7 @@ export async function nodeBinary(major = IMAGE_NODE): Promise<string> {
 
 export interface LaunchOptions {
   node?: number;
+  flags?: string[];
   env?: Record<string, string>;
   /** Loads the gauge, which `Measured.usage` asks. */
   gauged?: boolean;
@@ -54,10 +60,11 @@ export interface Measured<Greeting> {
   stop(): Promise<void>;
 }
 
-/** Starts a Node program as production would: plain JavaScript, and no flags but the gauge's. */
+/** Starts a Node program as production would: plain JavaScript, and no flags but its own and the gauge's. */
 export async function launch<Greeting>(run: Run, main: string, options: LaunchOptions): Promise<Measured<Greeting>> {
   const execPath = await nodeBinary(options.node);
-  const execArgv = options.gauged ? ['--expose-gc', '--import', new URL('gauge.js', import.meta.url).href] : [];
+  const gauge = options.gauged ? ['--expose-gc', '--import', new URL('gauge.js', import.meta.url).href] : [];
+  const execArgv = [...(options.flags ?? []), ...gauge];
   const env = { PATH: process.env.PATH, NODE_ENV: 'production', ...options.env };
   const spawnedAt = performance.now();
   const child = fork(main, { execPath, execArgv, env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });

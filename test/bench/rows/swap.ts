@@ -1,9 +1,9 @@
 import { setTimeout } from 'node:timers/promises';
 import { answerOf, packSmall, type Style, STYLES } from '../harness/bundles.ts';
-import { type Answer, textAt, underLoad } from '../harness/client.ts';
+import { type Answer, Client, textAt, underLoad } from '../harness/client.ts';
 import { launchPod } from '../harness/pod.ts';
 import { type Run, Skipped } from '../harness/run.ts';
-import { bounded, interleave, median, percentile, repeat, sum, until } from '../harness/sampling.ts';
+import { bounded, interleave, median, percentile, range, repeat, sum, until } from '../harness/sampling.ts';
 import { KARAF_VERSION, launchKaraf } from '../peers/karaf.ts';
 import { atMost, type Line, timesLess } from '../report/table.ts';
 
@@ -29,7 +29,8 @@ async function swaps<Packed>(host: Host<Packed>, count: number) {
     if (status !== 200) failed++;
     else if (body === awaited?.body) awaited.seen(performance.now());
   }
-  const times = await underLoad({ port: host.port, path: '/hello', connections: CONNECTIONS, answered }, () =>
+  const clients = range(CONNECTIONS).map(() => new Client(host.port));
+  const times = await underLoad({ clients, path: '/hello', answered }, () =>
     repeat(count, async (index) => {
       await setTimeout(REST_MS);
       const answering = new Promise<number>((seen) => (awaited = { body: answerOf(names[index]), seen }));
@@ -37,7 +38,7 @@ async function swaps<Packed>(host: Host<Packed>, count: number) {
       await host.deploy(packed[index]);
       return (await bounded('the new version', answering)) - began;
     }),
-  );
+  ).finally(() => clients.forEach((client) => client.close()));
   return { times, failed };
 }
 

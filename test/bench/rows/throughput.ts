@@ -1,13 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
 import { answerOf, pack, packMany, type Style } from '../harness/bundles.ts';
-import { type Answer, underLoad } from '../harness/client.ts';
+import { type Answer, Client, underLoad } from '../harness/client.ts';
 import { launchPod } from '../harness/pod.ts';
 import type { Run } from '../harness/run.ts';
-import { interleave, median, repeat } from '../harness/sampling.ts';
+import { interleave, range, repeat, sum } from '../harness/sampling.ts';
 import { fastifyApplication } from '../peers/fastify.ts';
 import { type Line, shareAtLeast } from '../report/table.ts';
 
 const CONNECTIONS = 64;
+
+/** A shared machine changes its speed several times a second. Turns this short give each contender the same mix. */
+const TURN_MS = 40;
 
 /** Two bundles that have nothing to do with the route under load. */
 const WITH_A_SERVICE = {
@@ -18,19 +21,15 @@ const WITH_A_SERVICE = {
   }`,
 };
 
-async function requestsPerSecond(port: number, durationMs: number): Promise<number> {
+/** One turn under load. */
+async function turn(clients: Client[], durationMs: number): Promise<{ requests: number; ms: number }> {
   const expected = answerOf('1');
-  let [right, wrong] = [0, 0];
-  const answered = ({ body }: Answer) => void (body === expected ? right++ : wrong++);
-  const rate = await underLoad({ port, path: '/b0', connections: CONNECTIONS, answered }, async () => {
-    // Long enough for every connection to open.
-    await setTimeout(50);
-    const [before, began] = [right, performance.now()];
-    await setTimeout(durationMs);
-    return ((right - before) / (performance.now() - began)) * 1000;
-  });
+  let [requests, wrong] = [0, 0];
+  const answered = ({ body }: Answer) => void (body === expected ? requests++ : wrong++);
+  const began = performance.now();
+  await underLoad({ clients, path: '/b0', answered }, () => setTimeout(durationMs));
   if (wrong > 0) throw new Error(`${wrong} requests failed`);
-  return rate;
+  return { requests, ms: performance.now() - began };
 }
 
 export async function throughput(run: Run): Promise<Line[]> {
@@ -51,28 +50,36 @@ export async function throughput(run: Run): Promise<Line[]> {
     '`http.fastify`, others using a service': await graft('fastify', WITH_A_SERVICE),
   };
 
-  // One process can be a few percent faster than its twin for all its life, so there are several of each.
-  const generations = await repeat(run.size(4, 1), async () => {
-    const contenders: Record<string, () => Promise<number>> = {};
+  // One process can be several percent faster than its twin for all its life, so there are many of each.
+  const generations = await repeat(run.size(10, 1), async () => {
     const servers = [];
-    for (const [name, start] of Object.entries({ peer: startPeer, ...starters })) {
+    const contenders: Record<string, () => ReturnType<typeof turn>> = {};
+    for (const [name, start] of Object.entries({ peer: startPeer, twin: startPeer, ...starters })) {
       const server = await start();
       servers.push(server);
-      await requestsPerSecond(server.port, run.size(2000, 100));
-      contenders[name] = () => requestsPerSecond(server.port, run.size(400, 100));
+      const clients = range(CONNECTIONS).map(() => new Client(server.port));
+      await turn(clients, run.size(2000, 100));
+      contenders[name] = () => turn(clients, TURN_MS);
     }
-    const rates = await interleave(run.size(12, 1), contenders);
+    const turns = await interleave(run.size(80, 2), contenders);
     for (const server of servers) await server.stop();
-    return rates;
+    return turns;
   });
 
-  const rate = (name: string) => median(generations.flatMap((rates) => rates[name]));
-  return Object.keys(starters).map((name) => ({
-    measure: `Requests a second with ${count} bundles, ${name}`,
-    unit: '',
-    graft: rate(name),
-    peer: { name: 'plain Fastify', value: rate('peer') },
-    target: shareAtLeast(0.95),
-    charted: true,
-  }));
+  function rate(name: string): number {
+    const turns = generations.flatMap((all) => all[name]);
+    return (sum(turns.map(({ requests }) => requests)) / sum(turns.map(({ ms }) => ms))) * 1000;
+  }
+  const peer = { name: 'plain Fastify', value: rate('peer') };
+  return [
+    ...Object.keys(starters).map((name) => ({
+      measure: `Requests a second with ${count} bundles, ${name}`,
+      unit: '',
+      graft: rate(name),
+      peer,
+      target: shareAtLeast(0.95),
+      charted: true,
+    })),
+    { measure: 'Requests a second of a second plain Fastify, to show the noise', unit: '', graft: rate('twin'), peer },
+  ];
 }
