@@ -26,7 +26,7 @@ export const figure = (value: number, unit = '') =>
 
 /** How a line stands against its target. `met` is undefined with no target, or with no peer to judge it by. */
 export function judge({ graft, peer, unit, target }: Line): { result: string; wanted: string; met?: boolean } {
-  if (!target) return { result: '', wanted: '' };
+  if (!target) return { result: peer ? `${figure(graft / peer.value)} ×` : '', wanted: '' };
   const { kind, bound } = target;
   if (kind === 'atMost') return { result: '', wanted: bound ? `≤ ${figure(bound, unit)}` : '0', met: graft <= bound };
   if (!peer) return { result: '', wanted: '' };

@@ -14,7 +14,7 @@ export async function codeChange(run: Run): Promise<Line[]> {
     const rolling = await roll();
     // The node goes on tearing down the old pods after they have left the API.
     await setTimeout(run.size(3000, 0));
-    return { rolling, changes: await repeat(run.size(120, 3), changeCode) };
+    return { rolling, changes: await repeat(run.size(200, 3), changeCode) };
   });
 
   const changes = rounds.flatMap((round) => round.changes);

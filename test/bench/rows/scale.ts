@@ -35,6 +35,12 @@ async function writesSoFar(api: Api): Promise<number> {
   return total(await text(await api.stream('/metrics', { accept: 'text/plain' })), series);
 }
 
+/** Each Bundle but the one that changes, with the version that any write to it would move. */
+async function bystanders(namespace: Namespace): Promise<string[]> {
+  const others = (await namespace.collection('Bundle').list()).filter(({ metadata }) => metadata.name !== 'hello');
+  return others.map(({ metadata }) => `${metadata.name}@${metadata.resourceVersion}`);
+}
+
 export async function scale(run: Run): Promise<Line[]> {
   const sizes = { small: run.size(100, 3), large: run.size(1000, 6) };
   const [small, large] = [await openRuntime(run, sizes.small), await openRuntime(run, sizes.large)];
@@ -57,7 +63,9 @@ export async function scale(run: Run): Promise<Line[]> {
   };
   for (const runtime of [small, large]) await repeat(run.size(20, 1), runtime.changeCode);
   await settle();
+  const untouched = new Set(await bystanders(large.namespace));
   const rounds = await interleave(run.size(5, 1), { small: changes(small), large: changes(large) });
+  const touched = (await bystanders(large.namespace)).filter((version) => !untouched.has(version));
 
   type Rounds = typeof rounds.small;
   const timeTo = (event: string) => (all: Rounds) => median(all.flatMap(({ times }) => times.map((it) => it[event])));
@@ -78,6 +86,7 @@ export async function scale(run: Run): Promise<Line[]> {
     },
     { measure: `${change}, to \`Ready\``, unit: 'ms', ...compare(timeTo('ready')), target: within(2) },
     { measure: `${change}, API writes`, unit: '', ...compare(writes), target: within(2) },
+    { measure: `${change}, other Bundles written to`, unit: '', graft: touched.length, target: atMost(0) },
     {
       measure: `${idle}: API writes in ${idleSeconds} s but the Lease's`,
       unit: '',
