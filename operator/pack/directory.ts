@@ -13,6 +13,13 @@ import type { Files } from './types.ts';
 const CLUTTER =
   /^(tests?|coverage)\/|^\.[^/]*(\/|$)|(^|\/)__tests__\/|\.(test|spec)\.[cm]?[jt]sx?$|^[^/]*\.(tgz|log)$|~$|\.sw[op]$/;
 
+/** Whether a file is a Kubernetes Secret's manifest, in any encoding. It is not parsed, since it may be a template. */
+function declaresSecret(path: string, content: Buffer): boolean {
+  if (!/\.ya?ml$/i.test(path)) return false;
+  const text = content.toString('latin1').replaceAll('\0', '');
+  return /\bkind["']? *: *["']?Secret\b/.test(text) && /\b(data|stringData)["']? *:/.test(text);
+}
+
 /** The files that npm would publish from a folder, less clutter, and with those that say how to pack it. */
 export async function readPackage(directory: string, exclude: readonly string[], pace: Pace): Promise<Files> {
   if (!statSync(directory, { throwIfNoEntry: false })?.isDirectory()) {
@@ -30,7 +37,8 @@ export async function readPackage(directory: string, exclude: readonly string[],
     ...(await published(directory, json)).filter(isWanted),
     ...[...LOCKFILES, 'tsconfig.json'].filter(present),
   ];
-  return readFiles(directory, paths, pace);
+  const files = await readFiles(directory, paths, pace);
+  return json['files'] ? files : new Map([...files].filter(([path, bytes]) => !declaresSecret(path, bytes)));
 }
 
 async function published(directory: string, json: PackageJson): Promise<string[]> {

@@ -119,6 +119,19 @@ test('a folder gives what npm would publish, without secrets, clutter or links',
   expect(await faultOf(packDirectory(join(folder, 'absent'), options))).toMatchObject({ code: 'PackageUnreadable' });
 });
 
+test("a Secret's manifest stays out of the artifact, however it is written, unless `files` asks for it", async () => {
+  const manifest = 'apiVersion: v1\nkind: Secret\nstringData: { password: hunter2 }\n';
+  const files = {
+    'k8s/plain.yaml': manifest,
+    'k8s/base/windows.YML': Buffer.from(`\ufeff${manifest.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    'k8s/list.yaml': 'kind: List\nitems: [{ "kind": "Secret", "data": { "a": "{{ .Values.a }}" } }]',
+    'content/page.yaml': 'kind: Secretariat\ndata: none',
+  };
+  const pathsWith = async (json) => pathsIn(await packDirectory(folderOf({ ...withJson(json), ...files }), options));
+  expect(await pathsWith({})).toEqual(['content/page.yaml', 'index.js', 'package.json']);
+  expect(await pathsWith({ files: ['index.js', 'k8s/plain.yaml'] })).toContain('k8s/plain.yaml');
+});
+
 const installed = (name, json, files = {}) =>
   Object.fromEntries(
     Object.entries({ 'package.json': { name, version: '1.0.0', ...json }, ...files }).map(([path, content]) => [
