@@ -5,6 +5,7 @@ export type { Activator, BundleContext, HealthCheck } from './api/context.ts';
 export type { EventsApi } from './api/events.ts';
 export type {
   HttpApi,
+  HttpFastifyOptions,
   HttpFilter,
   HttpFilterOptions,
   HttpHandler,

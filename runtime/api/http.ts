@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { FastifyPluginAsync, FastifyPluginCallback } from 'fastify';
+import type { FastifyPluginAsync, FastifyPluginCallback, FastifyServerOptions } from 'fastify';
 import type { Registration } from './registration.ts';
 
 /** A request as Express gives it to what it mounts: `url` is what follows the prefix. */
@@ -27,6 +27,12 @@ export type HttpHandler = Callbacks['handler'];
 /** Answers a request itself, or calls `next`. It sees the whole URL, and WebSocket handshakes too. */
 export type HttpFilter = Callbacks['filter'];
 
+/** The options of Fastify's factory that a bundle may set. The server and the logger are the pod's. */
+export type HttpFastifyOptions = Pick<
+  FastifyServerOptions,
+  'ajv' | 'bodyLimit' | 'genReqId' | 'requestIdHeader' | 'routerOptions' | 'trustProxy'
+>;
+
 export interface HttpHandlerOptions {
   /** Takes the prefix's WebSocket connections, like a listener of a Node server's `upgrade` event. */
   upgrade?(request: MountedRequest, socket: Duplex, head: Buffer): unknown;
@@ -45,8 +51,8 @@ export interface HttpFilterOptions {
  */
 export interface HttpApi {
   /** Runs a plugin in a Fastify instance of its own. Its routes are relative to the prefix. */
-  fastify(prefix: string, plugin: FastifyPluginAsync): Registration;
-  fastify(prefix: string, plugin: FastifyPluginCallback): Registration;
+  fastify(prefix: string, plugin: FastifyPluginAsync, options?: HttpFastifyOptions): Registration;
+  fastify(prefix: string, plugin: FastifyPluginCallback, options?: HttpFastifyOptions): Registration;
   handler(prefix: string, handler: HttpHandler, options?: HttpHandlerOptions): Registration;
   /** Serves a folder's files. A relative path starts from the bundle's root. */
   static(prefix: string, directory: string | URL): Registration;

@@ -3,11 +3,21 @@ import { setImmediate } from 'node:timers/promises';
 import { LogController } from 'fastify';
 import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
+import type { HttpFastifyOptions } from '../api/http.ts';
 import type { Mount } from './entry.ts';
 import { fastifyWithLazyCompilers } from './lazy-compilers.ts';
 import { deferNotFoundRoutes } from './lazy-not-found.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
+
+export const FASTIFY_OPTIONS: readonly string[] = [
+  'ajv',
+  'bodyLimit',
+  'genReqId',
+  'requestIdHeader',
+  'routerOptions',
+  'trustProxy',
+] satisfies (keyof HttpFastifyOptions)[];
 
 /** Logs the requests that fail, and no others. */
 class FailureLog extends LogController {
@@ -38,10 +48,15 @@ function encapsulated(plugin: FastifyPluginAsync): FastifyPluginAsync {
   return async (scope) => void scope.register(plugin);
 }
 
-/** Runs a plugin in an instance whose server never listens: the router emits the server's events. */
-export function fastifyMount(prefix: string, plugin: Plugin, log: Logger, timeoutMs: number): Mount {
+/** Runs a plugin in an instance whose server never listens: the router brings it its requests. */
+export function fastifyMount(
+  prefix: string,
+  plugin: Plugin,
+  log: Logger,
+  options: HttpFastifyOptions & { pluginTimeout: number },
+): Mount {
   // Given as an option, the logger would cost each request a child logger and two listeners.
-  const app = fastifyWithLazyCompilers({ pluginTimeout: timeoutMs, logController, childLoggerFactory: () => log });
+  const app = fastifyWithLazyCompilers({ ...options, logController, childLoggerFactory: () => log });
   app.log = log;
   deferNotFoundRoutes(app);
   void app.register(encapsulated(plugin as FastifyPluginAsync), { prefix: prefix === '/' ? '' : prefix });

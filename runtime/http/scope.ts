@@ -1,9 +1,9 @@
-import type { HttpApi } from '../api/http.ts';
+import type { HttpApi, HttpFastifyOptions } from '../api/http.ts';
 import type { Registration } from '../api/registration.ts';
 import { GraftError } from '../protocol/index.ts';
 import { type Entry, Filter, type Mount, Route, type Tenant } from './entry.ts';
 import type { Exchange } from './exchange.ts';
-import { fastifyMount, type Plugin } from './fastify-mount.ts';
+import { FASTIFY_OPTIONS, fastifyMount, type Plugin } from './fastify-mount.ts';
 import { FAULTS } from './faults.ts';
 import { handlerMount, staticMount } from './mounts.ts';
 import { parsePrefix } from './paths.ts';
@@ -42,9 +42,12 @@ export class Scope implements HttpScope, Tenant {
   }
 
   readonly api: HttpApi = {
-    fastify: (prefix: string, plugin: Plugin) => {
+    fastify: (prefix: string, plugin: Plugin, options?: HttpFastifyOptions) => {
       expectThat(Boolean(plugin), 'fastify needs a plugin after the prefix');
-      return this.#route(prefix, (at) => fastifyMount(at, plugin, this.owner.log, this.#live ? UNATTENDED_MS : 0));
+      const strays = Object.keys(options ?? {}).filter((name) => !FASTIFY_OPTIONS.includes(name));
+      expectThat(strays.length === 0, `fastify has no option ${strays[0]}. It takes ${FASTIFY_OPTIONS.join(', ')}`);
+      const pluginTimeout = this.#live ? UNATTENDED_MS : 0;
+      return this.#route(prefix, (at) => fastifyMount(at, plugin, this.owner.log, { ...options, pluginTimeout }));
     },
     handler: (prefix, handler, options) => {
       expectThat(typeof handler === 'function', 'handler needs a function after the prefix');

@@ -1,18 +1,15 @@
-import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import cors from '@fastify/cors';
 import fastifyStatic from '@fastify/static';
 import express from 'express';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { TrafficCounter } from '../../runtime/http/traffic.ts';
+import { testFolder, writeFiles } from '../support/folders.ts';
 import { says, startSite } from './site.ts';
 
 function folderWith(index) {
-  const directory = mkdtempSync(join(tmpdir(), 'graft-static-'));
-  onTestFinished(() => rmSync(directory, { recursive: true }));
-  writeFileSync(join(directory, 'index.html'), index);
-  writeFileSync(join(directory, '.env'), 'hidden');
+  const directory = testFolder({ 'index.html': index, '.env': 'hidden' });
   utimesSync(join(directory, 'index.html'), 0, 0);
   return directory;
 }
@@ -238,8 +235,7 @@ describe('filters', () => {
 
   test.each(Object.entries(readers))('guard whatever %s would take for their prefix', async (_name, serve) => {
     const root = folderWith('');
-    mkdirSync(join(root, 'public/admin'), { recursive: true });
-    writeFileSync(join(root, 'public/admin/index.html'), 'guarded');
+    writeFiles(root, { 'public/admin/index.html': 'guarded' });
     const site = await startSite();
     await site.install('app', (http) => [serve(http, '/'), serve(http, '/app')], root);
     expect([await site.get('/admin/'), await site.get('/app/admin/')]).toEqual(['guarded', 'guarded']);
@@ -264,4 +260,32 @@ test("a plugin that listens to its Fastify instance's server hears each request"
     }),
   );
   expect([await site.get('/a'), heard]).toEqual(['answer', ['/a']]);
+});
+
+test("a Fastify instance takes the options that are a bundle's to set, and names any other", async () => {
+  const site = await startSite();
+  const schema = { querystring: { type: 'object', properties: { n: { type: 'integer' } }, required: ['n', 'm'] } };
+  const plugin = async (app) => {
+    app.get('/who', async ({ ip, protocol, id }) => `${ip} ${protocol} ${id}`);
+    app.post('/form', { schema }, async () => 'taken');
+  };
+  const options = {
+    trustProxy: 'loopback',
+    bodyLimit: 4,
+    requestIdHeader: 'x-id',
+    genReqId: () => 'made',
+    routerOptions: { ignoreTrailingSlash: true },
+    ajv: { customOptions: { allErrors: true } },
+  };
+  await site.install('a', (http) => http.fastify('/a', plugin, options));
+  const headers = { 'x-forwarded-for': '192.0.2.7', 'x-forwarded-proto': 'https', 'x-id': 'given' };
+  expect((await site.send('/a/who', { headers })).body).toBe('192.0.2.7 https given');
+  expect(await site.get('/a/who/')).toBe('127.0.0.1 http made');
+  const post = (body) => site.send('/a/form', { method: 'POST', headers: { 'content-type': 'text/plain' }, body });
+  expect((await post('12345')).status).toBe(413);
+  expect((await post('1')).body).toMatch(/'n'.*'m'/);
+  expect((await site.send('/a/nowhere')).status).toBe(404);
+  await expect(site.stage('b', (http) => http.fastify('/b', plugin, { logger: true }))).rejects.toThrow(
+    /no option logger\. It takes ajv/,
+  );
 });
