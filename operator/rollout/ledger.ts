@@ -3,7 +3,7 @@ import type { ResourceKey } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import { EMPTY_RESOLUTION } from '../plan/index.ts';
 import type { Input, Resolution } from '../plan/types.ts';
-import { sameJson } from '../store/rows.ts';
+import { sameJson } from '../same-json.ts';
 import type { Hold, ResourceRecord, RuntimeState, Version } from '../store/types.ts';
 import type { Candidate } from './candidate.ts';
 import { extendHistory } from './history.ts';

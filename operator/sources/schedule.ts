@@ -1,3 +1,5 @@
+import { backoffMs } from '../backoff.ts';
+
 const FIRST_RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 120_000;
 
@@ -14,7 +16,7 @@ export interface Standing {
 export function nextDelayMs({ failures, transient, pollSeconds }: Standing, random: number): number | undefined {
   const poll = pollSeconds === undefined ? undefined : pollSeconds * 1000 * (1 - random / 10);
   if (failures === 0) return poll;
-  const backoff = Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), LONGEST_RETRY_MS) * (1 - random / 2);
+  const backoff = backoffMs(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS, random);
   if (transient) return backoff;
   return poll === undefined ? undefined : Math.max(poll, backoff);
 }

@@ -1,5 +1,6 @@
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
 import type { Lookup } from '../values/references.ts';
+import { sameJson } from '../same-json.ts';
 import { FAULTS } from './faults.ts';
 import { type Obtained, obtain, type Origin } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
@@ -144,8 +145,4 @@ function faultOf(state: SourceState): Fault | undefined {
 
 function sameSource(a: SourceRequest, b: SourceRequest): boolean {
   return a.source === b.source && a.digest === b.digest && a.defaultName === b.defaultName;
-}
-
-function sameJson(a: unknown, b: unknown): boolean {
-  return JSON.stringify(a) === JSON.stringify(b);
 }

@@ -1,8 +1,5 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import websocket from '@fastify/websocket';
 import express from 'express';
 import Fastify from 'fastify';
@@ -10,6 +7,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import * as ws from 'ws';
 import { createAuthority, issue } from '../../operator/control/certificates.ts';
 import { createRuntime } from '../../runtime/index.ts';
+import { testFolder } from '../support/folders.ts';
 import { connected, linkTo, pack, planOf, push, saying } from '../pod/pods.ts';
 
 const artifact = async (...args) => (await pack(...args)).archive;
@@ -93,12 +91,10 @@ test('in Fastify, the application and a bundle each keep their routes and WebSoc
 });
 
 test('in a pod, the operator deploys into the application', async () => {
-  const directory = mkdtempSync(join(tmpdir(), 'graft-embed-'));
-  onTestFinished(() => (vi.unstubAllEnvs(), rmSync(directory, { recursive: true })));
+  onTestFinished(() => void vi.unstubAllEnvs());
   const authority = await createAuthority('shop');
   const { ca, cert, key } = await issue(authority, 'pod');
-  for (const [name, pem] of Object.entries({ 'ca.crt': ca, 'tls.crt': cert, 'tls.key': key }))
-    writeFileSync(join(directory, name), pem);
+  const directory = testFolder({ 'ca.crt': ca, 'tls.crt': cert, 'tls.key': key });
   for (const name of ['TLS', 'DATA', 'STATE']) vi.stubEnv(`GRAFT_${name}_DIR`, directory);
   for (const name of ['ADMIN_PORT', 'INSPECT_PORT', 'CONTROL_PORT', 'SHUTDOWN_DELAY_SECONDS'])
     vi.stubEnv(`GRAFT_${name}`, '0');

@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { connect as connectTcp, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import fc from 'fast-check';
@@ -12,6 +11,7 @@ import { createCore } from '../../runtime/pod/core.ts';
 import { Pod } from '../../runtime/pod/pod.ts';
 import { readSettings } from '../../runtime/pod/settings.ts';
 import { Channel, CONTROL_NAMES, deltaBetween, withDelta } from '../../runtime/protocol/index.ts';
+import { testFolder, writeFiles } from '../support/folders.ts';
 import { archiveOf, connected, linkTo, planOf, push, saying } from './pods.ts';
 
 const DAY_MS = 86_400_000;
@@ -19,12 +19,9 @@ const STUCK = `export const start = ({ log }) => (log.info('staging'), new Promi
 
 /** A pod in this process. */
 async function openPod() {
-  const directory = mkdtempSync(join(tmpdir(), 'graft-control-'));
+  const directory = testFolder();
   const authority = await createAuthority('shop');
-  const mount = ({ ca, cert, key }) =>
-    Object.entries({ 'ca.crt': ca, 'tls.crt': cert, 'tls.key': key }).forEach(([name, pem]) =>
-      writeFileSync(join(directory, name), pem),
-    );
+  const mount = ({ ca, cert, key }) => writeFiles(directory, { 'ca.crt': ca, 'tls.crt': cert, 'tls.key': key });
   const own = await issue(authority, 'pod');
   mount(own);
   const logs = [];
@@ -44,7 +41,6 @@ async function openPod() {
   onTestFinished(async () => {
     await core.host.close();
     await pod.close();
-    rmSync(directory, { recursive: true });
   });
   const operator = await issue(authority, 'operator');
   const link = (options, port = ports.control) => linkTo(port, operator, options);

@@ -1,11 +1,11 @@
 // The examples of the bundle API and of the testing page, as they stand in the manual.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { startBundle } from '../../cli/testing/index.ts';
+import { useFolders, writeFiles } from '../support/folders.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const blocks = ['bundle-api.md', 'testing.md'].flatMap((page) =>
@@ -17,12 +17,8 @@ const exported = {
   'graft-operator/testing': join(root, 'cli/testing/index.ts'),
   'graft-operator': join(root, 'runtime/index.ts'),
 };
-const project = mkdtempSync(join(tmpdir(), 'graft-manual-'));
-
-function write(path, content) {
-  mkdirSync(dirname(join(project, path)), { recursive: true });
-  writeFileSync(join(project, path), typeof content === 'string' ? content : JSON.stringify(content));
-}
+const project = useFolders()();
+const write = (path, content) => writeFiles(project, { [path]: content });
 
 function run(tool, ...parameters) {
   const options = { cwd: project, encoding: 'utf8', env: { PATH: process.env.PATH, NO_COLOR: '1' } };
@@ -41,7 +37,6 @@ beforeAll(() => {
     write(`${name}/package.json`, { name, version: '1.0.0', type: 'module', peerDependencies: { zod: '*' } });
   write('site/public/logo.txt', 'logo');
 });
-afterAll(() => rmSync(project, { recursive: true, force: true }));
 
 it('has examples that type-check, and types that catch mistakes', () => {
   write(
