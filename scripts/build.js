@@ -19,7 +19,8 @@ buildSync({
   outfile: main,
   allowOverwrite: true,
   bundle: true,
-  packages: 'external',
+  // Bundles share Fastify with the pod, and the others load files or threads of their own.
+  external: ['fastify', 'pino', 'prom-client'],
   platform: 'node',
   format: 'esm',
 });

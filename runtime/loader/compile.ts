@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { compileFunction, constants } from 'node:vm';
 import { HOOK, type Edit, type Linkage } from '../protocol/packaging/modules.ts';
 
@@ -27,8 +28,20 @@ export function moduleHead({ requests, exports, async }: Linkage): string {
   return `${async ? 'async ' : ''}function* () { 'use strict'; ${declaration} ${link} yield;`;
 }
 
+let isCacheOff = false;
+
+/**
+ * V8's compilation cache keeps every script, and the caller of every `eval`, long after its bundle has gone. It is turned
+ * off no sooner than it must be, since Node's own modules load slowly once a flag has changed.
+ */
+function turnCacheOff(): void {
+  if (!isCacheOff) setFlagsFromString('--no-compilation-cache');
+  isCacheOff = true;
+}
+
 /** Compiles a module into the function that `head` opens. Lines keep their numbers. */
 export function compile(head: string, { source, edits, filename, scriptName, scope }: Script): Function {
+  turnCacheOff();
   const body = applyEdits(source, edits).replace(/^#!/, '//');
   // The unused closure makes V8 keep the hook, and through it the origin, for as long as any function of the module.
   const text = `return [(${head}\n${body}\n}), () => ${HOOK}];\n//# sourceURL=${scriptName}`;

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { GraftError, type Manifest } from '../protocol/index.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import type { Namespace } from './bindings.ts';
@@ -15,11 +14,7 @@ let undoHooks: (() => void)[] = [];
 
 export function createLoader(witness?: Witness): Loader {
   if (witness) witnesses.add(witness);
-  if (open.size === 0) {
-    // With this cache on, V8 keeps every script that it has compiled.
-    setFlagsFromString('--no-compilation-cache');
-    undoHooks = [translateStacks(), interceptUncaught()];
-  }
+  if (open.size === 0) undoHooks = [translateStacks(), interceptUncaught()];
   const loader: Loader = {
     load: (request) => new Code(request),
     explain,

@@ -54,6 +54,8 @@ export class PodAgent implements Agent {
     const { host, log } = this.#core;
     this.#restoring = this.#during(plan, async () => {
       if ((await this.#shelf.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
+      // The plan may be what hung the last process.
+      await this.#watched();
       if ((await host.apply(plan, { ...options, mode: 'tolerant' })).result !== 'committed') return;
       this.#status.running = 'stable';
       this.#catchUpEnd = performance.now() + CATCH_UP_MS;

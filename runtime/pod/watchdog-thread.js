@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { Session } from 'node:inspector';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { parentPort, workerData } from 'node:worker_threads';
 
 const { hook, beats, hangMs, watchAboveBytes, lastResort } = workerData;
@@ -41,6 +42,10 @@ async function endHungProcess() {
   // The kernel drops that signal for the first process of a container, so the main thread is made to exit instead.
   for (;;) await interrupt('process.reallyExit(137)', TICK_MS);
 }
+
+// This optimisation can drop a loop's check for interrupts, which would put the loop out of reach. Flags are the whole
+// process's, and this one is set no sooner because Node's own modules load slowly after it, in this thread too.
+if (Number.parseInt(process.versions.v8) >= 12) setFlagsFromString('--no-turboshaft-loop-unrolling');
 
 let lastBeat = -1;
 let silentMs = 0;

@@ -1,4 +1,4 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
 import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
@@ -97,8 +97,6 @@ export interface Watchdog {
 
 export function startWatchdog(options: WatchdogOptions): Watchdog {
   const { hangSeconds, limits, note, log } = options;
-  // This optimisation can drop a loop's check for interrupts, which would put the loop out of the watchdog's reach.
-  if (Number.parseInt(process.versions.v8) >= 12) setFlagsFromString('--no-turboshaft-loop-unrolling');
   const investigator = new Investigator(options);
   Object.defineProperty(globalThis, Symbol.for(HOOK), { value: investigator, configurable: true });
   const beats = new Int32Array(new SharedArrayBuffer(4));
