@@ -18,9 +18,10 @@ async function cpuMsOf(work: () => Promise<unknown>): Promise<number> {
   return (user + system) / 1000;
 }
 
+/** An ordinary collection leaves unused code behind, whose later release would hide what the pods add. */
 async function heapKilobytes(): Promise<number> {
   await setTimeout(100);
-  globalThis.gc!();
+  await repeat(3, async () => globalThis.gc!({ type: 'major', execution: 'sync', flavor: 'last-resort' }));
   const { heapUsed, external } = process.memoryUsage();
   return (heapUsed + external) / 1000;
 }
@@ -67,9 +68,7 @@ export async function fleet(run: Run): Promise<Line[]> {
   await large.add([await launchPod(run)]);
 
   const pods = await repeat(extra, () => launchPod(run));
-  const before = await heapKilobytes();
   const filling = await cpuMsOf(() => large.add(pods));
-  const growth = (await heapKilobytes()) - before;
 
   const changes = (engine: typeof small) => async () => (await cpuMsOf(() => repeat(10, engine.change))) / 10;
   const costs = await interleave(run.size(10, 1), { small: changes(small), large: changes(large) });
@@ -77,6 +76,13 @@ export async function fleet(run: Run): Promise<Line[]> {
   // Each span holds one heartbeat of each pod. The median leaves out the collections that follow the changes.
   const spans = await repeat(run.size(7, 1), () => cpuMsOf(() => setTimeout(HEARTBEAT_MS)));
   const idle = median(spans) / (HEARTBEAT_MS / 1000);
+
+  // Last, because those collections discard the optimised code that the figures above rely on.
+  const more = await repeat(extra, () => launchPod(run));
+  const before = await heapKilobytes();
+  await small.add(more);
+  const growth = (await heapKilobytes()) - before;
+
   const each = `each pod of a Runtime with ${names.length} bundles`;
   return [
     { measure: 'Operator CPU to pack, plan and push one change to one pod', unit: 'ms', graft: few },

@@ -55,11 +55,12 @@ export async function manySwaps(run: Run): Promise<Line[]> {
   return (await Promise.all(STYLES.map(swaps))).flat();
 }
 
-/** A megabyte of functions and text, all of which the running bundle holds on to. */
+/** A megabyte of functions and text that the running bundle holds on to, with an `eval` by which V8 might too. */
 function largeBundle(version: string): string {
   const rule = (index: number) => `(input) => input + ' ${`version ${version}, rule ${index}`.padEnd(479, '.')}'`;
   return `export const rules = [${range(2000).map(rule).join(',\n')}];
 export const results = rules.map((rule) => rule('checked by'));
+export const count = eval('rules.length');
 ${smallBundle('fastify', 'hello', version)}`;
 }
 

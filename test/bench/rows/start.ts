@@ -32,7 +32,7 @@ export async function start(run: Run): Promise<Line[]> {
     contenders[style] = () => newPod(bundles);
   }
   await interleave(1, contenders);
-  const times = await interleave(run.size(21, 1), contenders);
+  const times = await interleave(run.size(61, 1), contenders);
   return STYLES.map((style) => ({
     measure: `A new pod with ${names.length} bundles, from process start to ready, \`http.${style}\``,
     unit: 'ms',
