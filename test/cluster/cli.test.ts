@@ -88,6 +88,15 @@ describe("a new user's first bundle", () => {
     expect(follower.output().match(/Bonjour/g)).toHaveLength(2);
   });
 
+  test('has only the end of its logs read', async () => {
+    const lines = async (...flags) => (await ok('logs', 'hello', '-o', 'json', ...flags)).stdout.match(/.+/g) ?? [];
+    const all = await lines();
+    expect(all.length).toBeGreaterThan(2);
+    expect(await lines('--tail', '2')).toEqual(all.slice(-2));
+    expect(await lines('--since', '1h')).toEqual(all);
+    await expect.poll(() => lines('--since', '1s')).toEqual([]);
+  });
+
   test('has its config rolled back', async () => {
     await ok('rollback', 'msc/hello');
     expect(await ns.askPods('/hello')).toEqual(Array(2).fill({ greeting: 'Bonjour' }));
@@ -266,6 +275,11 @@ test('why names a missing Runtime, then its lack of pods, and deploy times out o
   expect(await root()).toMatchObject({ subject: 'Runtime/elsewhere', reason: 'RuntimeMissing' });
   await ns.deploy(runtime({ replicas: 0 }, 'elsewhere'));
   await expect.poll(root).toMatchObject({ reason: 'ScaledToZero', remedy: expect.stringContaining('kubectl scale') });
+});
+
+test('deploy with --no-wait succeeds once the change is written, though nothing can run it', async () => {
+  await ok('deploy', folder(packageIn('unawaited', '')), '--runtime', 'nowhere', '--no-wait');
+  expect((await ns.get('bundle/unawaited')).spec).toMatchObject({ runtime: 'nowhere' });
 });
 
 test("a cluster's view tells of changes", async () => {
