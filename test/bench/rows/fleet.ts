@@ -18,10 +18,16 @@ async function cpuMsOf(work: () => Promise<unknown>): Promise<number> {
   return (user + system) / 1000;
 }
 
-/** An ordinary collection leaves unused code behind, whose later release would hide what the pods add. */
+/**
+ * One collection leaves unused code behind, whose later release would hide what the pods add. Node 20 frees it after
+ * several ordinary collections, and takes the options below for a minor one; Node 24 frees it in a last-resort one.
+ */
 async function heapKilobytes(): Promise<number> {
   await setTimeout(100);
-  await repeat(3, async () => globalThis.gc!({ type: 'major', execution: 'sync', flavor: 'last-resort' }));
+  await repeat(10, async () => {
+    globalThis.gc!();
+    globalThis.gc!({ type: 'major', execution: 'sync', flavor: 'last-resort' });
+  });
   const { heapUsed, external } = process.memoryUsage();
   return (heapUsed + external) / 1000;
 }
