@@ -18,7 +18,7 @@ async function look({ terminal }: Invocation, flags: ClusterFlags, needs?: 'plan
   const view = await clusterSource(await connect(flags), { runtime: flags.runtime, withoutState: !needs }).get();
   if (flags.runtime && view.runtimes.length === 0) throw unknownName(view, `Runtime/${flags.runtime}`);
   const notes = view.runtimes.flatMap(({ note }) => note ?? []);
-  if (needs && notes.length > 0 && notes.length === view.runtimes.length)
+  if (needs && notes.length > 0 && !view.runtimes.some(({ state }) => state))
     throw new GraftError(FAULTS.PlanOutOfReach, [...new Set(notes)].join(' '));
   const gaps = new Set([...view.problems.map(({ message }) => message), ...notes]);
   terminal.tell([...gaps].map((gap) => [toned('yellow', 'Note: '), gap]));

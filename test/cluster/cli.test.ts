@@ -337,4 +337,11 @@ describe('a user with fewer rights', () => {
     const exported = await viewer('export', 'shown', '-f', join(home, 'shown.tgz'));
     expect(exported).toEqual({ code: 0, stdout: expect.stringContaining(await digestOf('shown')), stderr: '' });
   });
+
+  test('is not told that there is no plan when a Bundle also names a missing Runtime', async () => {
+    await ok('deploy', folder(packageIn('stray', '')), '--runtime', 'missing', '--no-wait');
+    const reader = await userWith('reader', ['--verb=get,list', '--resource=runtimes,bundles']);
+    for (const command of ['history', 'config'])
+      expect(await reader(command)).toEqual(refusal(/^PlanOutOfReach: .*Secrets/));
+  });
 });
