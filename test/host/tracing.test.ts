@@ -41,10 +41,13 @@ it('spares an application that embeds the runtime', async () => {
 it('names the bundle in a pod without services from the second error on', async () => {
   const pod = await startPod();
   await push(pod.link, await planOf({ a: HANDLER }));
-  await pod.get('/');
-  await pod.get('/');
   const errors = () => pod.logs.map((line) => JSON.parse(line)).filter(({ level }) => level === 'error');
-  await expect.poll(() => errors().map((line) => line.bundle)).toEqual([undefined, 'a']);
+  const named = () => errors().map((line) => line.bundle);
+  await pod.get('/');
+  // The stream fails after the response, and only requests that start after that are followed.
+  await expect.poll(named).toEqual([undefined]);
+  await pod.get('/');
+  await expect.poll(named).toEqual([undefined, 'a']);
 });
 
 it('logs what a revision set going and that fails after the revision was freed', async () => {
