@@ -23,14 +23,17 @@ export function defineFaults<Code extends string>(
   return Object.fromEntries(entries) as Record<Code, FaultKind>;
 }
 
+type FaultDetails = Partial<Omit<Fault, 'code' | 'message'>> & ErrorOptions;
+
 /** A {@link Fault} that can be thrown. */
 export class GraftError extends Error {
   override readonly name = 'GraftError';
   readonly code: string;
   readonly fault: Fault;
 
-  constructor(kind: FaultKind, message: string, details: Partial<Omit<Fault, 'code' | 'message'>> = {}) {
-    super(message);
+  /** The `cause` stays on the error, and out of the fault, which is stored and shown. */
+  constructor(kind: FaultKind, message: string, { cause, ...details }: FaultDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause });
     this.code = kind.code;
     this.fault = { ...kind, message, ...details };
   }
