@@ -17,6 +17,7 @@ export const FAULTS = defineFaults({
   KubeconfigUnusable: { remedy: 'Check --kubeconfig, KUBECONFIG and --context. `graft dev` needs no cluster.' },
   ClusterUnreachable: { remedy: 'Check that the cluster is up, and that `kubectl get namespaces` reaches it.' },
   ClusterAccessDenied: { remedy: "Log in again, or ask the cluster's administrator for that permission." },
+  ClusterBusy: { remedy: 'The API server is limiting requests. Wait, and run the command again.' },
   ClusterRefused: { remedy: 'Correct what the API server names, and run the command again.' },
   GraftNotInstalled: { remedy: "Install Graft's Helm chart in this cluster, or choose another with --context." },
   PlanOutOfReach: { remedy: "It needs permission to get Runtimes, and to get and list the namespace's Secrets." },

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { pino } from 'pino';
 import { GraftError } from '../runtime/protocol/index.ts';
 import { runOperator } from './controller/operator.ts';
-import { fromKubeConfig, inCluster, loadKubeConfig } from './kube/connection.ts';
+import { findConnection, inCluster } from './kube/connection.ts';
 import { parseSettings } from './settings.ts';
 
 const { GRAFT_SETTINGS, POD_NAME, KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
@@ -24,7 +24,7 @@ process.on('uncaughtException', die);
 
 const settings = parseSettings(GRAFT_SETTINGS);
 log.level = settings.logLevel;
-const connection = host && port ? inCluster(host, port) : fromKubeConfig(await loadKubeConfig());
+const connection = host && port ? inCluster(host, port) : await findConnection({ env: process.env });
 const identity = POD_NAME ?? `${hostname()}-${process.pid}`;
 log.info({ identity, namespaces: settings.namespaces, image: settings.pods.image }, 'Starting');
 await runOperator({ connection, settings, identity, log }, stop.signal);

@@ -1,29 +1,22 @@
-import type { KubeConfig } from '@kubernetes/client-node';
 import { KubeClient } from '../../operator/kube/client.ts';
-import { fromKubeConfig, loadKubeConfig } from '../../operator/kube/connection.ts';
-import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
-import type { ClusterFlags } from '../invocation.ts';
+import { findConnection } from '../../operator/kube/connection.ts';
+import type { ClusterFlags, Invocation } from '../invocation.ts';
+import { type Line, toned } from '../output/text.ts';
 
 /** One namespace, as the user may see it. */
 export interface Cluster {
   client: KubeClient;
-  config: KubeConfig;
   namespace: string;
 }
 
-/** What the client library calls the context that it makes up when it finds no kubeconfig. */
-const MADE_UP_CONTEXT = 'loaded-context';
+export async function connect(flags: ClusterFlags, env?: Invocation['env']): Promise<Cluster> {
+  const connection = await findConnection({ file: flags.kubeconfig, context: flags.context, env });
+  return { client: new KubeClient(connection), namespace: flags.namespace || connection.namespace };
+}
 
-export async function connect({ kubeconfig, context, namespace }: ClusterFlags): Promise<Cluster> {
-  try {
-    const config = await loadKubeConfig({ file: kubeconfig, context });
-    if (config.getContextObject(MADE_UP_CONTEXT)) throw new Error('There is none.');
-    const connection = fromKubeConfig(config);
-    return { client: new KubeClient(connection), config, namespace: namespace ?? connection.namespace };
-  } catch (error) {
-    // The YAML parser goes on to quote the file, which holds credentials.
-    const [reason] = (error as Error).message.split('\n');
-    throw new GraftError(FAULTS.KubeconfigUnusable, `Cannot use the kubeconfig: ${reason}`);
-  }
+/** Every command that writes says this before its first write. */
+export function destinationLine({ client: { connection }, namespace }: Cluster): Line {
+  const server = connection.server.replace(/\/\/[^/]*@/, '//');
+  const context = connection.context ? ['context ', toned('bold', connection.context)] : ["this pod's cluster"];
+  return ['Writing to namespace ', toned('bold', namespace), ' of ', ...context, ` (${server})`];
 }

@@ -2,7 +2,9 @@ import { KubeError } from '../../operator/kube/errors.ts';
 import { type Fault, type FaultKind, GraftError, toFault } from '../../runtime/protocol/fault.ts';
 import { FAULTS } from '../faults.ts';
 
-function kindOf({ status }: KubeError): FaultKind {
+function kindOf({ status, reason }: KubeError): FaultKind {
+  if (reason === 'Kubeconfig') return FAULTS.KubeconfigUnusable;
+  if (status === 429) return FAULTS.ClusterBusy;
   if (status === 401 || status === 403) return FAULTS.ClusterAccessDenied;
   return status === 0 || status >= 500 ? FAULTS.ClusterUnreachable : FAULTS.ClusterRefused;
 }

@@ -2,21 +2,30 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { Duplex, PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { PortForward } from '@kubernetes/client-node';
+import { KubeConfig, PortForward } from '@kubernetes/client-node';
+import type { Connection } from '../../operator/kube/connection.ts';
 import type { Cluster } from './connect.ts';
 
 const TIMEOUT_MS = 60_000;
 
+/** The library's port forwarding, with the identity and the proxy of all our other requests. */
+function forwarder(connection: Connection): PortForward {
+  const config = new KubeConfig();
+  config.loadFromClusterAndUser({ name: 'graft', server: connection.server, skipTLSVerify: false }, { name: 'graft' });
+  config.applyToHTTPSOptions = async (options) => void Object.assign(options, await connection.options());
+  return new PortForward(config);
+}
+
 /** One GET to a port on a pod's loopback. Undefined unless it answers 200. */
 export async function getFromPod(
-  { config, namespace }: Cluster,
+  { client, namespace }: Cluster,
   pod: string,
   port: number,
   path: string,
 ): Promise<Buffer | undefined> {
   const readable = new PassThrough();
   const writable = new PassThrough();
-  const opened = await new PortForward(config).portForward(namespace, pod, [port], readable, null, writable);
+  const opened = await forwarder(client.connection).portForward(namespace, pod, [port], readable, null, writable);
   const socket = typeof opened === 'function' ? opened() : opened;
   socket?.once('close', () => readable.end());
   try {

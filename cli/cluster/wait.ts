@@ -35,6 +35,10 @@ async function observe(
   };
 }
 
+function isOutage(error: unknown): boolean {
+  return error instanceof KubeError && error.reason !== 'Kubeconfig' && (error.status === 0 || error.status >= 429);
+}
+
 /** Shows progress until all are ready, some are stalled for good, or time is up. It outlasts an API server's restart. */
 async function follow(
   cluster: Cluster,
@@ -48,7 +52,7 @@ async function follow(
   for (; ; await sleep(POLL_MS)) {
     const late = performance.now() > deadline;
     const seen = await observe(cluster, written).catch((error: unknown) => {
-      if (late || !(error instanceof KubeError) || (error.status > 0 && error.status < 429)) throw error;
+      if (late || !isOutage(error)) throw error;
     });
     if (!seen) continue;
     const lines = progressLines(seen.awaited, seen.runtimes);

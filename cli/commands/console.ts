@@ -6,10 +6,10 @@ import { toned } from '../output/text.ts';
 import { clusterSource } from '../view/cluster.ts';
 
 export async function webConsole(
-  { terminal, interruption }: Invocation,
+  { terminal, env, interruption }: Invocation,
   flags: ClusterFlags & { port?: number },
 ): Outcome {
-  const source = clusterSource(await connect(flags), { runtime: flags.runtime });
+  const source = clusterSource(await connect(flags, env), { runtime: flags.runtime });
   // A cluster that is out of reach fails the command, rather than each page.
   const { namespace } = await source.get();
   const interrupted = once(interruption(), 'abort');

@@ -3,7 +3,7 @@ import type { Source } from '../../crds/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { applyObjects } from '../cluster/apply.ts';
 import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
-import { type Cluster, connect } from '../cluster/connect.ts';
+import { type Cluster, connect, destinationLine } from '../cluster/connect.ts';
 import { faultOf } from '../cluster/failure.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
@@ -58,8 +58,9 @@ export async function deploy(invocation: Invocation, flags: DeployFlags, path = 
   checkFlags(flags, path);
   const release = await readRelease(invocation, [path], { ...flags, sources: userSettings(flags, invocation.env) });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
-  const connected = await connect(flags);
+  const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: namespaceOf(release.objects(), flags, connected.namespace) };
+  terminal.tell([destinationLine(cluster)]);
   // Finds out that Graft is not installed, or not to be used, before anything is written.
   await listResources(cluster, 'Bundle', 'none');
 

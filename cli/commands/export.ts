@@ -9,11 +9,11 @@ import { requireTarget, servingBundles } from '../view/find.ts';
 import { labelOf } from '../view/running.ts';
 
 export async function exportArtifact(
-  { terminal }: Invocation,
+  { terminal, env }: Invocation,
   flags: ClusterFlags & { file?: string },
   name: string,
 ): Outcome {
-  const cluster = await connect(flags);
+  const cluster = await connect(flags, env);
   const target = requireTarget(
     await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
     name,

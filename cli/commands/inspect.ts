@@ -14,8 +14,8 @@ import { unknownName } from '../view/find.ts';
 import type { View } from '../view/types.ts';
 
 /** Gets the view, and says what is missing from it. A command that needs the plans fails when it has none. */
-async function look({ terminal }: Invocation, flags: ClusterFlags, needs?: 'plans'): Promise<View> {
-  const view = await clusterSource(await connect(flags), { runtime: flags.runtime, withoutState: !needs }).get();
+async function look({ terminal, env }: Invocation, flags: ClusterFlags, needs?: 'plans'): Promise<View> {
+  const view = await clusterSource(await connect(flags, env), { runtime: flags.runtime, withoutState: !needs }).get();
   if (flags.runtime && view.runtimes.length === 0) throw unknownName(view, `Runtime/${flags.runtime}`);
   const notes = view.runtimes.flatMap(({ note }) => note ?? []);
   if (needs && notes.length > 0 && !view.runtimes.some(({ state }) => state))

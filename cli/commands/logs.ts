@@ -54,8 +54,8 @@ async function followPods(
   }
 }
 
-export async function logs({ terminal, interruption }: Invocation, flags: LogsFlags, name: string): Outcome {
-  const cluster = await connect(flags);
+export async function logs({ terminal, env, interruption }: Invocation, flags: LogsFlags, name: string): Outcome {
+  const cluster = await connect(flags, env);
   const view = await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get();
   const target = findTarget(view, name);
   const runtime = target?.runtime.name ?? flags.runtime;

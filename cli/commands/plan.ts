@@ -63,7 +63,7 @@ export async function plan(invocation: Invocation, flags: ClusterFlags & PackFla
   const sources = userSettings(flags, invocation.env);
   const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
   const objects = release.objects();
-  const connected = await connect(flags);
+  const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: namespaceOf(objects, flags, connected.namespace) };
   const resources = await affected(cluster, objects);
   const data = [

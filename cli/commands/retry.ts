@@ -1,15 +1,16 @@
 import { RETRY_ANNOTATION } from '../../crds/index.ts';
-import { connect } from '../cluster/connect.ts';
+import { connect, destinationLine } from '../cluster/connect.ts';
 import { resourcesOf } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
 import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
 import { clusterSource } from '../view/cluster.ts';
 import { requireTarget } from '../view/find.ts';
 
-export async function retry({ terminal }: Invocation, flags: WaitFlags, name: string): Outcome {
-  const cluster = await connect(flags);
+export async function retry({ terminal, env }: Invocation, flags: WaitFlags, name: string): Outcome {
+  const cluster = await connect(flags, env);
   const view = await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get();
   const { kind, metadata } = requireTarget(view, name).resource;
+  terminal.tell([destinationLine(cluster)]);
   const annotations = { [RETRY_ANNOTATION]: new Date().toISOString() };
   const written = await resourcesOf(cluster, kind).patch(metadata.name, { metadata: { annotations } });
   return awaitResources(cluster, [written], flags, terminal);

@@ -1,7 +1,7 @@
 import { resourceKey, type Source } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
 import { adoptArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
-import { connect } from '../cluster/connect.ts';
+import { connect, destinationLine } from '../cluster/connect.ts';
 import { writeSpec } from '../cluster/resources.ts';
 import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
 import { fetchArtifact, requireState } from '../cluster/stored.ts';
@@ -11,8 +11,8 @@ import { shortDigest } from '../output/text.ts';
 import { clusterSource } from '../view/cluster.ts';
 import { requireTarget } from '../view/find.ts';
 
-export async function rollback({ terminal }: Invocation, flags: WaitFlags, name: string): Outcome {
-  const cluster = await connect(flags);
+export async function rollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): Outcome {
+  const cluster = await connect(flags, env);
   const { runtime, resource } = requireTarget(
     await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
     name,
@@ -20,6 +20,7 @@ export async function rollback({ terminal }: Invocation, flags: WaitFlags, name:
   const key = resourceKey(resource);
   const version = versionBefore(resource, (await requireState(cluster, runtime.name))?.records.get(key));
 
+  terminal.tell([destinationLine(cluster)]);
   const restored = new Map<Digest, Source>();
   for (const digest of artifactsToRestore(resource, version)) {
     restored.set(digest, await storeArtifact(cluster, await fetchArtifact(cluster, runtime.name, digest)));

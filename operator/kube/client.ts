@@ -1,6 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { request as httpsRequest } from 'node:https';
+import { request as httpsRequest, type RequestOptions as HttpsOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { pause, retryAfterSeconds } from '../backoff.ts';
 import { Collection } from './collection.ts';
 import type { Connection } from './connection.ts';
 import { fromNetwork, fromResponse, KubeError } from './errors.ts';
@@ -15,7 +16,7 @@ export interface RequestOptions {
   body?: unknown;
   contentType?: string;
   accept?: string;
-  /** For the whole answer; of a stream, for its headers. */
+  /** For the whole answer; of a stream, for its headers. A request that sets it is not sent again after `Retry-After`. */
   timeoutMs?: number;
   signal?: AbortSignal;
 }
@@ -28,6 +29,8 @@ export interface ClientOptions {
 }
 
 const TIMEOUT_MS = 30_000;
+/** How often, and for how long each time, a busy server is waited for. */
+const RETRIES = { most: 10, longestSeconds: 60 };
 
 /** Speaks raw JSON to the API server. Every failure is a `KubeError`. */
 export class KubeClient {
@@ -53,7 +56,26 @@ export class KubeClient {
     return this.#exchange('GET', path, options, async (response) => response);
   }
 
+  /** Sends the request again when the server is too busy for it and says when to come back, as kubectl does. */
   async #exchange<T>(
+    method: Method,
+    path: string,
+    options: RequestOptions,
+    read: (response: IncomingMessage) => Promise<T>,
+  ): Promise<T> {
+    for (let retries = 0; ; retries++) {
+      try {
+        return await this.#attempt(method, path, options, read);
+      } catch (error) {
+        const seconds = options.timeoutMs === undefined && retries < RETRIES.most ? askedWait(error) : Infinity;
+        if (seconds > RETRIES.longestSeconds) throw error;
+        const { controller, release } = following([options.signal, this.#options.signal]);
+        await pause(seconds * 1000, controller.signal).finally(release);
+      }
+    }
+  }
+
+  async #attempt<T>(
     method: Method,
     path: string,
     options: RequestOptions,
@@ -61,16 +83,19 @@ export class KubeClient {
   ): Promise<T> {
     const { server } = this.connection;
     const { timeoutMs = TIMEOUT_MS } = options;
+    // The time limit starts after this, because a credential plugin may wait for the user to sign in.
+    const base = await this.connection.options().catch((error: unknown) => Promise.reject(fromNetwork(error, server)));
     const { controller, release } = following([options.signal, this.#options.signal]);
     const late = `The API server at ${server} did not answer in ${timeoutMs / 1000} s.`;
     const timer = setTimeout(() => controller.abort(new KubeError(0, 'Timeout', late)), timeoutMs);
     let status = 0;
     try {
-      const response = await this.#send(method, path, options, controller.signal);
+      const response = await this.#send({ ...base, method }, path, options, controller.signal);
       response.once('close', release);
       status = response.statusCode ?? 0;
-      if (status >= 300) throw fromResponse(status, await text(response));
-      return await read(response);
+      if (status < 300) return await read(response);
+      if (status === 401) this.connection.unauthorized?.();
+      throw fromResponse(status, await text(response), retryAfterSeconds(response.headers['retry-after']));
     } catch (error) {
       release();
       throw fromNetwork(error, server, controller.signal);
@@ -80,12 +105,16 @@ export class KubeClient {
     }
   }
 
-  async #send(method: Method, path: string, options: RequestOptions, signal: AbortSignal): Promise<IncomingMessage> {
+  async #send(
+    base: HttpsOptions,
+    path: string,
+    options: RequestOptions,
+    signal: AbortSignal,
+  ): Promise<IncomingMessage> {
     const url = new URL(this.connection.server + path);
     for (const [name, value] of Object.entries(options.query ?? {})) {
       if (value !== undefined) url.searchParams.set(name, String(value));
     }
-    const base = await this.connection.options();
     const body = options.body === undefined ? undefined : Buffer.from(JSON.stringify(options.body));
     const headers = {
       ...base.headers,
@@ -96,12 +125,17 @@ export class KubeClient {
     const open = url.protocol === 'http:' ? httpRequest : httpsRequest;
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
-      const request = open(url, { ...base, method, headers }, resolve).on('error', reject);
+      const request = open(url, { ...base, headers }, resolve).on('error', reject);
       // Not the `signal` option, which would stay with the socket when that is kept for the next request.
       signal.addEventListener('abort', () => request.destroy(new Error('aborted')), { once: true });
       request.end(body);
     });
   }
+}
+
+function askedWait(error: unknown): number {
+  const isBusy = error instanceof KubeError && (error.status === 429 || error.status >= 500);
+  return isBusy ? (error.retryAfterSeconds ?? Infinity) : Infinity;
 }
 
 /** Like `AbortSignal.any`, which on Node 20 leaks memory for as long as a source signal lives. */

@@ -1,16 +1,37 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import type { OutgoingHttpHeaders } from 'node:http';
 import { Agent, type RequestOptions } from 'node:https';
 import { isIPv6 } from 'node:net';
 import type { KubeConfig } from '@kubernetes/client-node';
-import { KubeError } from './errors.ts';
+import { KubeError, kubeconfigError } from './errors.ts';
+import { ExecPlugin } from './exec-plugin.ts';
+import {
+  type Environment,
+  type KubeconfigChoice,
+  type KubeContext,
+  readContext,
+  type UserEntry,
+} from './kubeconfig.ts';
+import { proxyFromEnvironment } from './proxy.ts';
 
 /** Where an API server is, and how to prove who we are. */
 export interface Connection {
   server: string;
+  /** The kubeconfig's context. A pod's service account has none. */
+  context?: string;
   /** The namespace of the kubeconfig's context, or the pod's own. */
   namespace: string;
   /** Asked at each request, since tokens expire. */
   options(): Promise<RequestOptions>;
+  /** Hears that the server refused the credential. */
+  unauthorized?(): void;
+}
+
+export interface LoadedKubeconfig {
+  context: KubeContext;
+  env: Environment;
+  /** The client library, set to that context. It supplies TLS options, proxy agents and `auth-provider` logins. */
+  library: KubeConfig;
 }
 
 const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
@@ -35,29 +56,104 @@ export function inCluster(host: string, port: string): Connection {
   };
 }
 
-/** Finds the kubeconfig as kubectl does, unless `file` names it. */
-export async function loadKubeConfig(choice: { file?: string; context?: string } = {}): Promise<KubeConfig> {
-  const library = await import('@kubernetes/client-node');
-  const config = new library.KubeConfig();
-  if (choice.file === undefined) config.loadFromDefault();
-  else config.loadFromFile(choice.file);
-  if (choice.context !== undefined) config.setCurrentContext(choice.context);
-  return config;
+/** Connects as kubectl would: by the kubeconfig, or by the service account in a pod that has no kubeconfig. */
+export async function findConnection(choice: KubeconfigChoice): Promise<Connection> {
+  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = choice.env ?? {};
+  const inPod = host && port && existsSync(`${SERVICE_ACCOUNT}/token`);
+  if (inPod && !(await readContext(choice))) return inCluster(host, port);
+  return fromKubeConfig(await loadKubeConfig(choice));
 }
 
-export function fromKubeConfig(config: KubeConfig): Connection {
-  const context = config.getCurrentContext();
-  const cluster = config.getCurrentCluster();
-  if (!cluster) throw new KubeError(0, 'NoContext', `The kubeconfig has no cluster for the context "${context}".`);
-  const agent = cluster.server.startsWith('https:') ? keptAlive() : undefined;
-  return {
-    server: cluster.server.replace(/\/$/, ''),
-    namespace: config.getContextObject(context)?.namespace ?? 'default',
-    async options() {
-      const options: RequestOptions = {};
-      await config.applyToHTTPSOptions(options);
-      // The library makes an agent for each request. Only a proxy needs that one.
-      return cluster.proxyUrl ? options : { ...options, agent };
+export async function loadKubeConfig({ env = {}, ...choice }: KubeconfigChoice): Promise<LoadedKubeconfig> {
+  const context = await readContext({ ...choice, env });
+  if (!context) throw kubeconfigError('There is none.');
+  const { name, cluster } = context;
+  const isPlain = cluster.server.startsWith('http:');
+  // Like kubectl, this sends no credential over plain HTTP.
+  const user = isPlain ? onlyImpersonation(context.user) : context.user;
+  const library = new (await import('@kubernetes/client-node')).KubeConfig();
+  library.loadFromClusterAndUser(
+    {
+      name,
+      server: cluster.server,
+      caFile: cluster['certificate-authority'],
+      caData: cluster['certificate-authority-data'],
+      // The library takes plain HTTP only with this set.
+      skipTLSVerify: isPlain || cluster['insecure-skip-tls-verify'] === true,
+      tlsServerName: cluster['tls-server-name'],
+      proxyUrl: cluster['proxy-url'] || proxyFromEnvironment(cluster.server, env),
     },
+    {
+      name,
+      certFile: user['client-certificate'],
+      certData: user['client-certificate-data'],
+      keyFile: user['client-key'],
+      keyData: user['client-key-data'],
+      username: user.username,
+      password: user.password ?? '',
+      authProvider: user['auth-provider'],
+    },
+  );
+  return { context: { ...context, user }, env, library };
+}
+
+export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Connection {
+  const { name, namespace, cluster, user } = context;
+  const plugin = user.exec && !hasCredential(user) ? new ExecPlugin(user.exec, cluster, env) : undefined;
+  // The library makes an agent for each request. Only a proxy needs that one.
+  const agent = cluster.server.startsWith('https:') ? keptAlive() : undefined;
+  const pooled = library.getCurrentCluster()?.proxyUrl ? {} : { agent };
+
+  async function authenticate(): Promise<RequestOptions> {
+    const { token = tokenOf(user), clientCertificateData, clientKeyData } = (await plugin?.credential()) ?? {};
+    const options: RequestOptions = {
+      cert: clientCertificateData ?? undefined,
+      key: clientKeyData ?? undefined,
+      headers: { ...impersonationHeaders(user), ...(token && { authorization: `Bearer ${token}` }) },
+    };
+    await library.applyToHTTPSOptions(options);
+    return { ...options, ...pooled };
+  }
+
+  return {
+    server: cluster.server,
+    context: name,
+    namespace,
+    options: () =>
+      authenticate().catch((error: Error) => {
+        throw error instanceof KubeError ? error : kubeconfigError(error.message, error);
+      }),
+    unauthorized: () => plugin?.forget(),
   };
+}
+
+/** A credential that the user entry states takes the place of its plugin's. */
+function hasCredential(user: UserEntry): boolean {
+  return Object.entries(user).some(([field, value]) => value && /^(token|username|client-certificate)/.test(field));
+}
+
+/** The file is read at each request, since it is rotated. `token` stands in when the file cannot be read. */
+function tokenOf({ token, tokenFile, 'token-file': file = tokenFile }: UserEntry): string | undefined {
+  return file && (!token || existsSync(file)) ? readFileSync(file, 'utf8').trim() : token;
+}
+
+function onlyImpersonation(user: UserEntry): UserEntry {
+  return Object.fromEntries(Object.entries(user).filter(([field]) => /^as(-|$)/.test(field)));
+}
+
+function impersonationHeaders(user: UserEntry): OutgoingHttpHeaders {
+  const extra = Object.entries(user['as-user-extra'] ?? {});
+  const fields = {
+    user: user.as,
+    uid: user['as-uid'],
+    group: user['as-groups'],
+    ...Object.fromEntries(extra.map(([key, values]) => [`extra-${encodeURIComponent(key)}`, values])),
+  };
+  // Node writes headers as Latin-1, and the API server reads them as UTF-8.
+  const encode = (value: string): string => Buffer.from(value).toString('latin1');
+  return Object.fromEntries(
+    Object.entries(fields).flatMap(([field, value]) =>
+      value?.length ? [[`impersonate-${field}`, [value].flat().map(encode)]] : [],
+    ),
+  );
 }

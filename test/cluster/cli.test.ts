@@ -333,7 +333,7 @@ describe('a user with fewer rights', () => {
     });
     expect(await viewer('history')).toEqual(refusal(/^PlanOutOfReach: .*Secrets/));
     expect(await viewer('rollback', 'shown')).toEqual(refusal(/^PlanOutOfReach/));
-    expect(await viewer('retry', 'shown')).toEqual(refusal(/^ClusterAccessDenied: .*cannot patch/));
+    expect(await viewer('retry', 'shown')).toEqual(refusal(/^Writing to .*\nClusterAccessDenied: .*cannot patch/));
     const exported = await viewer('export', 'shown', '-f', join(home, 'shown.tgz'));
     expect(exported).toEqual({ code: 0, stdout: expect.stringContaining(await digestOf('shown')), stderr: '' });
   });
