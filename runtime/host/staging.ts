@@ -118,6 +118,13 @@ export class Staging {
     this.#discard([...this.revisions.values()]);
   }
 
+  /** Discards the revisions and forgets their failures, so that `start` can be called again. */
+  reset(): void {
+    this.discard();
+    this.#dropped.clear();
+    this.#doomed = false;
+  }
+
   /** Hands over the revisions, to be put in service. */
   take(): Revision[] {
     const revisions = [...this.revisions.values()];

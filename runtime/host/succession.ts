@@ -2,6 +2,7 @@ import type { BundleId } from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
 import type { Revision } from './revision.ts';
 import { type Candidate, Staging } from './staging.ts';
+import { staleRevisions } from './stale-libraries.ts';
 import { announce } from './switchboard.ts';
 
 /** The revisions that a change replaces or removes: what they hand over, and under `Recreate` their early stop. */
@@ -9,8 +10,8 @@ export class Succession {
   readonly #deployment: Deployment;
   readonly #outgoing = new Map<BundleId, Revision>();
   readonly #handovers = new Map<BundleId, unknown>();
-  #halted: Revision[] = [];
-  #halt: { stopped: Promise<void>; resume(): void } | undefined;
+  readonly #halted: Revision[] = [];
+  readonly #halts: { stopped: Promise<void>; resume(): void }[] = [];
 
   constructor(deployment: Deployment, ids: Iterable<BundleId>) {
     this.#deployment = deployment;
@@ -32,16 +33,31 @@ export class Succession {
     const recreated = [...exclusive, ...this.outgoing.filter((old) => old.exclusive).map(({ id }) => id)];
     const halting = this.#deployment.withDependents(candidates.length > 0 ? recreated : []);
     const replaced = candidates.flatMap(({ id }) => this.#outgoing.get(id) ?? []);
-    this.#halted = this.outgoing.filter(({ id }) => halting.has(id));
-    if (this.#halted.length > 0) {
-      const scopes = this.#halted.flatMap(({ root }) => root.family).filter((scope) => scope.active);
-      this.#halt = switchboard.halt(scopes, () => this.#collect(this.#halted));
-      await this.#halt.stopped;
-      for (const revision of this.#halted) revision.unload();
+    const halted = this.outgoing.filter((old) => halting.has(old.id) && !this.#halted.includes(old));
+    if (halted.length > 0) {
+      const scopes = halted.flatMap(({ root }) => root.family).filter((scope) => scope.active);
+      const halt = switchboard.halt(scopes, () => this.#collect(halted));
+      this.#halted.push(...halted);
+      this.#halts.push(halt);
+      await halt.stopped;
+      for (const revision of halted) revision.unload();
     }
-    await this.#collect(replaced.filter(({ id }) => !halting.has(id)));
+    await this.#collect(replaced.filter(({ id }) => !this.#handovers.has(id)));
     await this.#departed(new Set(exclusive));
     return candidates.map((candidate) => ({ ...candidate, previous: this.#handedOver(candidate.id) }));
+  }
+
+  /**
+   * If the candidates failed on what a library still holds, empties `staging` and adds that library and its users to the
+   * outgoing revisions. @returns the candidates that replace those, which should start before the others.
+   */
+  renewLibraries(staging: Staging, candidates: Candidate[], tolerated: boolean): Candidate[] {
+    const all = staleRevisions(this.#deployment, candidates, staging.failures);
+    const stale = all.filter(({ id }) => !this.#outgoing.has(id));
+    if (stale.length > 0) staging.reset();
+    for (const revision of stale) this.#outgoing.set(revision.id, revision);
+    mark(stale, true);
+    return stale.map(({ id, planned }) => ({ id, planned, tolerated }));
   }
 
   /** These stay in service, since their successors failed. One that was halted cannot. */
@@ -61,7 +77,7 @@ export class Succession {
   async restore(halted: Revision[]): Promise<void> {
     if (halted.length === 0) return;
     const deployment = this.#deployment;
-    await this.#halt?.stopped;
+    await Promise.all(this.#halts.map(({ stopped }) => stopped));
     for (const revision of halted) revision.unload();
     await this.#departed(new Set(halted.map(({ id }) => id)));
     const staging = new Staging(deployment, new AbortController().signal);
@@ -71,17 +87,25 @@ export class Succession {
       tolerated: true,
       previous: this.#handedOver(id),
     }));
-    await staging.start(candidates, Math.max(...halted.map(({ since }) => since)));
-    staging.dropFailed();
+    const began = Math.max(...halted.map(({ since }) => since));
+    await staging.start(candidates, began);
+    const renewal = new Succession(deployment, []);
+    const renewed = renewal.renewLibraries(staging, candidates, true);
+    if (renewed.length > 0) {
+      await this.#departed(new Set(halted.map(({ id }) => id)));
+      await staging.start([...(await renewal.prepare(renewed)), ...candidates], began);
+    }
+    renewal.spare(staging.dropFailed());
     for (const failure of staging.failures) {
       if (!deployment.failed.has(failure.bundle)) deployment.failed.set(failure.bundle, failure);
     }
-    deployment.swap(staging.take(), halted);
+    deployment.swap(staging.take(), [...halted, ...renewal.outgoing]);
+    renewal.resume();
   }
 
   /** Lets the requests that waited go on. */
   resume(): void {
-    this.#halt?.resume();
+    for (const halt of this.#halts) halt.resume();
   }
 
   async #collect(revisions: Revision[]): Promise<void> {

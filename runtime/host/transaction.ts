@@ -88,7 +88,10 @@ export class Transaction {
     const invalid = atomic ? await this.#step(config.validate(startTimeoutSeconds)) : [];
     if (invalid.length > 0) return invalid.map(refusalToFailure);
 
-    await this.#staging.start(await this.#step(this.#succession.prepare(this.#candidates)), this.#began);
+    await this.#start();
+    const renewed = this.#succession.renewLibraries(this.#staging, this.#candidates, !atomic);
+    this.#candidates.unshift(...renewed);
+    if (renewed.length > 0) await this.#start();
     const failures = this.#sift();
     if (failures.length > 0) return failures;
 
@@ -96,6 +99,10 @@ export class Transaction {
     if (atomic && rejected.length > 0) return rejected.map(refusalToFailure);
     await this.#staging.settle();
     return [];
+  }
+
+  async #start(): Promise<void> {
+    await this.#staging.start(await this.#step(this.#succession.prepare(this.#candidates)), this.#began);
   }
 
   #step<Value>(step: Promise<Value>): Promise<Value> {
