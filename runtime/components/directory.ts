@@ -50,14 +50,15 @@ export class ComponentDirectory {
     if (!slot) return { state: 'Idle', message: `No config has the factoryPid "${component.blueprint.config?.pid}"` };
     if (slot.active) return { state: 'Active' };
     const { redactor } = component.root.owner.framework;
-    if (slot.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message) };
+    const names = [...component.root.owner.names, component.blueprint.definition.name, slot.name ?? ''];
+    if (slot.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message, names) };
     const queries = component.missing;
     const pids = slot.config ? [] : [component.blueprint.config?.pid ?? []].flat();
     const labels = [...queries.map(({ label }) => label), ...pids.map((pid) => `config "${pid}"`)];
-    const cycle = this.#cycleFrom(component, [component], new Set());
+    const cycle = this.#cycleFrom(component, [component], new Set())?.map(nameOf) ?? [];
     const message = [
       labels.length > 0 ? `Waiting for ${labels.join(' and ')}` : 'Activating',
-      ...(cycle ? [`in a cycle: ${cycle.map(nameOf).join(' -> ')}`] : []),
+      ...(cycle.length > 0 ? [`in a cycle: ${cycle.join(' -> ')}`] : []),
     ].join(', ');
     const services = queries.map(({ name, filter }) => ({
       kind: 'service' as const,
@@ -65,7 +66,11 @@ export class ComponentDirectory {
       ...(filter !== undefined && { filter: redactor.mask(filterText(filter)) }),
     }));
     const configs = pids.map((name) => ({ kind: 'config' as const, name }));
-    return { state: 'Waiting', missing: [...services, ...configs], message: redactor.mask(message) };
+    return {
+      state: 'Waiting',
+      missing: [...services, ...configs],
+      message: redactor.mask(message, [...names, ...cycle]),
+    };
   }
 
   /** A path back to its own start, on which each component lacks a service that the next would provide. */

@@ -94,7 +94,7 @@ export class Listener {
     if (this.#closed) return;
     const timer = attempt === undefined ? undefined : backOff(attempt, () => void this.sync(key, attempt + 1));
     this.#rejected.set(key, { config, fault, timer });
-    this.scope.owner.log.warn({ fault }, fault.message);
+    this.scope.owner.logFault('warn', fault);
     this.scope.owner.changed();
   }
 

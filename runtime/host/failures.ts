@@ -1,5 +1,5 @@
 // Why a staged revision cannot go in.
-import type { BundleId, Failure, Fault } from '../protocol/index.ts';
+import type { BundleId, Failure, Fault, Plan } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import type { Owner } from './owner.ts';
 import type { Revision } from './revision.ts';
@@ -10,6 +10,12 @@ export function failureOf(bundle: BundleId, owner: Owner | undefined, fault: Fau
     fault,
     needs: { pids: [...(owner?.needs.pids ?? [])], services: [...(owner?.needs.services ?? [])] },
   };
+}
+
+/** The names that the message of a failure may hold. Masking leaves them alone. */
+export function namesIn({ bundle, config, needs }: Failure, plan: Plan): string[] {
+  const { name = '', version = '', wires = {} } = plan.bundles.get(bundle) ?? {};
+  return [name, version, config ?? '', ...Object.keys(wires), ...needs.pids, ...needs.services];
 }
 
 export function failuresOf(revision: Revision): Failure[] {

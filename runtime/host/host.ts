@@ -11,6 +11,7 @@ import {
 } from '../protocol/index.ts';
 import { createContext } from './context.ts';
 import { Deployment } from './deployment.ts';
+import { namesIn } from './failures.ts';
 import { FAULTS } from './faults.ts';
 import { Framework } from './framework.ts';
 import { Owner } from './owner.ts';
@@ -133,7 +134,10 @@ class BundleHost implements Host {
       if (outcome.result !== 'failed') return outcome;
       return {
         ...outcome,
-        failures: outcome.failures.map((each) => ({ ...each, fault: redactor.maskFault(each.fault) })),
+        failures: outcome.failures.map((each) => ({
+          ...each,
+          fault: redactor.maskFault(each.fault, namesIn(each, change.plan)),
+        })),
       };
     } finally {
       signal?.removeEventListener('abort', abort);

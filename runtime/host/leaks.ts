@@ -65,9 +65,9 @@ export class LeakWatch {
   #report(suspect: Suspect): void {
     const { name, version, digest } = suspect.identity;
     this.#leaks.add(suspect.bundle, suspect);
-    this.#framework.log.warn(
-      { bundle: name, version, digest },
-      `${name} ${version} was replaced but is still in memory`,
+    const message = `${name} ${version} was replaced but is still in memory`;
+    this.#framework.redactor.keeping([message], () =>
+      this.#framework.log.warn({ bundle: name, version, digest }, message),
     );
     this.#framework.observer?.leaked(suspect.bundle);
     this.#framework.changed(suspect.bundle);

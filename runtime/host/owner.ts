@@ -70,6 +70,13 @@ export class Owner {
     return [];
   }
 
+  /** The names that a message about it may hold. Masking leaves them alone. */
+  get names(): string[] {
+    const { name, version } = this.identity;
+    const providers = this.providers.map(({ identity }) => identity.name);
+    return [name, version, ...providers, ...this.needs.pids, ...this.needs.services];
+  }
+
   /** Calls its code, so that an uncaught error from what the call sets going is charged to it. */
   run<Result>(action: () => Result): Result {
     return action();
@@ -82,9 +89,15 @@ export class Owner {
 
   /** Describes `error` in terms of the author's source. One of ours keeps its own code and remedy. */
   explain(error: unknown, kind: FaultKind, doing?: string): Fault {
-    const explained = this.framework.loader.explain(error);
+    const { loader, redactor } = this.framework;
+    // What the bundle itself wrote may be a secret even where it equals a name.
+    const explained = redactor.maskFault(loader.explain(error), []);
     const fault = error instanceof GraftError ? { ...explained, ...error.fault } : { ...kind, ...explained };
     return doing ? { ...fault, message: `${doing}: ${fault.message}` } : fault;
+  }
+
+  logFault(level: 'warn' | 'error', fault: Fault): void {
+    this.framework.redactor.keeping([...this.names, fault.remedy], () => this.log[level]({ fault }, fault.message));
   }
 
   /** Counts an error that nobody caught. */
@@ -93,14 +106,14 @@ export class Owner {
     const fault = this.explain(error, FAULTS.UncaughtError, doing);
     this.uncaught += 1;
     this.trouble = { fault, at: performance.now() };
-    this.log.error({ fault }, fault.message);
+    this.logFault('error', fault);
     this.framework.observer?.uncaught(this.id);
     this.changed();
   }
 
   /** Records a failure on the way out. */
   note(fault: Fault): void {
-    this.log.error({ fault }, fault.message);
+    this.logFault('error', fault);
     if (!this.root.committed) return;
     this.lineage.trouble = { fault, at: performance.now() };
     this.framework.changed(this.id);

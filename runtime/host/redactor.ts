@@ -1,31 +1,36 @@
-import { unescape } from 'node:querystring';
 import type { Fault } from '../protocol/index.ts';
+import { AS_WORD, compileSecrets, findSecrets, occurrences, type Secrets, type Span, spanOf } from './secret-search.ts';
 
 const MASK = '***';
-/** From this length on, a value is masked wherever it stands. */
-const ANYWHERE = 8;
-/** From this length on, a value is masked as a whole word. A shorter one is masked when it stands alone or in quotes. */
-const AS_WORD = 4;
-/** From this length on, one line of a value is masked by itself. */
-const AS_LINE = 16;
 /** How much is remembered of the values that are no longer in use. */
 const RETIRED_LIMITS = { values: 1000, characters: 2 ** 20 };
 
-/** A string, with its colon if it is a key, or a number. */
-const JSON_TOKEN = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|-?\d[\d.eE+-]*/g;
+const STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
+/** The labels with which the logger begins a line, in its order. A field that a bundle logs comes after them. */
+const LABELS = ['level', 'time', 'bundle', 'version'].map((key) => String.raw`(?:"${key}":(?:${STRING}|\d+),)?`);
+/** What else of a log line is Graft's own: a digest, and the fixed parts of a fault. */
+const FIXED = String.raw`"digest":"sha256:\w{64}"|"fault":\{"code":"\w+"|"(?:location|transient)":`;
+/** Something to leave as it is; or a string, with its colon if it is a key; or a number. */
+const JSON_TOKEN = new RegExp(String.raw`(^\{${LABELS.join('')}|${FIXED})|(${STRING})(\s*:)?|-?\d[\d.eE+-]*`, 'g');
+const STACK_FRAME = /^ {4,}at .*:\d+:\d+\)?$/gm;
 
-/** Hides secret values in text that leaves the process. */
+/**
+ * Hides secret values in text that leaves the process. A Secret often holds a common word such as `postgres`, so
+ * callers pass the `names` that a text is about, and those stay as they are.
+ */
 export class Redactor {
   readonly #inUse = new Set<string>();
   /** Oldest first. A draining revision, or a pool that it opened, may still say one of these. */
   readonly #retired = new Set<string>();
-  #matcher: Matcher | undefined;
+  #secrets: Secrets | undefined;
+  /** The names in the line that is being logged. */
+  #names: readonly string[] = [];
 
   learn(values: Iterable<string>): void {
     for (const value of values) {
       if (value.trim() === '' || this.#inUse.has(value)) continue;
       this.#inUse.add(value);
-      if (!this.#retired.delete(value)) this.#matcher = undefined;
+      if (!this.#retired.delete(value)) this.#secrets = undefined;
     }
   }
 
@@ -41,84 +46,69 @@ export class Redactor {
       if (this.#retired.size <= RETIRED_LIMITS.values && characters <= RETIRED_LIMITS.characters) break;
       this.#retired.delete(value);
       characters -= value.length;
-      this.#matcher = undefined;
+      this.#secrets = undefined;
     }
   }
 
   /** Masks plain text, or a JSON object such as a log line, which stays valid JSON. */
-  mask(text: string): string {
-    if (this.#inUse.size + this.#retired.size === 0) return text;
-    const matcher = (this.#matcher ??= compile([...this.#inUse, ...this.#retired]));
-    if (!matcher.forms.some((form) => text.includes(form))) return text;
-    return isJsonObject(text) ? maskJson(text, matcher) : maskPlain(text, matcher);
+  mask(text: string, names = this.#names): string {
+    const secrets = this.#compiled();
+    if (!secrets || findSecrets(text, secrets).length === 0) return text;
+    return isJsonObject(text) ? maskJson(text, secrets, names) : maskPlain(text, secrets, names);
   }
 
-  maskFault(fault: Fault): Fault {
-    const masked = { ...fault, message: this.mask(fault.message) };
-    if (fault.location !== undefined) masked.location = this.mask(fault.location);
-    if (fault.stack !== undefined) masked.stack = this.mask(fault.stack);
+  /** Masks a key or a route. A value that is too short to be a token is taken for a coincidence. */
+  maskKey(text: string, names: readonly string[]): string {
+    const secrets = this.#compiled();
+    return secrets ? maskKey(text, secrets, names) : text;
+  }
+
+  maskFault<Described extends Pick<Fault, 'message' | 'stack'>>(fault: Described, names: readonly string[]): Described {
+    const masked = { ...fault, message: this.mask(fault.message, names) };
+    if (fault.stack !== undefined) masked.stack = this.mask(fault.stack, names);
     return masked;
   }
+
+  /** Keeps `names` in the lines that `log` writes, which it must do synchronously. */
+  keeping(names: readonly string[], log: () => void): void {
+    this.#names = names;
+    try {
+      log();
+    } finally {
+      this.#names = [];
+    }
+  }
+
+  #compiled(): Secrets | undefined {
+    if (this.#inUse.size + this.#retired.size === 0) return undefined;
+    return (this.#secrets ??= compileSecrets([...this.#inUse, ...this.#retired]));
+  }
 }
 
-interface Matcher {
-  /** Every spelling of every value. Text that holds none needs no closer look. */
-  forms: string[];
-  /** Longest first, so that a value which holds another is masked whole. */
-  long: string[];
-  short: RegExp | undefined;
+function maskPlain(text: string, secrets: Secrets, names: readonly string[]): string {
+  const found = findSecrets(text, secrets);
+  if (found.length === 0) return text;
+  const kept = [...names.flatMap((name) => occurrences(text, name)), ...[...text.matchAll(STACK_FRAME)].map(spanOf)];
+  const hidden = ([start, end]: Span): boolean => !kept.some(([from, to]) => from <= start && end <= to);
+  let [masked, at] = ['', 0];
+  for (const [start, end] of found.filter(hidden).sort(([a], [b]) => a - b)) {
+    if (start >= at) masked += text.slice(at, start) + MASK;
+    at = Math.max(at, end);
+  }
+  return masked + text.slice(at);
 }
 
-function compile(values: string[]): Matcher {
-  const forms = [...new Set(values.flatMap(parts).flatMap(spellings))].sort((a, b) => b.length - a.length);
-  const short = forms.filter((form) => form.length < ANYWHERE).map(shortPattern);
-  return {
-    forms,
-    long: forms.filter((form) => form.length >= ANYWHERE),
-    short: short.length > 0 ? new RegExp(short.join('|'), 'gu') : undefined,
-  };
+function maskKey(text: string, { long }: Secrets, names: readonly string[]): string {
+  return maskPlain(text, { long, short: undefined }, names);
 }
 
-/** A value, and what is often shown of it alone: `console.log` breaks it into lines, and drivers take a URL apart. */
-function parts(value: string): string[] {
-  const lines = value.split('\n').map((line) => line.trim());
-  const password = URL.parse(value)?.password ?? '';
-  const pieces = [...lines.filter((line) => line.length >= AS_LINE), password, unescape(password)];
-  return [value, value.trim(), ...pieces.filter((piece) => piece.length >= ANYWHERE)];
-}
-
-/** A text as it is, in the parts of a URL, and in JSON that may itself be inside JSON. */
-function spellings(text: string): string[] {
-  const escape = (plain: string): string => JSON.stringify(plain).slice(1, -1);
-  const inUrls = [
-    encodeURIComponent(Buffer.from(text).toString()),
-    String(new URLSearchParams({ '': text })).slice(1),
-    Object.assign(new URL('https://example.com'), { password: text }).password,
-  ];
-  return [text, ...inUrls, escape(text), escape(escape(text))];
-}
-
-function shortPattern(form: string): string {
-  const literal = form.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
-  return form.length >= AS_WORD
-    ? `(?<![\\p{L}\\p{N}])${literal}(?![\\p{L}\\p{N}])`
-    : `^${literal}$|(?<=["'\`])${literal}(?=["'\`])`;
-}
-
-function maskLong(text: string, { long }: Matcher): string {
-  return long.reduce((rest, form) => rest.replaceAll(form, MASK), text);
-}
-
-function maskPlain(text: string, matcher: Matcher): string {
-  const masked = maskLong(text, matcher);
-  return matcher.short ? masked.replace(matcher.short, MASK) : masked;
-}
-
-function maskJson(text: string, matcher: Matcher): string {
-  return text.replace(JSON_TOKEN, (token, literal: string | undefined, colon: string | undefined) => {
-    if (literal === undefined) return token.length >= AS_WORD && matcher.forms.includes(token) ? `"${MASK}"` : token;
-    const value = JSON.parse(literal) as string;
-    return colon ? JSON.stringify(maskLong(value, matcher)) + colon : JSON.stringify(maskPlain(value, matcher));
+function maskJson(text: string, secrets: Secrets, names: readonly string[]): string {
+  return text.replace(JSON_TOKEN, (token, own?: string, literal?: string, colon = '') => {
+    if (own !== undefined) return token;
+    if (literal !== undefined) {
+      return JSON.stringify((colon ? maskKey : maskPlain)(JSON.parse(literal), secrets, names)) + colon;
+    }
+    return token.length >= AS_WORD && maskPlain(token, secrets, names) === MASK ? `"${MASK}"` : token;
   });
 }
 

@@ -7,6 +7,7 @@ import {
   MOST_USES,
 } from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
+import { namesIn } from './failures.ts';
 import type { Redactor } from './redactor.ts';
 import type { Revision } from './revision.ts';
 
@@ -46,7 +47,7 @@ export function reportOf({ plan, serving, failed, framework }: Deployment, id: B
     pids: failure?.needs.pids ?? [],
     rejected: [],
     ...(revision && describe(revision)),
-    ...(failure && { state: 'Failed', fault: framework.redactor.maskFault(failure.fault) }),
+    ...(failure && { state: 'Failed', fault: framework.redactor.maskFault(failure.fault, namesIn(failure, plan)) }),
   };
 }
 
@@ -54,19 +55,20 @@ function describe(revision: Revision): Partial<BundleReport> {
   const { services, components, config, health, redactor } = revision.framework;
   const scopes = revision.root.family.filter((scope) => scope.phase === 'live');
   const listeners = scopes.flatMap((scope) => config.listenersIn(scope));
-  const uses = [...revision.needs.services].slice(0, MOST_USES).map((name) => redactor.mask(name));
+  const uses = [...revision.needs.services].slice(0, MOST_USES);
+  const { names } = revision;
   const unhealthy = health.of(revision).fault;
   const lastError = latestError(revision);
   return {
     digest: revision.identity.digest,
     state: revision.state,
-    ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy) }),
-    ...(lastError && { lastError: redactor.maskFault(lastError) }),
-    routes: scopes.flatMap((scope) => scope.http?.prefixes ?? []).map((prefix) => redactor.mask(prefix)),
+    ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy, names) }),
+    ...(lastError && { lastError: redactor.maskFault(lastError, names) }),
+    routes: scopes.flatMap((scope) => scope.http?.prefixes ?? []).map((prefix) => redactor.maskKey(prefix, names)),
     services: scopes
       .flatMap((scope) => services.offeredBy(scope))
       .map(({ info: { name, ranking, properties } }) => ({
-        name: redactor.mask(name),
+        name,
         ranking,
         properties: maskJson(properties as JsonObject, redactor) as JsonObject,
       })),
@@ -75,7 +77,7 @@ function describe(revision: Revision): Partial<BundleReport> {
     pids: [...new Set(listeners.map(({ pid }) => pid))],
     rejected: listeners
       .flatMap((listener) => listener.rejections)
-      .map((rejection) => ({ config: rejection.config, fault: redactor.maskFault(rejection.fault) })),
+      .map((rejection) => ({ ...rejection, fault: redactor.maskFault(rejection.fault, [...names, rejection.config]) })),
   };
 }
 
@@ -89,7 +91,7 @@ function maskJson(value: Json, redactor: Redactor): Json {
   if (Array.isArray(value)) return value.map((item) => maskJson(item, redactor));
   if (typeof value === 'object' && value !== null) {
     return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [redactor.mask(key), maskJson(item, redactor)]),
+      Object.entries(value).map(([key, item]) => [redactor.maskKey(key, []), maskJson(item, redactor)]),
     );
   }
   const masked = redactor.mask(String(value));

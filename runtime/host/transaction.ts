@@ -2,7 +2,7 @@ import type { ConfigChanges, Rejection } from '../config/admin.ts';
 import type { ApplyOptions, BundleId, Failure, Outcome, Plan } from '../protocol/index.ts';
 import type { Deployment } from './deployment.ts';
 import { differences, sameRevision } from './diff.ts';
-import { failureOf } from './failures.ts';
+import { failureOf, namesIn } from './failures.ts';
 import type { Revision } from './revision.ts';
 import { type Candidate, Staging } from './staging.ts';
 import { Succession } from './succession.ts';
@@ -162,9 +162,12 @@ export class Transaction {
       if (this.#deployment.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
       framework.changed(id);
     }
-    for (const { bundle, fault } of failures) {
+    for (const failure of failures) {
+      const { bundle, fault } = failure;
       const { name, version } = this.#change.plan.bundles.get(bundle)!;
-      framework.log.error({ bundle: name, version, fault }, `${name} ${version} did not start: ${fault.message}`);
+      framework.redactor.keeping([...namesIn(failure, this.#change.plan), fault.remedy], () =>
+        framework.log.error({ bundle: name, version, fault }, `${name} ${version} did not start: ${fault.message}`),
+      );
       this.#observe(bundle, 'failed');
     }
   }

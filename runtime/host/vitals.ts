@@ -12,8 +12,8 @@ export async function vitalsOf(revision: Revision | undefined): Promise<Vitals> 
   const unhealthy = await health.run(revision);
   return {
     ...counters(revision),
-    ...(revision.trouble && { lastError: redactor.maskFault(revision.trouble.fault) }),
-    ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy) }),
+    ...(revision.trouble && { lastError: redactor.maskFault(revision.trouble.fault, revision.names) }),
+    ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy, revision.names) }),
   };
 }
 

@@ -103,6 +103,7 @@ export class Pod {
     if (hangSeconds === 0 || debuggerUrl()) return;
     const suspect = (): Suspect | undefined => findSuspect(this.#core, this.#agent.plans());
     const limits = memoryLimits([nodeOptions, ...process.execArgv].join(' '));
-    this.#watchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log: this.#core.log });
+    const { log, redactor } = this.#core;
+    this.#watchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log, redactor });
   }
 }

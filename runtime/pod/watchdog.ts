@@ -1,6 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
+import type { Redactor } from '../host/redactor.ts';
 import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
 import { type CrashNote, UNEXPLAINED } from './crash-note.ts';
 import { FAULTS } from './faults.ts';
@@ -25,6 +26,7 @@ export interface WatchdogOptions {
   note: CrashNote;
   suspect(): Suspect | undefined;
   log: Logger;
+  redactor: Redactor;
 }
 
 function crashOf(kind: FaultKind, suspect: Suspect | undefined, deed: string): Crash {
@@ -45,7 +47,7 @@ class Investigator {
 
   /** @returns whether the note is written. Until `insist`, it would rather be asked again than name nobody. */
   hung(insist: boolean): boolean {
-    const { suspect, note, log, hangSeconds } = this.#options;
+    const { suspect, note, log, redactor, hangSeconds } = this.#options;
     const found = suspect();
     if (!found && !insist) return false;
     // Close to its limit, the collector takes so long that it looks like a hang.
@@ -53,7 +55,8 @@ class Investigator {
       (this.#pressure() >= DANGER && this.#memoryCrash) ||
       crashOf(FAULTS.EventLoopHung, found, `kept the event loop busy for more than ${hangSeconds} s`);
     note.write(crash);
-    log.fatal({ fault: crash.fault }, crash.fault.message);
+    const { fault } = crash;
+    redactor.keeping([fault.message, fault.remedy], () => log.fatal({ fault }, fault.message));
     return true;
   }
 

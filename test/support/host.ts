@@ -50,7 +50,7 @@ export async function startHost({ observer, ...defaults } = {}) {
   const host = createHost({
     artifacts,
     systemPackages: systemPackages({ modules: { probe: { version: '1.0.0', module } } }),
-    log: pino({ level: 'debug' }, { write: (line) => logs.push(JSON.parse(redactor.mask(line))) }),
+    log: pino({ level: 'debug', base: null }, { write: (line) => logs.push(JSON.parse(redactor.mask(line))) }),
     redactor,
     observer,
   });
