@@ -12,6 +12,7 @@ export const FAULTS = defineFaults({
     remedy: 'Pass --image HOST/REPOSITORY, which pushes it to an OCI registry that the cluster can reach.',
   },
   DockerConfigUnusable: { remedy: 'Run `docker login HOST` again, or point DOCKER_CONFIG at another folder.' },
+  NpmConfigUnusable: { remedy: 'Set the variable or correct the file. `npm config list` shows the settings.' },
   ScaffoldRefused: { remedy: 'Choose a new folder, named with lower-case letters, digits and hyphens.' },
   GraftNotBuilt: { remedy: "Run `npm run build` in Graft's checkout." },
   KubeconfigUnusable: { remedy: 'Check --kubeconfig, KUBECONFIG and --context. `graft dev` needs no cluster.' },

@@ -56,7 +56,10 @@ async function publish(
 export async function deploy(invocation: Invocation, flags: DeployFlags, path = '.'): Outcome {
   const { terminal } = invocation;
   checkFlags(flags, path);
-  const release = await readRelease(invocation, [path], { ...flags, sources: userSettings(flags, invocation.env) });
+  const release = await readRelease(invocation, [path], {
+    ...flags,
+    sources: userSettings(flags, invocation.env, path),
+  });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
   const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: namespaceOf(release.objects(), flags, connected.namespace) };

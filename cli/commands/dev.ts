@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
+import { findWorkspace } from '../../operator/pack/dependencies/workspace.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
 import type { Invocation, Outcome } from '../invocation.ts';
 import { Narrator } from '../local/narrator.ts';
@@ -39,7 +40,7 @@ export async function dev({ terminal, env, interruption }: Invocation, flags: De
     directory,
     port: flags.port,
     runtime: flags.runtime,
-    sources: userSettings(flags, env),
+    sources: { ...userSettings(flags, env, directory), workspace: findWorkspace(directory) },
     onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
     onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
   });

@@ -8,7 +8,7 @@ export async function pack(
   flags: PackFlags & OutputFlags & { file?: string },
   directory = '.',
 ): Outcome {
-  await saveArtifact(await packPath(directory, userSettings(flags, env)), flags, terminal);
+  await saveArtifact(await packPath(directory, userSettings(flags, env, directory)), flags, terminal);
 }
 
 export async function push(
@@ -17,7 +17,7 @@ export async function push(
   path: string,
   target: string,
 ): Outcome {
-  const artifact = await packPath(path, userSettings(flags, env));
+  const artifact = await packPath(path, userSettings(flags, env, path));
   terminal.tell([packedLine(artifact)]);
   const image = await upload(artifact, target, { env, insecure: flags.insecure });
   terminal.show(flags.output, { ...describeArtifact(artifact), image }, [image]);

@@ -60,7 +60,7 @@ async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployab
 }
 
 export async function plan(invocation: Invocation, flags: ClusterFlags & PackFlags & { filename: string[] }): Outcome {
-  const sources = userSettings(flags, invocation.env);
+  const sources = userSettings(flags, invocation.env, flags.filename[0]);
   const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
   const objects = release.objects();
   const connected = await connect(flags, invocation.env);

@@ -1,10 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { decode } from 'ini';
+import { findWorkspace } from '../../operator/pack/dependencies/workspace.ts';
 import { DEFAULT_SOURCE_SETTINGS } from '../../operator/sources/settings.ts';
 import type { SourceSettings } from '../../operator/sources/types.ts';
 import { decodeText } from '../../operator/values/text.ts';
+import { GraftError } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../faults.ts';
 import type { Invocation } from '../invocation.ts';
 
 export interface PackFlags {
@@ -12,32 +15,113 @@ export interface PackFlags {
 }
 
 export interface UserSettings extends SourceSettings {
-  /** npm's options for the dependencies of a package in this folder: the user's registries and logins. */
-  npmFor(directory: string): Record<string, string>;
+  /** npm's options for the dependencies of a package in this folder: the user's registries, logins, CAs and proxies. */
+  npmFor(directory: string): NpmSettings;
 }
 
-const REGISTRY_OR_LOGIN = /^(@[^:]+:)?registry$|^\/\/.+:(_authToken|_auth|username|_password)$/;
+type Environment = Invocation['env'];
+type NpmSettings = Record<string, string>;
 
-function readNpmrc(path: string, env: Invocation['env']): Record<string, string> {
-  if (!existsSync(path)) return {};
-  const expand = (value: unknown): string =>
-    String(value).replace(/\$\{(\w+)\??\}/g, (_, name: string) => env[name] ?? '');
-  const entries = Object.entries(decode(decodeText(readFileSync(path), { name: path, latin1: true })));
-  return Object.fromEntries(
-    entries.filter(([key]) => REGISTRY_OR_LOGIN.test(key)).map(([key, value]) => [key, expand(value)]),
-  );
+const REGISTRY = /^(@[^:]+:)?registry$/;
+const LOGIN = /^\/\/.+:(_authToken|_auth|username|_password|certfile|keyfile)$/;
+const PATH = /^(cafile|prefix|userconfig|globalconfig)$|:(certfile|keyfile)$/;
+/** What npm's libraries call these settings. */
+const OPTION_NAMES = new Map([
+  ['ca', 'ca'],
+  ['proxy', 'proxy'],
+  ['https-proxy', 'httpsProxy'],
+  ['noproxy', 'noProxy'],
+]);
+
+/** `directory` is the project whose settings apply to `npm` sources, and to the dependencies of inline ones. */
+export function userSettings({ npmRegistry }: PackFlags, env: Environment, directory = '.'): UserSettings {
+  const npmFor = (folder: string): NpmSettings => ({
+    ...toOptions(readSettings(folder, env)),
+    ...(npmRegistry && { registry: npmRegistry }),
+  });
+  const npmrc = npmFor(directory);
+  return { ...DEFAULT_SOURCE_SETTINGS, npmRegistry: npmrc.registry, ca: npmrc.ca, npmrc, npmFor };
 }
 
-/** As with npm, the flag wins over a folder's .npmrc, and that over the user's. */
-export function userSettings({ npmRegistry }: PackFlags, env: Invocation['env']): UserSettings {
-  const user = readNpmrc(env.npm_config_userconfig || env.NPM_CONFIG_USERCONFIG || join(homedir(), '.npmrc'), env);
-  return {
-    ...DEFAULT_SOURCE_SETTINGS,
-    npmRegistry: npmRegistry ?? user.registry,
-    npmFor: (directory) => ({
-      ...user,
-      ...readNpmrc(join(directory, '.npmrc'), env),
-      ...(npmRegistry && { registry: npmRegistry }),
-    }),
-  };
+/**
+ * As with npm, the environment wins over the project's file, that over the user's, and that over the global one. A
+ * member's project is its workspace. npm ignores the member's own file, which here supplies what the root's leaves out.
+ */
+function readSettings(directory: string, env: Environment): NpmSettings {
+  const start = resolve(directory);
+  const project = nearestProject(start) ?? start;
+  const folders = new Set([start, project, findWorkspace(project)?.root ?? project]);
+  const files = [...folders].map((folder) => readNpmrc(join(folder, '.npmrc'), env));
+  const local: NpmSettings = Object.assign({}, ...files, fromEnvironment(env));
+  const user = { ...readNpmrc(local.userconfig ?? join(homeOf(env), '.npmrc'), env), ...local };
+  const nodePrefix = resolve(process.execPath, process.platform === 'win32' ? '..' : '../..');
+  const { prefix = env.PREFIX || nodePrefix, globalconfig = join(prefix, 'etc', 'npmrc') } = user;
+  return { ...readNpmrc(globalconfig, env), ...user };
+}
+
+const homeOf = (env: Environment): string => env.HOME || homedir();
+
+function nearestProject(folder: string): string | undefined {
+  if (['package.json', 'node_modules'].some((name) => existsSync(join(folder, name)))) return folder;
+  return dirname(folder) === folder ? undefined : nearestProject(dirname(folder));
+}
+
+function fromEnvironment(env: Environment): NpmSettings {
+  const entries = Object.entries(env).flatMap(([name, value]): [string, string][] => {
+    const key = /^npm_config_(.+)/i.exec(name)?.[1];
+    if (!key || !value) return [];
+    return [[key.startsWith('//') ? key : key.replace(/(?!^)_/g, '-').toLowerCase(), value]];
+  });
+  return settingsOf(entries, '.', env);
+}
+
+function readNpmrc(path: string, env: Environment): NpmSettings {
+  const entries = Object.entries(decode(readIfPresent(path) ?? '')).map(([key, value]): [string, string] => {
+    const text = [value].flat().join(key === 'ca' ? '\n' : ',');
+    return [expand(key, env), expand(text, env, REGISTRY.test(key) ? `${key} in ${path}` : undefined)];
+  });
+  return settingsOf(entries, dirname(path), env);
+}
+
+/** An unset variable reads as empty. In a registry's URL it is refused, or else the public registry would be asked. */
+function expand(text: string, env: Environment, requiredBy?: string): string {
+  return text.replace(/\$\{([^${}?]+)(\?)?\}/g, (_, name: string, optional: string | undefined) => {
+    if (env[name] || optional || !requiredBy) return env[name] ?? '';
+    throw new GraftError(FAULTS.NpmConfigUnusable, `${requiredBy} needs the variable ${name}, which is not set.`);
+  });
+}
+
+/** Makes paths absolute. `null` and `false` turn a setting off. */
+function settingsOf(entries: [string, string][], folder: string, env: Environment): NpmSettings {
+  const settings = entries.map(([key, value]) => {
+    if (/^(null|false|)$/.test(value)) return [key, undefined];
+    return [
+      key,
+      PATH.test(key)
+        ? resolve(
+            folder,
+            value.replace(/^~(?=[/\\])/, () => homeOf(env)),
+          )
+        : value,
+    ];
+  });
+  return Object.fromEntries(settings);
+}
+
+function toOptions(settings: NpmSettings): NpmSettings {
+  const ca = (settings.cafile && readIfPresent(settings.cafile)) || settings.ca;
+  const options = Object.entries({ ...settings, ca }).flatMap(([key, value]) => {
+    const name = REGISTRY.test(key) || LOGIN.test(key) ? key : OPTION_NAMES.get(key);
+    return name && value ? [[name, value]] : [];
+  });
+  return Object.fromEntries(options);
+}
+
+function readIfPresent(path: string): string | undefined {
+  try {
+    return existsSync(path) ? decodeText(readFileSync(path), { name: path, latin1: true }) : undefined;
+  } catch (cause) {
+    if (cause instanceof GraftError) throw cause;
+    throw new GraftError(FAULTS.NpmConfigUnusable, `Cannot read ${path}: ${(cause as Error).message}`, { cause });
+  }
 }

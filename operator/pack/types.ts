@@ -1,3 +1,5 @@
+import type { Workspace } from './dependencies/workspace.ts';
+
 /** Content by posix path, relative to the package's root. */
 export type Files = Map<string, Buffer>;
 
@@ -6,6 +8,8 @@ export interface PackOptions {
   defaultName: string;
   /** Options of npm-registry-fetch (registry, auth, ca, agent, cache) for installing dependencies. */
   npm?: Record<string, unknown>;
+  /** Its own packages are never taken from a registry. A folder's is found by itself. */
+  workspace?: Workspace;
   /** Where npm's resolver keeps its temporary files; by default the system's folder for those. */
   scratchDirectory?: string;
   signal?: AbortSignal;

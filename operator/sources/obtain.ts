@@ -5,7 +5,8 @@ import { checkArchive, digestMismatch, sha256 } from './digest.ts';
 import { FAULTS } from './faults.ts';
 import { createLane, createLanes } from './lane.ts';
 import { certificatesOf } from './network/credentials.ts';
-import { installOptions, type Registries, registriesAt } from './npm/registries.ts';
+import { npmrcOf, registriesOf } from './npm/npmrc.ts';
+import { installOptions, type Registries } from './npm/registries.ts';
 import type { Remote } from './remote.ts';
 import { inSession, type Session } from './session.ts';
 import { type Data, isRemote } from './source-key.ts';
@@ -77,7 +78,7 @@ async function obtainRemote(job: Job, secret: Data | undefined): Promise<Obtaine
 
 /** Each kind is imported when it is first used: npm's libraries alone take long to load. */
 async function openRemote({ request: { source }, settings }: Job, secret: Data | undefined): Promise<Remote> {
-  if (source.npm) return (await import('./npm/remote.ts')).npmRemote(source.npm, secret, settings.npmRegistry);
+  if (source.npm) return (await import('./npm/remote.ts')).npmRemote(source.npm, secret, settings);
   if (source.oci) return (await import('./oci/remote.ts')).ociRemote(source.oci, secret);
   if (source.url) return (await import('./url.ts')).urlRemote(source.url, secret);
   throw new GraftError(FAULTS.SourceInvalid, 'The source names no server.');
@@ -99,8 +100,9 @@ async function fetchAndPack(job: Job, remote: Remote, session: Session): Promise
 function packOptions(
   { request, settings }: Job,
   { connections, signal }: Session,
-  registries: Registries = registriesAt({ registry: settings.npmRegistry }),
+  registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
 ): PackOptions {
   const npm = installOptions(registries, connections);
-  return { defaultName: request.defaultName, scratchDirectory: settings.scratchDirectory, npm, signal };
+  const { scratchDirectory, workspace } = settings;
+  return { defaultName: request.defaultName, scratchDirectory, workspace, npm, signal };
 }

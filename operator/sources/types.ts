@@ -1,5 +1,6 @@
 import type { BundleFields, Source } from '../../crds/index.ts';
 import type { Artifact, Digest, Fault, Manifest } from '../../runtime/protocol/index.ts';
+import type { Workspace } from '../pack/dependencies/workspace.ts';
 import type { References } from '../values/references.ts';
 
 /** What a source came to. It is stored with the plan, so it holds no credential. */
@@ -56,6 +57,10 @@ export interface SourceSettings {
   allowedHosts: string[];
   /** For npm sources that name no registry, and for the dependencies of all other sources. */
   npmRegistry?: string;
+  /** On a user's machine: the registries and logins of their npm configuration, for sources that bring none. */
+  npmrc?: Record<string, string>;
+  /** On a user's machine: the workspace whose own packages no registry is asked for. */
+  workspace?: Workspace;
   /** PEM certificates to trust besides Node's. */
   ca?: string;
   /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */

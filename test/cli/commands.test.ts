@@ -37,7 +37,8 @@ describe('pack', () => {
       user: 'registry=https://a.example.com\n//a.example.com/:_authToken=${TOKEN}\nstrict-ssl=false',
       '.npmrc': '@acme:registry=https://b.example.com',
     });
-    expect(userSettings({}, { npm_config_userconfig: join(home, 'user'), TOKEN: 't' }).npmFor(home)).toEqual({
+    const env = { npm_config_userconfig: join(home, 'user'), PREFIX: home, TOKEN: 't' };
+    expect(userSettings({}, env).npmFor(home)).toEqual({
       registry: 'https://a.example.com',
       '//a.example.com/:_authToken': 't',
       '@acme:registry': 'https://b.example.com',

@@ -6,6 +6,7 @@ import { installedGraph, NotInstalled } from './installed.ts';
 import { layOut, type Embedded } from './layout.ts';
 import { readLock } from './lock.ts';
 import { checkSpec, needsOf } from './package.ts';
+import { findWorkspace } from './workspace.ts';
 
 export interface EmbedRequest {
   json: PackageJson;
@@ -38,5 +39,7 @@ export async function embed(request: EmbedRequest): Promise<Embedded> {
   }
   const { withRegistryGraph } = await import('./registry.ts');
   const { overrides } = json;
-  return withRegistryGraph({ ...root, overrides }, lock, request.options, (graph) => layOut(graph, peers, brought));
+  const options =
+    directory === undefined ? request.options : { ...request.options, workspace: findWorkspace(directory) };
+  return withRegistryGraph({ ...root, overrides }, lock, options, (graph) => layOut(graph, peers, brought));
 }

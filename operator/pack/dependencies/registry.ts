@@ -11,6 +11,7 @@ import { PRIVATE, withoutTopFolder } from '../sources.ts';
 import type { Files, PackOptions } from '../types.ts';
 import { registryEntries, type Lock } from './lock.ts';
 import { checkSpec, satisfies, wantedBy, type DependencyFields, type Need, type Package } from './package.ts';
+import { memberRefused, workspaceMembers } from './workspace.ts';
 
 const NPM_OPTIONS = {
   allowGit: 'none',
@@ -31,11 +32,12 @@ type Release = DependencyFields & { integrity?: string | null };
 export async function withRegistryGraph<Result>(
   json: DependencyFields & { overrides: unknown },
   lock: Lock | undefined,
-  { npm, signal, scratchDirectory = tmpdir() }: PackOptions,
+  { npm, workspace, signal, scratchDirectory = tmpdir() }: PackOptions,
   use: (root: Package) => Promise<Result>,
 ): Promise<Result> {
+  const packumentCache = new PackumentCache(await workspaceMembers(workspace));
   const path = await mkdtemp(join(scratchDirectory, 'graft-pack-'));
-  const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache: new Map(), signal };
+  const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache, signal };
   try {
     await writeFile(join(path, 'package.json'), JSON.stringify(json));
     if (lock) await writeFile(join(path, 'package-lock.json'), JSON.stringify(registryEntries(lock)));
@@ -46,6 +48,29 @@ export async function withRegistryGraph<Result>(
     throw error instanceof GraftError ? error : explain(error as NpmError);
   } finally {
     await rm(path, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+/**
+ * npm's libraries look here before they ask a registry about any package, at any depth and under any alias. That makes
+ * it the one place to stop a request for a workspace's own package.
+ */
+class PackumentCache extends Map<string, unknown> {
+  readonly #members: ReadonlyMap<string, string>;
+
+  constructor(members: ReadonlyMap<string, string>) {
+    super();
+    this.#members = members;
+  }
+
+  /** The key ends in the package's URL. */
+  override has(key: string): boolean {
+    const name = decodeURIComponent(key.slice(key.lastIndexOf('/') + 1));
+    const folder = this.#members.get(name);
+    if (folder === undefined) return super.has(key);
+    const remedy =
+      "Check that its version is in the range, and install all dependencies at the workspace's root. Or make it a peer.";
+    throw memberRefused(name, folder, remedy);
   }
 }
 

@@ -1,7 +1,8 @@
 import { decode } from 'ini';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
-import { basic, type Grant, tokenHeader } from '../network/credentials.ts';
+import { authorizationFor, basic, type Grant, grantOrigin, tokenHeader } from '../network/credentials.ts';
+import { type Registries, registriesAt } from './registries.ts';
 
 export interface Npmrc {
   /** `registry` and `@scope:registry`. */
@@ -13,11 +14,13 @@ export interface Npmrc {
 const REGISTRY_KEY = /^(@[^:]+:)?registry$/;
 const LOGIN_KEY = /^(?:(\/\/.+):)?(_authToken|_auth|username|_password)$/;
 
+export const parseNpmrc = (text: string): Npmrc => npmrcOf(decode(text));
+
 /** Reads registries and logins, and nothing else: other settings could name the operator's files or turn off TLS. */
-export function parseNpmrc(text: string): Npmrc {
+export function npmrcOf(settings: Record<string, unknown> = {}): Npmrc {
   const urls: Record<string, string> = {};
   const logins = new Map<string, Record<string, string>>();
-  for (const [key, value] of Object.entries(decode(text))) {
+  for (const [key, value] of Object.entries(settings)) {
     const [, place = '', field] = LOGIN_KEY.exec(key) ?? [];
     if (typeof value !== 'string' || !value || !(field || REGISTRY_KEY.test(key))) continue;
     if (/\$\{[^${}]+\}/.test(value)) {
@@ -42,8 +45,18 @@ function headerOf({ _authToken, _auth, username, _password }: Record<string, str
   return username && _password ? basic(username, Buffer.from(_password, 'base64').toString()) : undefined;
 }
 
+/** The registries of an .npmrc with their logins. `registry` takes the place of its default one. */
+export function registriesOf(npmrc: Npmrc, registry: string | undefined): Registries {
+  const { urls, grants } = registriesAt({ ...npmrc.urls, registry });
+  const all = Object.values(urls).map((url) => new URL(url));
+  const logins = grantsOf(npmrc, all);
+  // Some registries keep tarballs outside their own path.
+  const widened = all.flatMap((url) => grantOrigin(url, authorizationFor(logins, url)));
+  return { urls, grants: [...logins, ...widened, ...grants] };
+}
+
 /** A login names no scheme. It is for https, and for http only where a registry is given so. */
-export function grantsOf({ headers }: Npmrc, registries: URL[]): Grant[] {
+function grantsOf({ headers }: Npmrc, registries: URL[]): Grant[] {
   return [...headers].flatMap(([place, header]) =>
     ['https:', 'http:']
       .filter((protocol) => URL.canParse(protocol + place))

@@ -4,6 +4,7 @@ import ssri from 'ssri';
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { GraftError } from '../../../runtime/protocol/index.ts';
+import { memberRefused, workspaceMembers } from '../../pack/dependencies/workspace.ts';
 import { PACKAGE_NAME } from '../../pack/package-json.ts';
 import { FAULTS } from '../faults.ts';
 import { authorizationFor, entryOf, grantOrigin, requireAnyKey, secretHeader } from '../network/credentials.ts';
@@ -11,8 +12,9 @@ import { expectSuccess, linkIn, readJson, send } from '../network/http.ts';
 import { shown } from '../network/redact.ts';
 import type { Remote } from '../remote.ts';
 import type { Data } from '../source-key.ts';
-import { grantsOf, parseNpmrc } from './npmrc.ts';
-import { type Registries, registriesAt } from './registries.ts';
+import type { SourceSettings } from '../types.ts';
+import { npmrcOf, parseNpmrc, registriesOf } from './npmrc.ts';
+import type { Registries } from './registries.ts';
 
 type NpmSource = NonNullable<Source['npm']>;
 
@@ -27,11 +29,18 @@ const release = z.object({
   dist: z.object({ tarball: z.string(), integrity: z.string().nullish(), shasum: z.string().nullish() }),
 });
 
-export function npmRemote(source: NpmSource, secret: Data | undefined, fallback: string | undefined): Remote {
+export async function npmRemote(
+  source: NpmSource,
+  secret: Data | undefined,
+  settings: SourceSettings,
+): Promise<Remote> {
   if (!PACKAGE_NAME.test(source.package)) {
     throw new GraftError(FAULTS.SourceInvalid, 'spec.source.npm.package is not a name such as cart or @shop/cart.');
   }
-  const { registry, registries } = readRegistries(source, secret, fallback);
+  const folder = source.registry ? undefined : (await workspaceMembers(settings.workspace)).get(source.package);
+  if (folder)
+    throw memberRefused(source.package, folder, 'Serve the folder that holds it, or give the source a registry.');
+  const { registry, registries } = readRegistries(source, secret, settings);
   const authorization = (url: URL): string | undefined => authorizationFor(registries.grants, url);
 
   return {
@@ -64,22 +73,15 @@ export function npmRemote(source: NpmSource, secret: Data | undefined, fallback:
 function readRegistries(
   source: NpmSource,
   secret: Data | undefined,
-  fallback: string | undefined,
+  settings: SourceSettings,
 ): { registry: URL; registries: Registries } {
   requireAnyKey(secret, ['token', 'username', 'password', '.npmrc']);
-  const npmrc = parseNpmrc(entryOf(secret, '.npmrc') ?? '');
-  const { urls, grants } = registriesAt({
-    ...npmrc.urls,
-    registry: source.registry ?? npmrc.urls.registry ?? fallback,
-  });
+  const text = entryOf(secret, '.npmrc');
+  const npmrc = text === undefined ? npmrcOf(settings.npmrc) : parseNpmrc(text);
+  const { urls, grants } = registriesOf(npmrc, source.registry ?? npmrc.urls.registry ?? settings.npmRegistry);
   const registry = new URL((source.registry && urls.registry) ?? registryFetch.pickRegistry(source.package, urls));
-
-  const all = Object.values(urls).map((url) => new URL(url));
-  const logins = grantsOf(npmrc, all);
   const own = grantOrigin(registry, secretHeader(secret) ?? npmrc.headers.get(''));
-  // Some registries keep tarballs outside their own path.
-  const widened = all.flatMap((url) => grantOrigin(url, authorizationFor(logins, url)));
-  return { registry, registries: { urls, grants: [...own, ...logins, ...widened, ...grants] } };
+  return { registry, registries: { urls, grants: [...own, ...grants] } };
 }
 
 function pickRelease(
