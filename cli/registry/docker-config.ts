@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { apiHost, DOCKER_HUB_LOGIN, isDockerHub } from '../../operator/sources/oci/image.ts';
 import { decodeText } from '../../operator/values/text.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
@@ -53,8 +54,10 @@ export async function dockerConfigFor(host: string, env: Invocation['env']): Pro
     credsStore,
     credHelpers,
   } = parse<DockerConfig>(decodeText(await readFile(path), { name: path }), path);
-  const server = Object.keys({ ...credHelpers, ...auths }).find((key) => hostOf(key) === host) ?? host;
-  const helper = new Map(Object.entries(credHelpers ?? {})).get(server) ?? credsStore;
+  const known = Object.keys({ ...credHelpers, ...auths }).find((key) => hostOf(key) === host);
+  const server = isDockerHub(host) ? DOCKER_HUB_LOGIN : (known ?? host);
+  const helpers = Object.entries(credHelpers ?? {});
+  const helper = helpers.find(([key]) => apiHost(hostOf(key)) === apiHost(host))?.[1] ?? credsStore;
   const login = helper ? askHelper(helper, server, env) : undefined;
   return JSON.stringify({ auths: login ? { [server]: login } : auths });
 }

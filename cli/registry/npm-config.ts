@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { decode } from 'ini';
 import { findWorkspace } from '../../operator/pack/dependencies/workspace.ts';
+import { withNodeCertificates } from '../../operator/sources/network/certificates.ts';
 import { DEFAULT_SOURCE_SETTINGS } from '../../operator/sources/settings.ts';
 import type { SourceSettings } from '../../operator/sources/types.ts';
 import { decodeText } from '../../operator/values/text.ts';
@@ -110,10 +111,12 @@ function settingsOf(entries: [string, string][], folder: string, env: Environmen
 
 function toOptions(settings: NpmSettings): NpmSettings {
   const ca = (settings.cafile && readIfPresent(settings.cafile)) || settings.ca;
-  const options = Object.entries({ ...settings, ca }).flatMap(([key, value]) => {
-    const name = REGISTRY.test(key) || LOGIN.test(key) ? key : OPTION_NAMES.get(key);
-    return name && value ? [[name, value]] : [];
-  });
+  const options = Object.entries({ ...settings, ca: ca && withNodeCertificates(ca).join('\n') }).flatMap(
+    ([key, value]) => {
+      const name = REGISTRY.test(key) || LOGIN.test(key) ? key : OPTION_NAMES.get(key);
+      return name && value ? [[name, value]] : [];
+    },
+  );
   return Object.fromEntries(options);
 }
 

@@ -11,6 +11,7 @@ export const FAULTS = defineFaults({
   DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },
   DependencyUnresolved: {
     remedy: 'Check the names and ranges in `dependencies`, the lockfile, and the registry credentials.',
+    transient: true,
   },
   DependencyUnreachable: { remedy: 'Check that the npm registry can be reached.', transient: true },
 });

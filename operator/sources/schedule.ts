@@ -2,21 +2,27 @@ import { backoffMs } from '../backoff.ts';
 
 const FIRST_RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 120_000;
+/** A mistaken `Retry-After` must not stop a source for days. */
+const LONGEST_ASKED_MS = 3_600_000;
 
 export interface Standing {
   /** Failures in a row. */
   failures: number;
   /** Whether the last of them may pass by itself. */
   transient: boolean;
+  /** The wait that a server asked for with the last of them. */
+  retryAfterSeconds?: number;
   /** Set only for a source that can be polled. */
   pollSeconds: number | undefined;
 }
 
 /** The wait before a source is looked at again, if ever. `random`, in [0, 1), keeps sources from falling into step. */
-export function nextDelayMs({ failures, transient, pollSeconds }: Standing, random: number): number | undefined {
+export function nextDelayMs(standing: Standing, random: number): number | undefined {
+  const { failures, transient, retryAfterSeconds = 0, pollSeconds } = standing;
   const poll = pollSeconds === undefined ? undefined : pollSeconds * 1000 * (1 - random / 10);
   if (failures === 0) return poll;
-  const backoff = backoffMs(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS, random);
+  const asked = Math.min(retryAfterSeconds * 1000, LONGEST_ASKED_MS) * (1 + random / 10);
+  const backoff = Math.max(asked, backoffMs(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS, random));
   if (transient) return backoff;
   return poll === undefined ? undefined : Math.max(poll, backoff);
 }

@@ -1,4 +1,5 @@
-import { GraftError, toFault } from '../../runtime/protocol/index.ts';
+import { setMaxListeners } from 'node:events';
+import { type Fault, GraftError, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import { Connections } from './network/connections.ts';
 import { redact } from './network/redact.ts';
@@ -16,6 +17,17 @@ export interface SessionOptions {
   ca?: string;
 }
 
+/** How a session failed. It has no cause, since the original message may hold a credential. */
+export class SessionError extends GraftError {
+  /** How long a server asked us to stay away. */
+  readonly retryAfterSeconds: number;
+
+  constructor(fault: Fault, retryAfterSeconds: number) {
+    super(fault, redact(fault.message));
+    this.retryAfterSeconds = retryAfterSeconds;
+  }
+}
+
 /** A server that sends a byte now and then is never silent, so the whole is bounded too. */
 const TIMEOUTS_IN_ALL = 10;
 
@@ -27,6 +39,8 @@ export async function inSession<T>(
   signal.throwIfAborted();
   const connections = new Connections({ ...settings, ca: [settings.ca, ca].filter(Boolean).join('\n') });
   const controller = new AbortController();
+  // Each request for a dependency listens to it.
+  setMaxListeners(Infinity, controller.signal);
   const end = (reason: unknown): void => {
     controller.abort(reason);
     connections.close();
@@ -43,7 +57,7 @@ export async function inSession<T>(
     const thrown = toFault(error, FAULTS.SourceFailed);
     // npm hides why a request failed. But an optional dependency that was refused must not hide a later fault.
     const fault = (thrown.code.startsWith('Dependency') && connections.refusal?.fault) || thrown;
-    throw new GraftError(fault, redact(fault.message));
+    throw new SessionError(fault, connections.retryAfterSeconds);
   } finally {
     clearTimeout(deadline);
     signal.removeEventListener('abort', abort);

@@ -4,6 +4,7 @@ import { sameJson } from '../same-json.ts';
 import { FAULTS } from './faults.ts';
 import { type Obtained, obtain, type Origin } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
+import { SessionError } from './session.ts';
 import { type Data, isRemote, sourceKey } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
 
@@ -31,6 +32,7 @@ export class TrackedSource {
   /** What the last download came to, which spares a poll the next one. */
   #latest: Origin | undefined;
   #failures = 0;
+  #retryAfterSeconds = 0;
   #attempt: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
 
@@ -93,6 +95,7 @@ export class TrackedSource {
       if (!signal.aborted) this.#accept(key, obtained);
     } catch (error) {
       fault = toFault(error, FAULTS.SourceFailed);
+      if (!signal.aborted) this.#retryAfterSeconds = error instanceof SessionError ? error.retryAfterSeconds : 0;
     }
     if (!signal.aborted) this.#settle(fault);
   }
@@ -125,7 +128,8 @@ export class TrackedSource {
     const request = this.#inputs?.request;
     const pollSeconds = request && isRemote(request.source) ? request.pollSeconds : undefined;
     const transient = faultOf(this.#state)?.transient === true;
-    const wait = nextDelayMs({ failures: this.#failures, transient, pollSeconds }, Math.random());
+    const last = { failures: this.#failures, retryAfterSeconds: this.#retryAfterSeconds };
+    const wait = nextDelayMs({ ...last, transient, pollSeconds }, Math.random());
     if (wait !== undefined) this.#timer = setTimeout(() => this.#start(), wait * share).unref();
   }
 }

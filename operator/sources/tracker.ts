@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { type Lookup, type References, sourceReference } from '../values/references.ts';
@@ -11,6 +12,7 @@ export { DEFAULT_SOURCE_SETTINGS } from './settings.ts';
 export function trackSources(settings: SourceSettings, options: TrackerOptions): SourceTracker {
   const sources = new Map<string, TrackedSource>();
   const lifetime = new AbortController();
+  setMaxListeners(Infinity, lifetime.signal);
 
   function track(id: string): TrackedSource {
     const source = new TrackedSource(settings, { keep: options.keep, changed: () => options.changed(id) });

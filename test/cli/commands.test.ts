@@ -49,7 +49,10 @@ describe('pack', () => {
 test("a login comes from the Docker config, or from that host's credential helper", async () => {
   const auths = { 'b.example.com': { auth: 'YTpi' } };
   const home = folder({
-    'config.json': { auths, credHelpers: { 'a.example.com': 'vault', 'c.example.com': 'absent' } },
+    'config.json': {
+      auths,
+      credHelpers: { 'a.example.com': 'vault', 'docker.io': 'vault', 'c.example.com': 'absent' },
+    },
     'docker-credential-vault': `#!/bin/sh\nread host\necho '{"Username": "'$host'", "Secret": "word"}'\n`,
   });
   chmodSync(join(home, 'docker-credential-vault'), 0o755);
@@ -57,6 +60,8 @@ test("a login comes from the Docker config, or from that host's credential helpe
   expect(await loginsFor('a.example.com')).toEqual({
     'a.example.com': { username: 'a.example.com', password: 'word' },
   });
+  const hub = 'https://index.docker.io/v1/';
+  expect(await loginsFor('docker.io')).toEqual({ [hub]: { username: hub, password: 'word' } });
   expect(await loginsFor('b.example.com')).toEqual(auths);
   await expect(loginsFor('c.example.com')).rejects.toThrow('docker-credential-absent failed');
 });

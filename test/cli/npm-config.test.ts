@@ -35,7 +35,7 @@ test('the environment wins over the workspace, the package, the user and the glo
     '@e:registry': 'https://global/',
     '//root/:_authToken': 't',
     httpsProxy: 'http://proxy',
-    ca: 'certificates',
+    ca: expect.stringMatching(/^-----BEGIN[^]*\ncertificates$/),
   });
 });
 

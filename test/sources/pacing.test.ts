@@ -8,10 +8,13 @@ it.each([
   [{ failures: 1, transient: true }, 1000, 750],
   [{ failures: 4, transient: true, pollSeconds: 3600 }, 8000, 6000],
   [{ failures: 5000, transient: true }, 120_000, 90_000],
+  [{ failures: 1, transient: true, retryAfterSeconds: 60 }, 60_000, 63_000],
+  [{ failures: 1, transient: true, retryAfterSeconds: 1e9 }, 3_600_000, 3_780_000],
+  [{ failures: 0, retryAfterSeconds: 600, pollSeconds: 60 }, 60_000, 57_000],
   [{ failures: 1 }, undefined, undefined],
   [{ failures: 1, pollSeconds: 60 }, 60_000, 57_000],
   [{ failures: 9, pollSeconds: 1 }, 120_000, 90_000],
-])('waits after %j for at most %s ms', (standing, longest, middling) => {
+])('waits after %j for about %s ms', (standing, longest, middling) => {
   expect([nextDelayMs(standing, 0), nextDelayMs(standing, 0.5)]).toEqual([longest, middling]);
 });
 

@@ -2,10 +2,12 @@ import { lookup } from 'node:dns';
 import http from 'node:http';
 import https from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
-import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
+import { createSecureContext, type SecureContext } from 'node:tls';
 import { GraftError } from '../../../runtime/protocol/index.ts';
+import { retryAfterSeconds } from '../../backoff.ts';
 import { FAULTS } from '../faults.ts';
 import type { SourceSettings } from '../types.ts';
+import { withNodeCertificates } from './certificates.ts';
 import { bareHost, isAllowedHost, isRefusedAddress } from './guard.ts';
 
 export type NetworkPolicy = Pick<SourceSettings, 'allowedHosts' | 'ca' | 'timeoutSeconds' | 'refusesAddress'>;
@@ -20,6 +22,8 @@ export class Connections {
   #closed = false;
   /** The guard's last refusal, for callers whose HTTP library hides the cause of a failure. */
   refusal: GraftError | undefined;
+  /** The longest wait that a busy server has asked for. */
+  retryAfterSeconds = 0;
 
   constructor(policy: NetworkPolicy) {
     this.policy = policy;
@@ -37,6 +41,11 @@ export class Connections {
     const agent = this.#agents.get(url.protocol) ?? this.#createAgent(url.protocol);
     this.#agents.set(url.protocol, agent);
     return agent;
+  }
+
+  /** Hears of every answer. */
+  answered(response: http.IncomingMessage): void {
+    this.retryAfterSeconds = Math.max(this.retryAfterSeconds, askedWait(response.statusCode, response.headers) ?? 0);
   }
 
   /** Ends every request, present and future. */
@@ -72,11 +81,16 @@ export class Connections {
   }
 }
 
+/** The seconds after which a server that is busy wants the next request. */
+export function askedWait(status: number | undefined, headers: http.IncomingHttpHeaders): number | undefined {
+  return status === 429 || status === 503 ? retryAfterSeconds(headers['retry-after']) : undefined;
+}
+
 const contexts = new Map<string, SecureContext>();
 
 /** Reading Node's root certificates blocks for tens of milliseconds, which polls should not pay each time. */
 function trusting(ca: string): SecureContext {
-  const context = contexts.get(ca) ?? createSecureContext({ ca: [...rootCertificates, ca] });
+  const context = contexts.get(ca) ?? createSecureContext({ ca: withNodeCertificates(ca) });
   if (!contexts.has(ca) && contexts.size >= 16) contexts.clear();
   contexts.set(ca, context);
   return context;

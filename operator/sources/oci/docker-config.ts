@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { basic, tokenHeader } from '../network/credentials.ts';
-import type { Image } from './image.ts';
+import { apiHost, type Image } from './image.ts';
 
 export interface Login {
   /** An Authorization header, for the registry or for its token server. */
@@ -12,7 +12,7 @@ export interface Login {
 }
 
 const field = z.string().nullish();
-const entry = z.object({ auth: field, username: field, password: field, identitytoken: field });
+const entry = z.object({ auth: field, username: field, password: field, identitytoken: field, registrytoken: field });
 const dockerConfig = z.object({ auths: z.record(z.string(), entry).nullish() });
 
 /** The login for an image in a Docker config.json: that of the longest key that covers its host and repository. */
@@ -20,9 +20,10 @@ export function loginFor({ host, repository }: Image, text: string): Login {
   const [, found] =
     Object.entries(parse(text).auths ?? {})
       .map(([key, value]) => [placeOf(key), value] as const)
-      .filter(([place]) => `${host}/${repository}/`.startsWith(place))
+      .filter(([place]) => `${apiHost(host)}/${repository}/`.startsWith(place))
       .sort(([a], [b]) => b.length - a.length)[0] ?? [];
-  const { auth, username, password, identitytoken } = found ?? {};
+  const { auth, username, password, identitytoken, registrytoken } = found ?? {};
+  if (registrytoken) return { header: tokenHeader('Bearer', registrytoken, "The Docker config's registrytoken") };
   const stated = username ? basic(username, password ?? '') : undefined;
   return {
     header: auth ? tokenHeader('Basic', auth.replace(/\s/g, ''), "The Docker config's auth") : stated,
@@ -32,7 +33,8 @@ export function loginFor({ host, repository }: Image, text: string): Login {
 
 /** Keys come as `host`, `host/path` and `https://host/v1/`. */
 function placeOf(key: string): string {
-  return `${key.toLowerCase().replace(/^https?:\/\/|(\/v[12])?\/?$/g, '')}/`;
+  const place = key.toLowerCase().replace(/^https?:\/\/|(\/v[12])?\/?$/g, '');
+  return `${place.replace(/^[^/]+/, apiHost)}/`;
 }
 
 function parse(text: string): z.output<typeof dockerConfig> {

@@ -29,7 +29,7 @@ export async function pushArtifact(
   }
   const login = dockerConfig ? loginFor(image, decodeText(Buffer.from(dockerConfig), { name: 'config.json' })) : {};
   const connections = new Connections({ allowedHosts: [], ca, timeoutSeconds: 120 });
-  const repository = new Repository(connections, image, { login, insecure, actions: 'pull,push' });
+  const repository = new Repository(connections, image, { login, insecure, actions: 'pull,push', retries: 5 });
   try {
     const content = {
       schemaVersion: 2,
