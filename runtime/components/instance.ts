@@ -45,8 +45,14 @@ export class Instance {
 
   async modify(config: unknown): Promise<void> {
     const modification = runAs(this.scope, () => this.#blueprint.definition.modified?.(this.#value, config));
-    this.scope.calls.add('modified', modification);
-    await modification;
+    const seconds = this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+    const returned = within(seconds, modification, { ref: false });
+    this.scope.calls.add('modified', returned);
+    if (!(await returned)) {
+      // The call may yet change the instance, so another must take its place.
+      this.#assumptions.push(() => false);
+      throw new GraftError(FAULTS.ComponentFailed, `modified did not return in ${seconds} s`);
+    }
     this.#blueprint.provides.forEach(({ properties }, index) => {
       if (typeof properties === 'function')
         this.#registrations[index]?.setProperties(this.#described(properties(config)));

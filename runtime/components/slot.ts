@@ -64,7 +64,7 @@ export class Slot {
         else await this.#replace(before);
       } catch (error) {
         this.config = before;
-        if (before && !this.#instance) this.review();
+        if (before) this.review();
         throw error;
       } finally {
         this.#host.root.owner.changed();

@@ -3,9 +3,7 @@ import { expectArgument, expectName } from '../host/arguments.ts';
 import { Groups } from '../host/groups.ts';
 import type { Owner } from '../host/owner.ts';
 import type { Scope } from '../host/scope.ts';
-import { within } from '../host/waiting.ts';
 import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
-import { FAULTS } from './faults.ts';
 import { Listener, type Target, type Values } from './listener.ts';
 
 /** Each config that differs, with its new value, or undefined if it is deleted. */
@@ -68,14 +66,14 @@ export class ConfigAdmin implements Values {
   }
 
   /** Asks the schemas of the running bundles that stay. */
-  validate(seconds: number): Promise<Rejection[]> {
-    return this.#ask(seconds, (listener, key) => listener.check(key, this.#proposed.get(key)));
+  validate(): Promise<Rejection[]> {
+    return this.#ask((listener, key) => listener.check(key, this.#proposed.get(key)));
   }
 
   /** Calls the running bundles that stay. */
-  deliver(seconds: number): Promise<Rejection[]> {
+  deliver(): Promise<Rejection[]> {
     this.#delivered = true;
-    return this.#ask(seconds, (listener, key) => listener.sync(key));
+    return this.#ask((listener, key) => listener.sync(key));
   }
 
   commit(): void {
@@ -126,22 +124,10 @@ export class ConfigAdmin implements Values {
     );
   }
 
-  async #ask(
-    seconds: number,
-    ask: (listener: Listener, key: ConfigKey) => Promise<Fault | undefined>,
-  ): Promise<Rejection[]> {
+  async #ask(ask: (listener: Listener, key: ConfigKey) => Promise<Fault | undefined>): Promise<Rejection[]> {
     const answers = this.#concerned().map(async ([listener, key]): Promise<Rejection[]> => {
-      const { owner } = listener.scope;
-      const config = this.#proposed.get(key);
-      const answer = ask(listener, key);
-      if (await within(seconds, answer)) {
-        const fault = await answer;
-        return fault ? [{ owner, config: key, fault }] : [];
-      }
-      const message = `config "${key}": ${owner.identity.name} did not take it in ${seconds} s`;
-      const fault = { ...FAULTS.ConfigTimedOut, message };
-      listener.reject(key, config, fault);
-      return [{ owner, config: key, fault }];
+      const fault = await ask(listener, key);
+      return fault ? [{ owner: listener.scope.owner, config: key, fault }] : [];
     });
     return (await Promise.all(answers)).flat();
   }

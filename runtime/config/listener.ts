@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Schema } from '../api/config.ts';
 import type { Scope } from '../host/scope.ts';
-import { backOff, Queue } from '../host/waiting.ts';
+import { backOff, ignore, Queue, within } from '../host/waiting.ts';
 import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import { defaultsOf, validate } from './validation.ts';
@@ -62,8 +62,8 @@ export class Listener {
   /** Asks the schema alone, calling nobody. */
   async check(key: ConfigKey, config: PlannedConfig | undefined): Promise<Fault | undefined> {
     try {
-      if (config) await validate(this.#target.schema, key, config.properties);
-      return undefined;
+      const valid = !config || (await within(this.#seconds, validate(this.#target.schema, key, config.properties)));
+      return valid ? undefined : this.#timedOut(key);
     } catch (error) {
       return this.#explain(key, error);
     }
@@ -74,28 +74,20 @@ export class Listener {
     const delivery = this.#queue.run(async () => {
       if (this.#closed || !this.scope.active) return undefined;
       const config = this.#values.wanted(this.scope, key);
+      const call = this.#deliver(key, config);
       try {
-        await this.#deliver(key, config);
+        if (!(await within(this.#seconds, call, { ref: false }))) return this.#abandon(key, config, call);
+        this.#accept(key, await call);
         this.#clear(key);
         return undefined;
       } catch (error) {
         const fault = this.#explain(key, error);
         // The same value may pass later if a callback threw, but not if the schema refused it.
-        this.reject(key, config, fault, fault.code === FAULTS.ConfigInvalid.code ? undefined : attempt);
-        return fault;
+        return this.#reject(key, config, fault, fault.code === FAULTS.ConfigInvalid.code ? undefined : attempt);
       }
     });
     this.scope.calls.add(`config "${key}"`, delivery);
     return delivery;
-  }
-
-  reject(key: ConfigKey, config: PlannedConfig | undefined, fault: Fault, attempt?: number): void {
-    this.#clear(key);
-    if (this.#closed) return;
-    const timer = attempt === undefined ? undefined : backOff(attempt, () => void this.sync(key, attempt + 1));
-    this.#rejected.set(key, { config, fault, timer });
-    this.scope.owner.logFault('warn', fault);
-    this.scope.owner.changed();
   }
 
   /** Whether it has taken or refused this very value. */
@@ -109,23 +101,59 @@ export class Listener {
     for (const key of this.#rejected.keys()) this.#clear(key);
   }
 
-  async #deliver(key: ConfigKey, config: PlannedConfig | undefined): Promise<void> {
+  get #seconds(): number {
+    return this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+  }
+
+  /** @returns what the callback has afterwards, which is nothing for an instance that is gone. */
+  async #deliver(key: ConfigKey, config: PlannedConfig | undefined): Promise<Accepted | undefined> {
     const { factory, schema, required, pid } = this.#target;
     const before = this.#accepted.get(key);
     const gone = factory && !config;
     if (before ? isDeepStrictEqual(before.config?.properties, config?.properties) : gone) {
-      if (before) before.config = config;
-      return;
+      return before && { ...before, config };
     }
     const absent = async (): Promise<unknown> => (factory || required ? null : defaultsOf(schema));
     const value = config ? await validate(schema, key, config.properties) : await absent();
-    if (this.#closed || !this.scope.active) return;
+    if (this.#closed || !this.scope.active) return before;
     const snapshot = plainCopy(value);
     const same = snapshot !== undefined && isDeepStrictEqual(snapshot, before?.snapshot);
     const instance = factory ? key.slice(pid.length + 1) : undefined;
     if (!same) await this.scope.owner.run(() => this.#target.receive(value, instance));
-    if (gone) this.#accepted.delete(key);
-    else this.#accepted.set(key, { config, snapshot });
+    return gone ? undefined : { config, snapshot };
+  }
+
+  #accept(key: ConfigKey, accepted: Accepted | undefined): void {
+    if (accepted) this.#accepted.set(key, accepted);
+    else this.#accepted.delete(key);
+  }
+
+  /**
+   * Stops waiting for a call, so that later values get through. If it returns after all, it may have overwritten one of
+   * those, so the value that is wanted by then is delivered again.
+   */
+  #abandon(key: ConfigKey, config: PlannedConfig | undefined, call: Promise<Accepted | undefined>): Fault {
+    call.then((accepted) => {
+      void this.#queue.run(async () => this.#accept(key, accepted));
+      void this.sync(key);
+    }, ignore);
+    return this.#reject(key, config, this.#timedOut(key));
+  }
+
+  #timedOut(key: ConfigKey): Fault {
+    const message = `config "${key}": ${this.scope.owner.identity.name} did not take it in ${this.#seconds} s`;
+    return { ...FAULTS.ConfigTimedOut, message };
+  }
+
+  /** With an `attempt`, the value is tried again after a pause. */
+  #reject(key: ConfigKey, config: PlannedConfig | undefined, fault: Fault, attempt?: number): Fault {
+    this.#clear(key);
+    if (this.#closed) return fault;
+    const timer = attempt === undefined ? undefined : backOff(attempt, () => void this.sync(key, attempt + 1));
+    this.#rejected.set(key, { config, fault, timer });
+    this.scope.owner.logFault('warn', fault);
+    this.scope.owner.changed();
+    return fault;
   }
 
   #clear(key: ConfigKey): void {

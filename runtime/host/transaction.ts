@@ -82,10 +82,9 @@ export class Transaction {
 
   /** Running bundles hear of new config last, so that a change which fails sooner calls nobody. */
   async #stage(): Promise<Failure[]> {
-    const { config, switchboard } = this.#deployment.framework;
-    const { startTimeoutSeconds } = switchboard.limits;
+    const { config } = this.#deployment.framework;
     const atomic = this.#change.mode === 'atomic';
-    const invalid = atomic ? await this.#step(config.validate(startTimeoutSeconds)) : [];
+    const invalid = atomic ? await this.#step(config.validate()) : [];
     if (invalid.length > 0) return invalid.map(refusalToFailure);
 
     await this.#start();
@@ -95,7 +94,7 @@ export class Transaction {
     const failures = this.#sift();
     if (failures.length > 0) return failures;
 
-    const rejected = await this.#step(config.deliver(startTimeoutSeconds));
+    const rejected = await this.#step(config.deliver());
     if (atomic && rejected.length > 0) return rejected.map(refusalToFailure);
     await this.#staging.settle();
     return [];

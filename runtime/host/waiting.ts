@@ -12,10 +12,11 @@ export function abortable<Value>(promise: Promise<Value>, signal: AbortSignal): 
   });
 }
 
-/** Whether `promise` resolved in time. Rejects if it rejects in time. */
-export function within(seconds: number, promise: PromiseLike<unknown>): Promise<boolean> {
+/** Whether `promise` resolved in time. Rejects if it rejects in time. Without `ref`, the wait lets the process end. */
+export function within(seconds: number, promise: PromiseLike<unknown>, { ref = true } = {}): Promise<boolean> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, seconds * 1000, false);
+    if (!ref) timer.unref();
     void Promise.resolve(promise)
       .then(() => resolve(true), reject)
       .finally(() => clearTimeout(timer));

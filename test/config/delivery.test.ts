@@ -114,6 +114,39 @@ describe('a config that is refused', () => {
     await expect.poll(() => notes).toEqual(['a {"x":1}', 'a {"x":2}', 'a {"x":1}']);
   });
 
+  it.each(['atomic', 'tolerant'])('by never returning does not keep the next value out (%s)', async (mode) => {
+    const { deploy, apply, notes, probe, host } = await startHost({ mode });
+    const a = listener(`if (config.x === 2) await new Promise((resolve) => (probe.finish = resolve));`);
+    await deploy({ a }, { p: { x: 1 } });
+    await apply({ configs: { p: { x: 2 } } }, { startTimeoutSeconds: 0.05 });
+    await deploy({}, { p: { x: 3 } });
+    expect([notes.splice(0), host.report('a').rejected]).toEqual([['a {"x":1}', 'a {"x":3}'], []]);
+    probe.finish();
+    await expect.poll(() => notes).toEqual(['a {"x":2}', 'a {"x":3}']);
+  });
+
+  it('by one instance that hangs is not held against the instance behind it', async () => {
+    const { deploy, notes, host } = await startHost({ mode: 'tolerant' });
+    await deploy({
+      a: starting(`context.config.registerFactory('f', {
+        updated: (name) => (name === 'bad' ? new Promise(() => {}) : note(name)) });`),
+    });
+    await deploy({}, { 'f~bad': {}, 'f~good': {} }, { startTimeoutSeconds: 0.05 });
+    expect([notes, host.report('a').rejected.map(({ config }) => config)]).toEqual([['good'], ['f~bad']]);
+  });
+
+  it("by a component's modified that hangs gives a new instance, which takes the next value", async () => {
+    const { deploy, apply, notes } = await startHost();
+    const a =
+      starting(`context.component({ name: 'c', config: 'p', activate: ({ config }) => note('activate', config.x),
+      modified: (_, { x }) => (x === 2 ? new Promise(() => {}) : note('modified', x)) });`);
+    await deploy({ a }, { p: { x: 1 } });
+    expect((await apply({ configs: { p: { x: 2 } } }, { startTimeoutSeconds: 0.2 })).result).toBe('failed');
+    await expect.poll(() => notes).toEqual(['activate 1', 'activate 1']);
+    await deploy({}, { p: { x: 3 } });
+    expect(notes.at(-1)).toBe('modified 3');
+  });
+
   it('in a tolerant change shows in the report, blocks no other change, and is tried again', async () => {
     const { deploy, host, probe, notes } = await startHost();
     await deploy({ a: listener(`if (probe.down) throw new Error('down');`) }, { p: { x: 1 } });
