@@ -92,12 +92,9 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
   function hold(scopes: Scope[]): () => void {
     let resume = ignore;
     const held = new Promise<void>((resolve) => (resume = resolve));
-    for (const scope of scopes) scope.held = held;
+    for (const scope of scopes) scope.hold(held);
     return () => {
-      for (const scope of scopes.filter((one) => one.held === held)) {
-        scope.held = undefined;
-        scope.publish();
-      }
+      for (const scope of scopes) scope.release(held);
       resume();
     };
   }

@@ -31,6 +31,7 @@ export class Scope implements HttpScope, Tenant {
   readonly #registered = new Set<Entry>();
   /** Those that are registered, and those disposed that may still have requests. */
   readonly #unclosed = new Set<Entry>();
+  readonly #holds = new Set<Promise<void>>();
   #published: Entry[] = [];
   #live = false;
   #failure: { error: unknown } | undefined;
@@ -88,6 +89,18 @@ export class Scope implements HttpScope, Tenant {
 
   setLive(live: boolean): void {
     this.#live = live;
+    this.publish();
+  }
+
+  /** Holds may overlap, and requests wait until the last one is released. */
+  hold(until: Promise<void>): void {
+    this.#holds.add(until);
+    this.held ??= until;
+  }
+
+  release(until: Promise<void>): void {
+    if (!this.#holds.delete(until)) return;
+    [this.held] = this.#holds;
     this.publish();
   }
 

@@ -57,6 +57,19 @@ test('held requests wait for the successor, though the old scope has closed', as
   expect(await answer).toBe('new');
 });
 
+test.each([0, 1])('requests wait for the last of two holds, when hold %i ends first', async (first) => {
+  const site = await startSite();
+  const old = await site.install('a', (http) => http.handler('/a', says('old')));
+  const releases = [site.router.hold([old]), site.router.hold([old])];
+  releases[first]();
+  const answer = site.get('/a');
+  await expect.poll(() => new Promise((resolve) => site.server.getConnections((_, count) => resolve(count)))).toBe(1);
+  expect((await site.send('/other')).status).toBe(404);
+  site.router.commit([await site.stage('a', (http) => http.handler('/a', says('new')))], [old]);
+  releases[1 - first]();
+  expect(await answer).toBe('new');
+});
+
 test('a route can come and go after the commit, and its requests finish before it closes', async () => {
   const site = await startSite();
   const [entered, pass] = [gate(), gate()];
