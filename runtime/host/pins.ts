@@ -1,9 +1,11 @@
+import type { ServerResponse } from 'node:http';
 import type { Owner } from './owner.ts';
 import type { Traces } from './traces.ts';
 
 interface Pin {
   epoch: number;
   user: Owner;
+  response: ServerResponse;
   ended: Promise<void>;
 }
 
@@ -28,13 +30,13 @@ export class Pins {
         resolve();
       });
     });
-    const pin = { epoch: now, user, ended };
+    const pin = { epoch: now, user, response, ended };
     this.#pins.add(pin);
     return (request.epoch = now);
   }
 
-  /** Waits for the requests that are pinned now, or for some of them. */
-  ended(matters: (pin: Pin) => boolean): Promise<unknown> {
-    return Promise.all([...this.#pins].filter(matters).map((pin) => pin.ended));
+  /** The ends of the requests that are pinned now and that matter. */
+  open(matters: (pin: Pin) => boolean): Promise<void>[] {
+    return [...this.#pins].filter(matters).map((pin) => pin.ended);
   }
 }

@@ -1,13 +1,16 @@
 import { setImmediate } from 'node:timers/promises';
+import { isEventStream } from '../http/responses.ts';
 import type { HttpScope } from '../http/types.ts';
 import type { ApplyOptions, Fault } from '../protocol/index.ts';
 import type { Framework } from './framework.ts';
 import { inWaves } from './groups.ts';
 import type { Scope } from './scope.ts';
-import { within, Work } from './waiting.ts';
+import { allOf, within, Work } from './waiting.ts';
 
 /** How long connections that were told to close at the end of a drain get to do so. */
 const CLOSING_SECONDS = 2;
+/** How long an early stop keeps other bundles' new requests waiting for the requests and calls before them. */
+const HOLD_SECONDS = 5;
 
 interface Turn {
   epoch: number;
@@ -70,21 +73,29 @@ export class Switchboard {
   }
 
   /**
-   * Drains and stops live scopes ahead of their replacements. Until `resume` is called, requests wait: theirs, and
-   * those of the bundles that use their services. `drained` runs between the drain and the stop.
+   * Drains and stops live scopes ahead of their replacements. Their requests wait until `resume` is called. `drained`
+   * runs between the drain and the stop.
+   *
+   * The bundles that use their services keep serving during the drain, which one long request can make slow. Only then
+   * do their requests wait too, while the work that began during the drain finishes.
    */
   halt(scopes: Scope[], drained?: () => Promise<unknown>): { stopped: Promise<void>; resume(): void } {
     const { router, services, pins } = this.#framework;
-    const users = services.usersOf(scopes);
-    const waiting = new Set([...scopes, ...[...users].flatMap((user) => user.root.family)]);
-    const release = router.hold(routesOf([...waiting].filter(isLive)));
     let resume!: () => void;
     const resumed = new Promise<void>((resolve) => (resume = resolve));
+    const hold = (held: Scope[]): void => void resumed.then(router.hold(routesOf(held.filter(isLive))));
+    // An event stream has no end to wait for. Its references lead to the new provider afterwards.
+    const underWay = (users = services.usersOf(scopes)): Promise<unknown>[] => [
+      ...pins.open(({ user, response }) => users.has(user) && !isEventStream(response)),
+      ...scopes.flatMap(({ calls }) => calls.tasks),
+    ];
     const stop = async (): Promise<void> => {
-      await this.#drain(
-        scopes,
-        pins.ended(({ user }) => users.has(user)),
-      );
+      hold(scopes);
+      const earlier = new Set(underWay());
+      await this.#drain(scopes, () => Promise.all(earlier));
+      hold([...services.usersOf(scopes)].flatMap((user) => user.root.family));
+      const later = (): Promise<unknown>[] => underWay().filter((task) => !earlier.has(task));
+      await within(Math.min(HOLD_SECONDS, this.limits.drainSeconds), allOf(later));
       for (const scope of scopes) {
         scope.halted = true;
         services.suspend(scope, resumed);
@@ -92,13 +103,7 @@ export class Switchboard {
       await drained?.();
       await this.#stop(scopes, (scope) => scope.stop());
     };
-    return {
-      stopped: stop(),
-      resume() {
-        resume();
-        release();
-      },
-    };
+    return { stopped: stop(), resume };
   }
 
   async #retire({ epoch, outgoing, arrival }: Turn): Promise<void> {
@@ -108,7 +113,11 @@ export class Switchboard {
       // Whoever waits for the switch goes first.
       await setImmediate();
       const provides = serving.some((scope) => services.offeredBy(scope).length > 0);
-      await this.#drain(serving, provides ? pins.ended((pin) => pin.epoch < epoch) : undefined);
+      const pinned = provides ? pins.open((pin) => pin.epoch < epoch) : [];
+      await this.#drain(serving, async () => {
+        await Promise.all(pinned);
+        await allOf(() => serving.flatMap(({ calls }) => calls.tasks));
+      });
     }
     await this.#stop(outgoing, async (scope) => {
       // An instance that left earlier may still be draining.
@@ -120,15 +129,11 @@ export class Switchboard {
     arrival.overlapping = false;
   }
 
-  async #drain(scopes: Scope[], requests: Promise<unknown> | undefined): Promise<void> {
+  async #drain(scopes: Scope[], work: () => Promise<unknown>): Promise<void> {
     for (const scope of scopes) scope.beginDrain();
     const deadline = new AbortController();
     const connections = Promise.allSettled(routesOf(scopes).map((http) => http.drain(deadline.signal)));
-    const quiet = async (): Promise<void> => {
-      await Promise.all([connections, requests]);
-      while (scopes.some((scope) => scope.calls.busy)) await Promise.all(scopes.map((scope) => scope.calls.idle()));
-    };
-    if (await within(this.limits.drainSeconds, quiet())) return;
+    if (await within(this.limits.drainSeconds, connections.then(work))) return;
     deadline.abort();
     await within(CLOSING_SECONDS, connections);
   }

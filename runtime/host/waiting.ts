@@ -23,6 +23,11 @@ export function within(seconds: number, promise: PromiseLike<unknown>, { ref = t
   });
 }
 
+/** Waits until `pending` has nothing left. */
+export async function allOf(pending: () => Promise<unknown>[]): Promise<void> {
+  for (let tasks = pending(); tasks.length > 0; tasks = pending()) await Promise.all(tasks);
+}
+
 /** Calls `retry` after a pause that doubles with each attempt, from one second to five minutes. */
 export function backOff(attempt: number, retry: () => void): NodeJS.Timeout {
   return setTimeout(retry, Math.min(1000 * 2 ** attempt, 300_000)).unref();
@@ -34,6 +39,10 @@ export class Work {
 
   get labels(): string[] {
     return [...new Set(this.#tasks.values())];
+  }
+
+  get tasks(): Promise<unknown>[] {
+    return [...this.#tasks.keys()];
   }
 
   get busy(): boolean {

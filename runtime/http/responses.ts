@@ -26,7 +26,7 @@ export function statusOf(error: unknown): number {
   return typeof status === 'number' && status >= 400 && status in STATUS_CODES ? status : 500;
 }
 
-function isEventStream(response: ServerResponse): boolean {
+export function isEventStream(response: ServerResponse): boolean {
   // Headers that were given to `writeHead` alone are kept only as text.
   return /^content-type: *text\/event-stream/im.test((response as { _header?: string })._header ?? '');
 }

@@ -341,6 +341,47 @@ describe('Recreate', () => {
     expect(host.report('a').state).toBe(mode === 'atomic' ? 'Active' : 'Failed');
   });
 
+  const web = starting(`const s = context.services.reference('s');
+    context.http.handler('/ping', async (_, response) => response.end(await s.text()));
+    context.http.handler('/long', async (request, response) => {
+      if (request.url === '/stream') response.writeHead(200, { 'content-type': 'text/event-stream' }).write(':');
+      const first = await s.text();
+      note('open');
+      await probe.go;
+      response.end(first + (await s.text()));
+    });`);
+
+  it("does not wait for another bundle's event stream, which goes on with the new provider", async () => {
+    const { deploy, text, notes, probe } = await startHost({ drainSeconds: 600 });
+    await deploy({ a: exclusive('one'), web });
+    probe.go = gate();
+    const stream = text('/long/stream');
+    await expect.poll(() => notes).toContain('open');
+    await deploy({ a: exclusive('two') });
+    expect(await text('/ping')).toBe('two');
+    probe.go.open();
+    expect(await stream).toBe(':onetwo');
+  });
+
+  it.each([
+    ['a long request of another bundle', '/long', 'oneone'],
+    ['a long request of its own', '/own', 'own'],
+  ])('keeps the users of its services serving while it waits for %s', async (_, path, answer) => {
+    const { deploy, text, notes, probe } = await startHost({ drainSeconds: 600 });
+    const extra = `context.draining.addEventListener('abort', () => note('draining'));
+      context.http.handler('/own', async (_, response) => { note('open'); await probe.go; response.end('own'); });`;
+    await deploy({ a: exclusive('one', extra), web });
+    probe.go = gate();
+    const long = text(path);
+    await expect.poll(() => notes).toContain('open');
+    const update = deploy({ a: exclusive('two') });
+    await expect.poll(() => notes).toContain('draining');
+    expect(await text('/ping')).toBe('one');
+    probe.go.open();
+    await update;
+    expect([await long, await text('/ping')]).toEqual([answer, 'two']);
+  });
+
   it('starts the old version again when the change is called off', async () => {
     const { deploy, apply, notes, text } = await startHost();
     await deploy({ a: exclusive('one') });
