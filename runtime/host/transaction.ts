@@ -62,6 +62,16 @@ export class Transaction {
   }
 
   async run(): Promise<Outcome> {
+    try {
+      return await this.#run();
+    } finally {
+      // A log stream that throws, for one, must not leave requests waiting for ever.
+      this.#succession.resume();
+      this.#deployment.framework.aftermath = undefined;
+    }
+  }
+
+  async #run(): Promise<Outcome> {
     this.#deployment.framework.config.propose(this.#configs);
     let failures: Failure[];
     try {
@@ -75,8 +85,8 @@ export class Transaction {
       throw error;
     }
     if (failures.length === 0) return this.#commit();
-    for (const bundle of new Set(failures.map((failure) => failure.bundle))) this.#observe(bundle, 'failed');
     await this.#discard();
+    for (const bundle of new Set(failures.map((failure) => failure.bundle))) this.#observe(bundle, 'failed');
     return { result: 'failed', failures };
   }
 
@@ -144,12 +154,12 @@ export class Transaction {
     deployment.swap(incoming, outgoing);
     framework.config.commit();
     this.#record(failures);
-    for (const { id } of incoming) this.#observe(id, 'committed');
 
     await this.#succession.restore(orphans);
     this.#succession.resume();
+    for (const { id } of incoming) this.#observe(id, 'committed');
+    this.#log(failures);
     if (aftermath.busy) await within(AFTERMATH_SECONDS, aftermath.idle());
-    framework.aftermath = undefined;
     return outcome;
   }
 
@@ -161,6 +171,10 @@ export class Transaction {
       if (this.#deployment.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
       framework.changed(id);
     }
+  }
+
+  #log(failures: Failure[]): void {
+    const { framework } = this.#deployment;
     for (const failure of failures) {
       const { bundle, fault } = failure;
       const { name, version } = this.#change.plan.bundles.get(bundle)!;

@@ -382,6 +382,22 @@ describe('Recreate', () => {
     expect([await long, await text('/ping')]).toEqual([answer, 'two']);
   });
 
+  it.each([
+    ['commits', 'atomic', '', 'two'],
+    ['fails', 'atomic', `throw new Error('no');`, 'one'],
+    ['commits without it', 'tolerant', `throw new Error('no');`, 'one'],
+  ])('leaves no request waiting when the observer throws on a change that %s', async (_, mode, extra, serving) => {
+    const observer = { responded() {}, swapped() {}, removed() {} };
+    const { deploy, apply, text } = await startHost({ observer });
+    await deploy({ a: exclusive('one') });
+    observer.swapped = () => {
+      observer.swapped = () => {};
+      throw new Error('cannot count');
+    };
+    await expect(apply({ bundles: { a: exclusive('two', extra) } }, { mode })).rejects.toThrow('cannot count');
+    expect(await text('/a')).toBe(serving);
+  });
+
   it('starts the old version again when the change is called off', async () => {
     const { deploy, apply, notes, text } = await startHost();
     await deploy({ a: exclusive('one') });
