@@ -42,7 +42,7 @@ export class ConfigAdmin implements Values {
     });
     this.#listeners.add(address, listener);
     this.#byScope.add(scope, listener);
-    scope.owner.needs.pids.add(pid);
+    scope.owner.need('pids', pid);
     scope.owner.changed();
     for (const key of factory ? this.#instances(address) : [pid]) this.#deliverFirst(listener, key, factory);
     return registration;

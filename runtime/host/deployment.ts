@@ -49,7 +49,11 @@ export class Deployment {
   createRevision(id: BundleId, planned: PlannedBundle): Revision {
     const revision = new Revision(this.framework, id, planned, this.#lineages.get(id) ?? { order: ++this.#installs });
     this.loaded.add(revision);
-    void revision.unloaded.then(() => this.loaded.delete(revision));
+    void revision.unloaded.then(() => {
+      this.loaded.delete(revision);
+      // The requests of its drain were counted after its removal.
+      if (!this.plan.bundles.has(id)) this.framework.observer?.removed(id);
+    });
     return revision;
   }
 

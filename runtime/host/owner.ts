@@ -1,10 +1,12 @@
 import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { BundleIdentity } from '../api/bundles.ts';
-import { type BundleId, type Fault, type FaultKind, GraftError } from '../protocol/index.ts';
+import { type BundleId, type Fault, type FaultKind, GraftError, MOST_USES } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import type { Framework } from './framework.ts';
 import { Scope } from './scope.ts';
+
+const MOST_NEEDS = 1000;
 
 /** Something that went wrong without stopping a bundle, and when, by `performance.now()`. */
 export interface Trouble {
@@ -28,7 +30,7 @@ export class Owner {
   readonly lineage: Lineage;
   readonly log: Logger;
   readonly root: Scope;
-  /** All that it has asked for. */
+  /** What it has asked for: the first names, and the latest. */
   readonly needs = { pids: new Set<string>(), services: new Set<string>() };
   /** Its calls of `waitFor` that have no answer yet. One that was given a signal is `bounded`. */
   readonly waits = new Set<{ label: string; bounded: boolean }>();
@@ -80,6 +82,14 @@ export class Owner {
   /** Calls its code, so that an uncaught error from what the call sets going is charged to it. */
   run<Result>(action: () => Result): Result {
     return action();
+  }
+
+  /** Records that it asked for a config or a service. A bundle may make up a new name for each request. */
+  need(kind: keyof Owner['needs'], name: string): void {
+    const names = this.needs[kind];
+    if (names.has(name)) return;
+    if (names.size >= MOST_NEEDS) for (const old of [...names].slice(MOST_USES)) names.delete(old);
+    if (names.add(name).size <= MOST_USES) this.changed();
   }
 
   /** Its report may have changed. */

@@ -86,7 +86,9 @@ export class Transaction {
     }
     if (failures.length === 0) return this.#commit();
     await this.#discard();
-    for (const bundle of new Set(failures.map((failure) => failure.bundle))) this.#observe(bundle, 'failed');
+    // Only the bundles of the plan have metrics.
+    const planned = failures.map(({ bundle }) => bundle).filter((id) => this.#deployment.plan.bundles.has(id));
+    for (const bundle of new Set(planned)) this.#observe(bundle, 'failed');
     return { result: 'failed', failures };
   }
 

@@ -1,7 +1,6 @@
 import type { ServiceFilter } from '../api/services.ts';
 import { expectName } from '../host/arguments.ts';
 import type { Scope } from '../host/scope.ts';
-import { MOST_USES } from '../protocol/index.ts';
 import { compileFilter, serviceLabel } from './filter.ts';
 import type { Offer } from './offer.ts';
 
@@ -19,8 +18,7 @@ export class Query {
     this.name = name;
     this.filter = filter;
     this.#matches = (offer) => match(offer.info.properties) && (admits?.(offer) ?? true);
-    const asked = scope.owner.needs.services;
-    if (!asked.has(name) && asked.add(name).size <= MOST_USES) scope.owner.changed();
+    scope.owner.need('services', name);
     scope.owner.framework.services.use(scope, name);
   }
 

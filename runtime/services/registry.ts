@@ -6,6 +6,9 @@ import type { Scope } from '../host/scope.ts';
 import { visible } from '../host/visibility.ts';
 import type { Offer } from './offer.ts';
 
+/** How many names a scope may have asked for before those that nobody provides or watches are forgotten. */
+const REMEMBERED_USES = 1000;
+
 /** All that concerns one service name. */
 interface Shelf {
   /** Best first. */
@@ -23,6 +26,8 @@ export class Registry {
   readonly #shelves = new Map<string, Shelf>();
   readonly #offers = new Groups<Scope, Offer>();
   readonly #uses = new Groups<Scope, string>();
+  /** For each scope that has asked for a service, the number of names at which to forget some. */
+  readonly #limits = new Map<Scope, number>();
   #size = 0;
 
   get empty(): boolean {
@@ -40,6 +45,7 @@ export class Registry {
       this.#offers.delete(scope, offer);
       this.#size -= 1;
       if (scope.phase !== 'closed') changed();
+      if (!shelf.offers.some((other) => other.scope === scope)) scope.announcers.delete(shelf.announce);
       offer.releaseAll();
       this.#tidy(info.name);
     });
@@ -60,7 +66,11 @@ export class Registry {
 
   /** The offers that `viewer` sees, best first: now, or as they were at `epoch`. */
   find(viewer: Scope, name: string, matches: (offer: Offer) => boolean, epoch = Infinity): Offer[] {
-    return visible(this.#shelves.get(name)?.offers ?? [], viewer, epoch).filter(matches);
+    const shelf = this.#shelves.get(name);
+    if (!shelf) return [];
+    // A reference may be older than the provider, and its use forgotten since.
+    if (!shelf.users.has(viewer)) this.use(viewer, name);
+    return visible(shelf.offers, viewer, epoch).filter(matches);
   }
 
   /** Calls `changed` whenever what `find` gives for `name` may differ. */
@@ -78,11 +88,17 @@ export class Registry {
   /** Records that `scope` depends on a name, for the order of stopping and for judging a change. */
   use(scope: Scope, name: string): void {
     if (this.#uses.get(scope).has(name) || scope.phase === 'closed') return;
-    scope.own(() => {
-      this.#shelves.get(name)?.users.delete(scope);
-      this.#uses.delete(scope, name);
-      this.#tidy(name);
-    });
+    const limit = this.#limits.get(scope) ?? 0;
+    if (limit === 0) {
+      scope.own(() => {
+        this.#forget(scope, () => true);
+        this.#limits.delete(scope);
+      });
+    }
+    if (this.#uses.get(scope).size >= limit) {
+      this.#forget(scope, ({ offers, watchers }) => offers.length + watchers.size === 0);
+      this.#limits.set(scope, Math.max(REMEMBERED_USES, 2 * this.#uses.get(scope).size));
+    }
     this.#shelf(name).users.add(scope);
     this.#uses.add(scope, name);
   }
@@ -116,6 +132,16 @@ export class Registry {
   release(scope: Scope, service: object): void {
     for (const name of this.#uses.get(scope)) {
       for (const offer of this.#shelves.get(name)?.offers ?? []) offer.release(service);
+    }
+  }
+
+  #forget(scope: Scope, unwanted: (shelf: Shelf) => boolean): void {
+    for (const name of this.#uses.get(scope)) {
+      const shelf = this.#shelf(name);
+      if (!unwanted(shelf)) continue;
+      shelf.users.delete(scope);
+      this.#uses.delete(scope, name);
+      this.#tidy(name);
     }
   }
 

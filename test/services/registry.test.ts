@@ -166,3 +166,37 @@ describe('no response mixes versions', () => {
     await expect.poll(() => notes.slice(2).sort()).toEqual(['stop x1', 'stop y1']);
   });
 });
+
+describe('names that a bundle makes up', () => {
+  const heapUsed = () => collectGarbage().then(() => process.memoryUsage().heapUsed);
+
+  it.each([
+    ['looks up', `services.get(name)`],
+    ['takes references to', `services.reference(name)`],
+    ['registers for a while', `const it = services.register(name, {}); services.get(name); it.unregister()`],
+    ['tracks for a while', `services.track(name, {}).unregister()`],
+    ['listens to for a while', `config.register(name, { updated() {} }).unregister()`],
+  ])('take no lasting memory when it %s them', async (_, use) => {
+    const { deploy, probe, host } = await startHost();
+    await deploy({
+      a: starting(`const { services, config } = context;
+        let next = 0;
+        probe.use = (count) => { while (count--) { const name = String(next++).padStart(200, '.'); ${use}; } };`),
+    });
+    probe.use(1000);
+    const before = await heapUsed();
+    probe.use(20_000);
+    expect((await heapUsed()) - before).toBeLessThan(1.5 * 2 ** 20);
+    expect(host.report('a').uses?.length ?? 0).toBeLessThanOrEqual(100);
+  });
+
+  it('do not hide that it uses a service which came later', async () => {
+    const { deploy, probe } = await startHost();
+    await deploy({ user: exposed });
+    const reference = probe.user.reference('s');
+    for (let n = 0; n < 3000; n++) probe.user.get(`tenant-${n}`);
+    await deploy({ a: provider('one') });
+    expect(reference.text()).toBe('one');
+    expect((await deploy({ a: provider('two') })).baselines).toHaveProperty('user');
+  });
+});
