@@ -8,6 +8,11 @@ import { Scope } from './scope.ts';
 
 const MOST_NEEDS = 1000;
 
+/** How Node and common libraries say that a port, a socket or a lock has another holder. */
+const IN_USE = /\b(EADDRINUSE|ELOCKED|LEVEL_LOCKED)\b|address already in use|lock .*already (being )?held/i;
+const IN_USE_REMEDY =
+  'If the previous version holds it, set updateStrategy: Recreate so that it stops first, and release it in stop. Otherwise choose a port or a file that no other bundle uses.';
+
 /** Something that went wrong without stopping a bundle, and when, by `performance.now()`. */
 export interface Trouble {
   fault: Fault;
@@ -103,6 +108,7 @@ export class Owner {
     // What the bundle itself wrote may be a secret even where it equals a name.
     const explained = redactor.maskFault(loader.explain(error), []);
     const fault = error instanceof GraftError ? { ...explained, ...error.fault } : { ...kind, ...explained };
+    if (IN_USE.test(fault.message)) fault.remedy = IN_USE_REMEDY;
     return doing ? { ...fault, message: `${doing}: ${fault.message}` } : fault;
   }
 

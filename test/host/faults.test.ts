@@ -41,6 +41,28 @@ describe('what a bundle does wrong', () => {
     await expect.poll(() => notes).toEqual(['stopped']);
   });
 
+  it.each([
+    [
+      'awaits',
+      `await new Promise((resolve, reject) => server.on('error', reject).listen(port, '127.0.0.1', resolve));`,
+    ],
+    [
+      'wraps',
+      `await once(server.listen(port, '127.0.0.1'), 'listening').catch((cause) => { throw new Error('no server', { cause }); });`,
+    ],
+  ])('is given Recreate as the remedy when its port is taken, and it %s the error', async (_, listen) => {
+    const { apply, url } = await startHost();
+    const a = bundle(`import { once } from 'node:events';
+      import { createServer } from 'node:net';
+      export async function start() { const [server, port] = [createServer(), ${new URL(url).port}]; ${listen} }`);
+    const { failures } = await apply({ bundles: { a } });
+    expect(failures[0].fault).toMatchObject({
+      code: 'StartFailed',
+      message: expect.stringContaining('EADDRINUSE'),
+      remedy: expect.stringContaining('updateStrategy: Recreate'),
+    });
+  });
+
   it('cannot register once it has stopped', async () => {
     const { deploy, probe, host } = await startHost();
     await deploy({ a: starting(`probe.context = context;`) });
