@@ -11,6 +11,7 @@ import type { Explanation, Step } from './types.ts';
 const REMEDIES: Record<string, string> = {
   Stopped: 'Set spec.state to Active to start it.',
   NotNeeded: 'Deploy something that needs it, or set spec.install to Always.',
+  NoStart: 'Export a function named start, or name the package in the peerDependencies of a bundle that uses it.',
   NoListener: "Check the PID against the bundle's config.register, and that the bundle runs.",
 };
 

@@ -17,11 +17,16 @@ function resourceNews(view: View, resource: Deployable, codeIsComing: boolean): 
   const key = resourceKey(resource);
   const { reason, message } = resourceStanding(resource);
   if (isMoving(resource)) return undefined;
-  if (reason === 'NoListener' && codeIsComing) return undefined;
+  if ((reason === 'NoListener' || reason === 'NoStart') && codeIsComing) return undefined;
   const explanation = explain(view, key);
   if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);
   const value = resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && inForce(view, resource.status?.pid);
-  return [[toned('green', key), ` is ready: ${value || message.replace(/ in every pod|In every pod, but /, '')}`]];
+  return [
+    [
+      toned(reason === 'NoStart' ? 'yellow' : 'green', key),
+      ` is ready: ${value || message.replace(/ in every pod|In every pod, but /, '')}`,
+    ],
+  ];
 }
 
 function inForce({ runtimes }: View, key: string | undefined): string {
@@ -63,7 +68,7 @@ export class Narrator {
     for (const member of resources.flatMap(runningOf).filter((running) => running.member && running.digest)) {
       const news: Line = [
         toned('green', labelOf(member)),
-        ` serves ${member.version} (${shortDigest(member.digest!)})`,
+        ` ${member.state === 'Library' ? 'is now' : 'serves'} ${member.version} (${shortDigest(member.digest!)})`,
       ];
       yield [`member ${labelOf(member)}`, [news]];
     }

@@ -31,6 +31,10 @@ export function bundlesOf(resolution: Resolution, key: ResourceKey): { id: Bundl
   return indexOf(resolution).bundles.get(key) ?? [];
 }
 
+export function isWiredTo(resolution: Resolution, id: BundleId): boolean {
+  return indexOf(resolution).dependents.has(id);
+}
+
 export function ownersOf(resolution: Resolution, bundles: Iterable<BundleId>): ResourceKey[] {
   const owners = [...bundles].flatMap((id) => resolution.owners.get(id) ?? []);
   return [...new Set(owners.map(({ resource }) => resource))];

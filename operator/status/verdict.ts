@@ -5,7 +5,7 @@ import { configsOf } from '../inputs/prepare.ts';
 import type { Input } from '../plan/types.ts';
 import { versionLabel } from '../rollout/history.ts';
 import type { Verdict } from './conditions.ts';
-import { bundlesOf } from './ownership.ts';
+import { bundlesOf, isWiredTo } from './ownership.ts';
 import { inPod, reportsOf } from './running.ts';
 import type { Observation } from './types.ts';
 
@@ -112,11 +112,25 @@ function describeReady(key: ResourceKey, input: Input, observation: Observation)
   if (input.kind === 'Bundle' && input.bundle.state === 'Stopped') {
     return { reason: 'Stopped', message: `${version} is installed and stopped` };
   }
+  const idle = bundles.flatMap(({ id, member }) => {
+    const noStart = !isWiredTo(observation.good, id) && reportsOf(observation, id)[0]?.report.noStart;
+    return noStart ? [{ member, ...noStart }] : [];
+  });
+  const hints = idle.flatMap(({ member, lookalike }) => (lookalike ? [hintFor(lookalike, member)] : [])).join('');
+  if (idle.length > 0 && idle.length === bundles.length) {
+    const message = `${version} is installed in every pod, but it exports no start and nothing imports it${hints}`;
+    return { reason: 'NoStart', message };
+  }
   const stuck = bundles
     .flatMap(({ id }) => reportsOf(observation, id)[0]?.report.components ?? [])
     .filter(({ state }) => state === 'Waiting' || state === 'Failed')
     .map(({ name, state, message }) => `; component ${name}: ${message ?? state}`);
-  return { reason: 'Deployed', message: `${version} serves in every pod${stuck.join('')}` };
+  return { reason: 'Deployed', message: `${version} serves in every pod${stuck.join('')}${hints}` };
+}
+
+function hintFor(lookalike: string, member = 'its entry'): string {
+  const found = lookalike === 'default' ? 'has a default export' : `exports ${lookalike}`;
+  return `; ${member} ${found}, which is not called: write \`export function start(context)\``;
 }
 
 /** What went wrong, where, what to do, and what still serves. */

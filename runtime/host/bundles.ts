@@ -15,14 +15,17 @@ const BUNDLE = 'bundle';
 const SPECIFIER = /^((?:@[^/]+\/)?[^/]*)(.*)$/s;
 
 /** Lets others import from a revision. @returns a function that shows it to trackers too. */
-export function listBundle({ root, identity, framework }: Owner, code: Provider): () => void {
+export function listBundle({ root, identity, framework }: Owner, code: Provider, onImport: () => void): () => void {
   let packageJson: BundleInfo['packageJson'] | undefined;
   const info: BundleInfo = {
     ...identity,
     get packageJson() {
       return (packageJson ??= readPackageJson(info));
     },
-    import: async <Module>(subpath = '.') => (await code.import(subpath)) as Module,
+    async import<Module>(subpath = '.') {
+      onImport();
+      return (await code.import(subpath)) as Module;
+    },
   };
   const listing = framework.bundles.add(new Offer(root, BUNDLE, { service: Object.freeze(info) }));
   return () => listing.setProperties({ started: true });

@@ -62,6 +62,7 @@ function describe(revision: Revision): Partial<BundleReport> {
   return {
     digest: revision.identity.digest,
     state: revision.state,
+    ...(revision.noStart && !revision.imported && { noStart: revision.noStart }),
     ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy, names) }),
     ...(lastError && { lastError: redactor.maskFault(lastError, names) }),
     routes: scopes.flatMap((scope) => scope.http?.prefixes ?? []).map((prefix) => redactor.maskKey(prefix, names)),

@@ -1,6 +1,6 @@
 import type { Activator, BundleContext } from '../api/context.ts';
 import type { LoadedCode, Provider, StoredArtifact } from '../loader/types.ts';
-import { type BundleId, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
+import { type BundleId, type BundleReport, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
 import { listBundle } from './bundles.ts';
 import { createContext } from './context.ts';
 import { FAULTS } from './faults.ts';
@@ -12,7 +12,9 @@ import { within } from './waiting.ts';
 export class Revision extends Owner {
   planned: PlannedBundle;
   state: 'Active' | 'Library' | 'Stopped' = 'Stopped';
-
+  noStart: BundleReport['noStart'];
+  /** Whether a bundle has imported it through `context.bundles`. */
+  imported = false;
   /** When the change that made it began, by `performance.now()`. */
   since = 0;
   /** Resolves when its code is unloaded, which waits for the revisions that are wired to it. */
@@ -78,7 +80,10 @@ export class Revision extends Owner {
       wires,
       owner: { charge: (error) => this.charge(error), print: (level, text) => this.log[level](text) },
     });
-    this.#showToTrackers = listBundle(this, this.#code);
+    this.#showToTrackers = listBundle(this, this.#code, () => {
+      if (!this.imported && this.noStart) this.changed();
+      this.imported = true;
+    });
   }
 
   /** Imports and starts it. A failure ends up in its root's refusals. */
@@ -90,6 +95,7 @@ export class Revision extends Owner {
       if (!this.root.active) return;
 
       this.state = [activator.start, activator.stop].some((hook) => typeof hook === 'function') ? 'Active' : 'Library';
+      if (typeof activator.start !== 'function') this.noStart = { lookalike: startLookalike(activator) };
       if (this.state === 'Active') await this.#activate(activator);
       this.#showToTrackers?.();
     } catch (error) {
@@ -145,4 +151,14 @@ export class Revision extends Owner {
     for (const provider of this.#providers.splice(0)) provider.#release();
     this.#markUnloaded();
   }
+}
+
+/** The export that an author probably meant to be `start`. A CommonJS module always has a default export. */
+function startLookalike(exports: object): string | undefined {
+  const main = Object(Reflect.get(exports, 'default')) as object;
+  const named = Object.keys(exports).find((name) => /^(start|activate)$/i.test(name));
+  return (
+    named ??
+    (typeof main === 'function' || 'start' in main || 'Start' in main || 'fetch' in main ? 'default' : undefined)
+  );
 }

@@ -30,6 +30,8 @@ export interface BundleReport {
   /** `Failed`: the planned revision could not start in this pod, and `fault` says why. */
   state: 'Active' | 'Library' | 'Stopped' | 'Failed';
   fault?: Fault;
+  /** Set when it exports no `start` and nobody has imported it through `context.bundles`. */
+  noStart?: { /** What its entry exports that was probably meant to be `start`. */ lookalike?: string };
   /** Why `context.health` fails now. */
   unhealthy?: Fault;
   /** The latest trouble that did not stop the bundle: an uncaught error, a `stop` that timed out. */

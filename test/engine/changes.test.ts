@@ -17,6 +17,22 @@ describe('code', () => {
     await expect.poll(() => rig.answers('/a')).toEqual(rig.everywhere(404));
   });
 
+  test('that exports no start is not said to serve until something imports it', async () => {
+    const meant = {
+      a: ['export default function start() {}', 'has a default export'],
+      b: ['export default { start() {} };', 'has a default export'],
+      c: ['export function Start() {}\nexport function stop() {}', 'exports Start'],
+    };
+    await rig.deploy(library('1.0.0'), ...Object.entries(meant).map(([name, [code]]) => bundle(name, code)));
+    for (const [name, [, hint]] of Object.entries(meant)) {
+      expect((await rig.until(`Bundle/${name}`, 'Ready', 'NoStart')).message).toContain(hint);
+    }
+    expect((await rig.until('Bundle/lib', 'Ready', 'NoStart')).message).toMatch(/no start and nothing imports it$/);
+    await rig.deploy(user('^1'), bundle('d', answering('d', 'd', `await context.bundles.import('a');`)));
+    await rig.until('Bundle/lib', 'Ready', 'Deployed');
+    await rig.until('Bundle/a', 'Ready', 'Deployed');
+  });
+
   test('ends on the last of many updates sent without waiting', async () => {
     for (let version = 1; version <= 20; version++) {
       rig.apply(bundle('a', answering('a', `v${version}`)));
