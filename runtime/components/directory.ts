@@ -12,6 +12,7 @@ export class ComponentDirectory {
   readonly #byOwner = new Groups<Owner, Component>();
   /** The live ones that would provide a service but lack one. Only they can be in a cycle. */
   readonly #blocked = new Set<Component>();
+  #telling: Promise<void> | undefined;
 
   add(component: Component): Registration {
     const { root } = component;
@@ -32,7 +33,11 @@ export class ComponentDirectory {
     const blocked = live && blueprint.provides.length > 0 && !component.satisfied;
     if (blocked === this.#blocked.has(component)) return;
     this.#blocked[blocked ? 'add' : 'delete'](component);
-    for (const other of this.#blocked) other.root.owner.changed();
+    // A cycle may have formed or ended. One provider can block every component, so the others are told once for all.
+    this.#telling ??= Promise.resolve().then(() => {
+      this.#telling = undefined;
+      for (const other of this.#blocked) other.root.owner.changed();
+    });
   }
 
   report(owner: Owner): ComponentReport[] {

@@ -3,7 +3,7 @@ import { type BundleId, type Failure, type PlannedBundle, toFault } from '../pro
 import type { Deployment } from './deployment.ts';
 import { failureOf, failuresOf, hasFailed, refuseForProvider, timedOut } from './failures.ts';
 import { FAULTS } from './faults.ts';
-import { inWaves, reachable } from './groups.ts';
+import { Groups, inWaves, reachable } from './groups.ts';
 import type { Revision } from './revision.ts';
 import type { Scope } from './scope.ts';
 import { abortable } from './waiting.ts';
@@ -105,7 +105,9 @@ export class Staging {
     const all = [...this.revisions.values()];
     const failed = all.filter(hasFailed);
     if (failed.length === 0) return [];
-    const dropped = [...reachable(failed, (provider) => all.filter(({ providers }) => providers.includes(provider)))];
+    const dependents = new Groups<Revision, Revision>();
+    for (const revision of all) for (const provider of revision.providers) dependents.add(provider, revision);
+    const dropped = [...reachable(failed, (provider) => dependents.get(provider))];
     for (const revision of dropped) {
       if (!hasFailed(revision)) refuseForProvider(revision, dropped);
       this.#dropped.set(revision.id, failuresOf(revision));

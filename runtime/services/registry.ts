@@ -1,6 +1,6 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceRegistration } from '../api/services.ts';
-import { Groups, reachable } from '../host/groups.ts';
+import { Groups } from '../host/groups.ts';
 import type { Owner } from '../host/owner.ts';
 import type { Scope } from '../host/scope.ts';
 import { visible } from '../host/visibility.ts';
@@ -116,12 +116,18 @@ export class Registry {
 
   /** Those that use the services of `scopes`, directly or through others. */
   usersOf(scopes: Scope[]): Set<Owner> {
-    const direct = (providers: Scope[]): Owner[] =>
-      providers
-        .flatMap((scope) => this.offeredBy(scope))
-        .flatMap(({ info }) => [...(this.#shelves.get(info.name)?.users ?? [])])
-        .map(({ owner }) => owner);
-    return reachable(direct(scopes), (owner) => direct(owner.root.family));
+    const offered = (providers: Scope[]): string[] =>
+      providers.flatMap((scope) => this.offeredBy(scope)).map(({ info }) => info.name);
+    const users = new Set<Owner>();
+    // It goes by name, so that a name which many provide and many use is looked at once.
+    const names = new Set(offered(scopes));
+    for (const name of names) {
+      for (const { owner } of this.#shelves.get(name)?.users ?? []) {
+        if (!users.has(owner)) for (const next of offered(owner.root.family)) names.add(next);
+        users.add(owner);
+      }
+    }
+    return users;
   }
 
   suspend(scope: Scope, until: Promise<void>): void {
