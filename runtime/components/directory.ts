@@ -12,7 +12,7 @@ export class ComponentDirectory {
   readonly #byOwner = new Groups<Owner, Component>();
   /** The live ones that would provide a service but lack one. Only they can be in a cycle. */
   readonly #blocked = new Set<Component>();
-  #telling: Promise<void> | undefined;
+  #recheckQueued = false;
 
   add(component: Component): Registration {
     const { root } = component;
@@ -34,8 +34,10 @@ export class ComponentDirectory {
     if (blocked === this.#blocked.has(component)) return;
     this.#blocked[blocked ? 'add' : 'delete'](component);
     // A cycle may have formed or ended. One provider can block every component, so the others are told once for all.
-    this.#telling ??= Promise.resolve().then(() => {
-      this.#telling = undefined;
+    if (this.#recheckQueued) return;
+    this.#recheckQueued = true;
+    queueMicrotask(() => {
+      this.#recheckQueued = false;
       for (const other of this.#blocked) other.root.owner.changed();
     });
   }
