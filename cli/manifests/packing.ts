@@ -1,6 +1,6 @@
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, isAbsolute, join, resolve } from 'node:path';
-import { packArchive, packDirectory } from '../../operator/pack/index.ts';
+import { ARCHIVE_NAME, packArchive, packDirectory } from '../../operator/pack/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import type { OutputFlags } from '../invocation.ts';
@@ -10,7 +10,7 @@ import type { UserSettings } from '../registry/npm-config.ts';
 import { type LocalPackage, readFolder, unusablePath } from './folder.ts';
 import { toObjectName } from './names.ts';
 
-export const isArchive = (path: string): boolean => /\.(tgz|tar\.gz|tar)$/i.test(path);
+export const isArchive = (path: string): boolean => ARCHIVE_NAME.test(path);
 
 /** A fault's location is given from the working directory, so that editors and terminals can follow it. */
 export async function packLocal(local: LocalPackage, settings: UserSettings): Promise<Artifact> {
@@ -34,7 +34,7 @@ export async function packPath(path: string, settings: UserSettings): Promise<Ar
     throw unusablePath(path, error);
   };
   const stats = await stat(path).catch(unusable);
-  const name = toObjectName(basename(resolve(path)).replace(/\.(tgz|tar\.gz|tar)$/i, ''));
+  const name = toObjectName(basename(resolve(path)).replace(ARCHIVE_NAME, ''));
   if (stats.isDirectory()) {
     const { files, packages } = await readFolder(path);
     const own = packages.find(({ directory }) => directory === path);

@@ -80,12 +80,12 @@ function headerOf(path: string, size: number): Buffer[] {
 async function compress(batches: Iterable<Buffer>, signal?: AbortSignal): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let bytes = 0;
-  const collect = async (output: AsyncIterable<Buffer>): Promise<void> => {
-    for await (const chunk of output) {
-      checkArchiveSize((bytes += chunk.length));
-      chunks.push(chunk);
-    }
-  };
-  await pipeline(Readable.from(batches), createGzip({ chunkSize: BATCH_BYTES }), collect, { signal });
+  const gzip = createGzip({ chunkSize: BATCH_BYTES });
+  // A failure shows in the loop. As the pipeline's last step, the loop would have its own error replaced by an abort.
+  pipeline(Readable.from(batches), gzip, { signal }).catch(() => {});
+  for await (const chunk of gzip as AsyncIterable<Buffer>) {
+    checkArchiveSize((bytes += chunk.length));
+    chunks.push(chunk);
+  }
   return Buffer.concat(chunks);
 }

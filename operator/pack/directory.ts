@@ -6,19 +6,12 @@ import { LOCKFILES } from './dependencies/lock.ts';
 import { FAULTS } from './faults.ts';
 import type { Pace } from './pace.ts';
 import { parsePackageJson, type PackageJson } from './package-json.ts';
-import { PRIVATE } from './sources.ts';
+import { declaresSecret, PRIVATE } from './private-files.ts';
 import type { Files } from './types.ts';
 
 /** Left out unless package.json lists `files`. */
 const CLUTTER =
   /^(tests?|coverage)\/|^\.[^/]*(\/|$)|(^|\/)__tests__\/|\.(test|spec)\.[cm]?[jt]sx?$|^[^/]*\.(tgz|log)$|~$|\.sw[op]$/;
-
-/** Whether a file is a Kubernetes Secret's manifest, in any encoding. It is not parsed, since it may be a template. */
-function declaresSecret(path: string, content: Buffer): boolean {
-  if (!/\.ya?ml$/i.test(path)) return false;
-  const text = content.toString('latin1').replaceAll('\0', '');
-  return /\bkind["']? *: *["']?Secret\b/.test(text) && /\b(data|stringData)["']? *:/.test(text);
-}
 
 /** The files that npm would publish from a folder, less clutter, and with those that say how to pack it. */
 export async function readPackage(directory: string, exclude: readonly string[], pace: Pace): Promise<Files> {

@@ -1,8 +1,10 @@
+import { posix } from 'node:path';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { exportsBySubpath } from '../../runtime/protocol/packaging/exports-map.ts';
 import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { FAULTS } from './faults.ts';
 import type { PackageJson } from './package-json.ts';
+import type { Files } from './types.ts';
 
 export interface Entries {
   activator: string | null;
@@ -12,7 +14,7 @@ export interface Entries {
   others: string[];
 }
 
-export function findEntries(json: PackageJson, resolver: Resolver): Entries {
+export function findEntries(json: PackageJson, resolver: Resolver, files: Files): Entries {
   const filesAt = (subpath: string): string[] =>
     (['import', 'require'] as const).flatMap((mode) => fileOf(resolver.entry('.', subpath, mode)));
   const subpaths = json['exports'] ? Object.keys(exportsBySubpath(json['exports'])) : ['.'];
@@ -26,14 +28,28 @@ export function findEntries(json: PackageJson, resolver: Resolver): Entries {
       remedy: 'Correct the path in package.json, or include the file.',
     });
   }
-  if (entry === undefined && chosen && subpaths.includes('.')) {
-    const named = json['exports'] ?? json['main'];
-    const reason = named
-      ? `package.json names ${JSON.stringify(named).slice(0, 200)}, which is not there`
-      : 'it has no index.ts or index.js';
-    throw new GraftError(FAULTS.EntryMissing, `The package has no entry: ${reason}`);
-  }
+  if (entry === undefined && chosen && subpaths.includes('.')) throw entryMissing(json, files);
   return { activator: chosen ? (entry ?? null) : null, main: entry === undefined ? [] : [entry], others };
+}
+
+function entryMissing(json: PackageJson, files: Files): GraftError {
+  const missing = (reason: string, remedy = FAULTS.EntryMissing.remedy): GraftError =>
+    new GraftError(FAULTS.EntryMissing, `The package has no entry: ${reason}`, { remedy });
+  const named = json['exports'] ?? json['main'];
+  if (named) return missing(`package.json names ${JSON.stringify(named).slice(0, 200)}, which is not there`);
+
+  const reason = 'it has no index.ts or index.js';
+  const [nearest] = [...files.keys()]
+    .filter((path) => path !== 'package.json' && /(^|\/)(package\.json|index\.[cm]?[jt]sx?)$/i.test(path))
+    .sort((a, b) => a.split('/').length - b.split('/').length);
+  if (nearest === undefined) return missing(reason);
+  const folder = posix.dirname(nearest);
+  if (folder === '.' || files.has('package.json')) return missing(`${reason} at its top, though it has ${nearest}`);
+  const beside = [...files.keys()].find((path) => !path.startsWith(`${folder}/`));
+  return missing(
+    `${reason} at its top. The folder ${folder} holds ${posix.basename(nearest)}${beside ? `, but ${beside} lies beside it` : ''}`,
+    `Pack the folder ${folder} alone, or add a package.json whose \`main\` names the entry.`,
+  );
 }
 
 function fileOf(resolution: Resolution): string[] {

@@ -5,10 +5,14 @@ import { readArtifact } from './artifact.ts';
 import { readPackage } from './directory.ts';
 import { createPace } from './pace.ts';
 import { pack } from './pack.ts';
+import { packageInArchive } from './private-files.ts';
 import { withoutTopFolder } from './sources.ts';
 import type { DirectoryOptions, Files, PackOptions } from './types.ts';
 
 export { readArtifact, type DirectoryOptions, type Files, type PackOptions };
+
+/** It includes formats that cannot be read, so that such a file is refused for what it is. */
+export const ARCHIVE_NAME = /\.(tar(\.\w+)?|tgz|txz|tbz2?|zip|7z|rar)$/i;
 
 export function packFiles(files: Files, options: PackOptions): Promise<Artifact> {
   return pack(files, options);
@@ -18,7 +22,8 @@ export function packFiles(files: Files, options: PackOptions): Promise<Artifact>
 export async function packArchive(bytes: Buffer, options: PackOptions): Promise<Artifact> {
   const files: Files = new Map();
   await readArchive(bytes, (path, content) => files.set(path, content), { signal: options.signal });
-  return files.has(MANIFEST_FILE) ? readArtifact(bytes) : pack(withoutTopFolder(files), options);
+  if (files.has(MANIFEST_FILE)) return readArtifact(bytes);
+  return pack(options.keepPrivate ? withoutTopFolder(files) : packageInArchive(files), options);
 }
 
 /** Packs what npm would publish from a folder, with the dependencies that are installed there if they will do. */

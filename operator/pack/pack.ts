@@ -40,7 +40,7 @@ export async function pack(given: Files, options: PackOptions, directory?: strin
   if (buildsAddon(json, files)) throw new GraftError(FAULTS.NativeAddon, `${name} is a native addon`);
 
   // The bundle's own mistakes come first, as they are found without a registry.
-  const entries = findEntries(json, new Resolver(view));
+  const entries = findEntries(json, new Resolver(view), files);
   const analyses = await analyse([...files.keys()], view, pace);
   checkSyntax([...entries.main, ...entries.others], { analyses, files, resolver: new Resolver(view) });
 

@@ -7,9 +7,6 @@ import { ancestors, type FileView } from '../../runtime/protocol/packaging/resol
 import { decodeText } from '../values/text.ts';
 import type { Files } from './types.ts';
 
-/** Left out of folders and dependencies whatever package.json says, as they tend to hold credentials. */
-export const PRIVATE = /(^|\/)(\.env(\.[^/]*)?|\.npmrc|\.git)(\/|$)/;
-
 export const CODE_OR_JSON = /\.([cm]?[jt]sx?|json)$/;
 
 /** Checks the paths and sizes of a package's files, and turns its own code and JSON from UTF-16 into UTF-8. */

@@ -12,6 +12,8 @@ export interface PackOptions {
   workspace?: Workspace;
   /** Where npm's resolver keeps its temporary files; by default the system's folder for those. */
   scratchDirectory?: string;
+  /** Keeps an archive's private files, to make an artifact again that was first packed with them. */
+  keepPrivate?: boolean;
   signal?: AbortSignal;
 }
 

@@ -1,5 +1,5 @@
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import { packArchive, packFiles, type PackOptions } from '../pack/index.ts';
+import { ARCHIVE_NAME, packArchive, packFiles, type PackOptions } from '../pack/index.ts';
 import { type Lookup, sourceReference } from '../values/references.ts';
 import { checkArchive, digestMismatch, sha256 } from './digest.ts';
 import { FAULTS } from './faults.ts';
@@ -19,6 +19,7 @@ export interface Job {
   settings: SourceSettings;
   /** What the last download came to. */
   latest?: Origin;
+  keepPrivate?: PackOptions['keepPrivate'];
   signal: AbortSignal;
 }
 
@@ -53,7 +54,7 @@ function referencedData({ request, lookup }: Job): Data | undefined {
 
 function onlyArchive(data: Data): [string, Buffer] | undefined {
   const [first] = data;
-  return data.size === 1 && first && /\.(tgz|tar\.gz)$/.test(first[0]) ? first : undefined;
+  return data.size === 1 && first && ARCHIVE_NAME.test(first[0]) ? first : undefined;
 }
 
 async function packStoredArchive(job: Job, name: string, archive: Buffer): Promise<Artifact> {
@@ -98,11 +99,11 @@ async function fetchAndPack(job: Job, remote: Remote, session: Session): Promise
 }
 
 function packOptions(
-  { request, settings }: Job,
+  { request, settings, keepPrivate }: Job,
   { connections, signal }: Session,
   registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
 ): PackOptions {
   const npm = installOptions(registries, connections);
   const { scratchDirectory, workspace } = settings;
-  return { defaultName: request.defaultName, scratchDirectory, workspace, npm, signal };
+  return { defaultName: request.defaultName, scratchDirectory, workspace, keepPrivate, npm, signal };
 }

@@ -58,7 +58,11 @@ async function refetch(
   const deadline = Date.now() + settings.timeoutSeconds * 1000;
   while (lookUp(references, request)?.state === 'loading' && Date.now() < deadline) await delay(25, null, { signal });
 
-  const { artifact } = await obtain({ request, lookup: lookUp(references, request), settings, signal });
+  const job = { request, lookup: lookUp(references, request), settings, signal };
+  const { artifact } = await obtain(job);
   if (artifact?.digest === digest) return artifact;
+  // A stored plan may name an artifact from before private files were left out of archives.
+  const { artifact: whole } = await obtain({ ...job, keepPrivate: true });
+  if (whole?.digest === digest) return whole;
   throw new GraftError(FAULTS.SourceChanged, `${name} now packs to ${artifact?.digest}, not to ${digest} as it did.`);
 }

@@ -1,8 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
-import { packArchive, readArtifact } from '../../operator/pack/index.ts';
+import { describe, expect, test } from 'vitest';
+import { packArchive, packFiles, readArtifact } from '../../operator/pack/index.ts';
 import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
 import { faultOf, packed } from '../loader/harness.ts';
+import { serve, useTracker } from '../sources/harness.ts';
 import { tarOf } from './tar.ts';
 
 const options = { defaultName: 'sample' };
@@ -34,6 +36,38 @@ test('an artifact passes through with its digest, even when it was decompressed'
   });
 });
 
+describe('private files in an archive', () => {
+  const secret = { path: 'secret.yaml', content: 'kind: Secret\nstringData: { a: b }' };
+  const hidden = ['.env', 'lib/.env.local', '.npmrc', '.git/config', '.ssh/id'].map((path) => ({ path, content: 'a' }));
+  const archive = tarOf([index, secret, ...hidden].map((entry) => ({ ...entry, path: `hello/${entry.path}` })));
+
+  test('are left out', async () => {
+    const { digest } = await packArchive(tarOf([index]), options);
+    expect((await packArchive(archive, options)).digest).toBe(digest);
+  });
+
+  test('stay in an artifact that was packed with them, which can also be made again from its source', async () => {
+    const { digest, manifest, archive: artifact } = await packArchive(archive, { ...options, keepPrivate: true });
+    expect(gunzipSync(artifact).includes('.git/config')).toBe(true);
+    expect(await packArchive(artifact, options)).toEqual({ digest, manifest, archive: artifact });
+    const { url } = await serve((_, response) => response.end(archive));
+    const stored = { digest, manifest, pinned: { source: { url: { url } } } };
+    expect((await useTracker().tracker.refetch(stored, 'sample')).digest).toBe(digest);
+  });
+});
+
+test('files that compress to more than the limit are refused for that', async () => {
+  const noise = Buffer.alloc(ARCHIVE_LIMITS.archiveBytes + 2 ** 20, randomBytes(2 ** 16));
+  const files = new Map([
+    ['index.js', Buffer.from('')],
+    ['data.bin', noise],
+  ]);
+  expect(await faultOf(packFiles(files, options))).toMatchObject({
+    code: 'ArchiveOverLimit',
+    message: expect.stringContaining('64 MiB'),
+  });
+});
+
 const whole = tarOf([{ ...index, content: ' '.repeat(2000) }]);
 const manyFiles = () => tarOf(Array.from({ length: ARCHIVE_LIMITS.files + 1 }, (_, n) => ({ path: `f${n}` })));
 
@@ -50,6 +84,20 @@ test.each([
   ['a hard link', () => tarOf([index, { path: 'l', type: 'Link', linkpath: '../x' }]), 'ArchiveUnsafe', 'Link'],
   ['a file that is also a folder', () => tarOf([index, { path: 'index.js/a' }]), 'ArchiveUnsafe', 'both'],
   ['a web page', () => Buffer.from('<html>'.repeat(200)), 'ArchiveInvalid', 'not a whole tar'],
+  ['a sign-in page', () => Buffer.from('\n<!DOCTYPE html><p>Sign in'), 'ArchiveInvalid', 'is an HTML page'],
+  ['a gzipped page', () => gzipSync('<html>'), 'ArchiveInvalid', 'unpacks to a file that is an HTML page'],
+  ['a JSON error', () => Buffer.from('{"error":"denied"}'), 'ArchiveInvalid', 'is JSON'],
+  ['the bytes of a small zip', () => Buffer.from('504b03040a00', 'hex'), 'ArchiveInvalid', 'is a zip file'],
+  ['the bytes of a large zip', () => Buffer.alloc(4096, '504b03040a00', 'hex'), 'ArchiveInvalid', 'is a zip file'],
+  ['the bytes of xz', () => Buffer.from('fd377a585a00', 'hex'), 'ArchiveInvalid', 'with xz'],
+  ['base64', () => Buffer.from(gzipSync(whole).toString('base64')), 'ArchiveInvalid', 'base64'],
+  [
+    'a stray file beside its folder',
+    () => tarOf([{ path: '.DS_Store' }, { ...index, path: 'hello/index.js' }]),
+    'EntryMissing',
+    'The folder hello holds index.js, but .DS_Store lies beside it',
+  ],
+  ['an entry in capitals', () => tarOf([{ path: 'Index.js' }]), 'EntryMissing', 'though it has Index.js'],
   ['no bytes', () => Buffer.alloc(0), 'ArchiveInvalid', 'not a whole tar'],
   ['a cut tar', () => whole.subarray(0, 1024), 'ArchiveInvalid', 'ends early'],
   ['a cut tar in a whole gzip', () => gzipSync(whole.subarray(0, 1024)), 'ArchiveInvalid', 'not a whole tar'],

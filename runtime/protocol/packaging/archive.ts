@@ -6,6 +6,7 @@ import type { ReadEntry } from 'tar/read-entry';
 import { ARCHIVE_LIMITS, type Digest } from '../artifact.ts';
 import { GraftError } from '../fault.ts';
 import { FAULTS } from './faults.ts';
+import { kindOfFile } from './file-kinds.ts';
 import { Allowance, checkArchiveSize, overLimit, safePath } from './limits.ts';
 
 /** Below this size, a trip to the thread pool costs more than the work. */
@@ -37,6 +38,11 @@ export async function readArchive(
   const parser = new Parser({ strict: true, brotli: false, zstd: false });
   let tarBytes = 0;
   let complete = false;
+  let head: Buffer = Buffer.alloc(0);
+  const notTar = (reason: string, cause?: Error): GraftError => {
+    const kind = kindOfFile(head);
+    return invalid(kind ? `it ${isGzip(archive) ? 'unpacks to a file that is' : 'is'} ${kind}` : reason, cause);
+  };
   parser.on('eof', () => (complete = true));
   parser.on('entry', (entry: ReadEntry) => {
     if (FILE_TYPES.has(entry.type)) return collect(entry, allowance, onFile);
@@ -46,18 +52,19 @@ export async function readArchive(
     entry.resume();
   });
   parser.on('error', (error: Error) => {
-    throw invalid(error.message);
+    throw notTar(error.message, error);
   });
   for await (const chunk of inflate(archive)) {
     signal?.throwIfAborted();
-    if (tarBytes === 0 && isGzip(chunk)) throw invalid('it is compressed twice');
+    if (tarBytes === 0) head = chunk;
+    if (isGzip(head)) throw invalid('it is compressed twice');
     tarBytes += chunk.length;
     if (tarBytes > MAX_TAR_BYTES) throw overLimit('unpackedBytes');
     hash.update(chunk);
     if (!complete) parser.write(chunk);
   }
   // Gzip has its own end mark, and some published tarballs lack the tar's.
-  if (!complete && !isGzip(archive)) throw invalid('it ends early');
+  if (!complete && !isGzip(archive)) throw notTar('it ends early');
   parser.end();
   return `sha256:${hash.digest('hex')}`;
 }
@@ -76,7 +83,7 @@ async function* inflate(archive: Buffer): AsyncGenerator<Buffer> {
     else if (archive.length < SMALL_BYTES) yield* slices(gunzipSync(archive));
     else yield* createGunzip({ chunkSize: CHUNK_BYTES }).end(archive);
   } catch (error) {
-    throw invalid((error as Error).message);
+    throw invalid((error as Error).message, error);
   }
 }
 
@@ -91,6 +98,6 @@ export function isGzip(bytes: Buffer): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
 
-function invalid(reason: string): GraftError {
-  return new GraftError(FAULTS.ArchiveInvalid, `The archive is not a whole tar or .tgz file: ${reason}`);
+function invalid(reason: string, cause?: unknown): GraftError {
+  return new GraftError(FAULTS.ArchiveInvalid, `The archive is not a whole tar or .tgz file: ${reason}`, { cause });
 }
