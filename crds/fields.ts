@@ -44,7 +44,10 @@ export function together<T extends object>(first: keyof T & string, second: keyo
 export const text = (max: number): z.ZodString => z.string().min(1).max(max);
 export const integer = (min: number, max: number): z.ZodInt => z.int().min(min).max(max);
 
-export const objectName = text(253).regex(/^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/, 'must be a Kubernetes object name');
+export const objectName = text(253).regex(
+  /^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/,
+  'must be a Kubernetes object name: lower-case letters, digits, - and ., with a letter or digit at each end',
+);
 export const pid = text(253).regex(/^[^~\s]+$/, 'must hold no white space and no ~');
 
 /** A Runtime's Service takes its name. */

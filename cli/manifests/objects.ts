@@ -1,19 +1,12 @@
 import { z } from 'zod';
-import { objectName } from '../../crds/fields.ts';
-import {
-  API_VERSION,
-  type Deployable,
-  GROUP,
-  type GraftResource,
-  type Kind,
-  KINDS,
-  type ObjectMeta,
-} from '../../crds/index.ts';
+import { API_VERSION, type Deployable, type GraftResource, type ObjectMeta } from '../../crds/index.ts';
 import { type Fault, GraftError, type Json, type JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { type Line, toned } from '../output/text.ts';
 import { dataOf } from '../../operator/kube/objects.ts';
 import { isObject } from '../../operator/values/merge.ts';
+import { FREE_FORM } from './losses.ts';
+import { isManifest, readsKind, schemaFor } from './schemas.ts';
 import { parseYaml, type YamlDocument } from './yaml.ts';
 
 /** A Secret or a ConfigMap. */
@@ -40,74 +33,46 @@ export interface Manifests {
   faults: Fault[];
 }
 
-const texts = z.record(z.string(), z.string());
-const base64 = z
-  .string()
-  .transform((text) => text.replace(/[\r\n]/g, ''))
-  .pipe(z.base64());
-const metadata = z.object({
-  name: objectName,
-  namespace: z.string().optional(),
-  labels: texts.optional(),
-  annotations: texts.optional(),
-});
-const head = { apiVersion: z.literal('v1'), kind: z.string(), metadata, immutable: z.boolean().optional() };
-const encoded = z.record(z.string(), base64).optional();
-
-const DATA_SCHEMAS = {
-  Secret: z.strictObject({ ...head, type: z.string().optional(), data: encoded, stringData: texts.optional() }),
-  ConfigMap: z.strictObject({ ...head, data: texts.optional(), binaryData: encoded }),
-};
-
-function resourceSchema(kind: Kind): z.ZodType {
-  const spec = z.preprocess((value) => value ?? {}, KINDS[kind].spec);
-  return z
-    .strictObject({
-      apiVersion: z.literal(API_VERSION),
-      kind: z.string(),
-      metadata,
-      spec,
-      status: z.unknown().optional(),
-    })
-    .transform(({ status: _status, ...resource }) => resource);
-}
+type Item = Pick<YamlDocument, 'value' | 'locate'>;
 
 /** The API server drops a field that is null, but for those inside free-form values. */
 function withoutNulls(value: Json): Json {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (!isObject(value)) return value;
   const entries = Object.entries(value).filter(([, field]) => field !== null);
-  return Object.fromEntries(
-    entries.map(([key, field]) => [key, key === 'properties' || key === 'template' ? field : withoutNulls(field)]),
-  );
+  return Object.fromEntries(entries.map(([key, field]) => [key, FREE_FORM.has(key) ? field : withoutNulls(field)]));
 }
 
-function schemaFor({ apiVersion, kind }: JsonObject): z.ZodType | undefined {
-  if (typeof kind !== 'string' || typeof apiVersion !== 'string') {
-    return z.object({ apiVersion: z.string(), kind: z.string() });
+/** The objects of a document: itself, or the items of a List. */
+function* itemsOf({ value, locate }: Item): Generator<Item> {
+  if (!isObject(value) || !String(value.kind).endsWith('List') || !Array.isArray(value.items)) {
+    return yield { value, locate };
   }
-  if ((kind === 'Secret' || kind === 'ConfigMap') && !apiVersion.includes('/')) return DATA_SCHEMAS[kind];
-  if (!apiVersion.startsWith(GROUP)) return undefined;
-  return Object.hasOwn(KINDS, kind) ? resourceSchema(kind as Kind) : z.object({ kind: z.enum(Object.keys(KINDS)) });
+  const kind = String(value.kind).slice(0, -'List'.length);
+  for (const [index, item] of value.items.entries()) {
+    const typed = kind && isObject(item) ? { apiVersion: value.apiVersion ?? null, kind, ...item } : item;
+    yield* itemsOf({ value: typed, locate: (path) => locate(['items', index, ...path]) });
+  }
 }
 
-function collect({ value, locate }: YamlDocument, into: Manifests): void {
-  // YAML that is meant for another tool, such as a lockfile, has neither field.
-  if (!isObject(value) || (value.apiVersion === undefined && value.kind === undefined)) return;
-  if (String(value.kind).endsWith('List') && Array.isArray(value.items)) {
-    for (const [index, item] of value.items.entries()) {
-      const kind = String(value.kind).slice(0, -'List'.length);
-      const typed = kind && isObject(item) ? { apiVersion: value.apiVersion ?? null, kind, ...item } : item;
-      collect({ value: typed, locate: (path) => locate(['items', index, ...path]) }, into);
-    }
-    return;
-  }
+/** Says whether the object is one that Graft reads. */
+function collect({ value, locate }: Item, into: Manifests): boolean {
+  if (!isObject(value) || !isManifest(value)) return false;
   const written = withoutNulls(value) as JsonObject;
   const label = [written.kind, isObject(written.metadata) && written.metadata.name].filter(Boolean).join('/');
   const result = schemaFor(written)?.safeParse(written);
-  if (!result) into.foreign.push(label);
+  if (!result)
+    into.foreign.push(readsKind(String(written.kind)) ? `${label} of apiVersion ${written.apiVersion}` : label);
   else if (result.success) into.objects.push({ object: toObject(result.data), written, location: locate([]) });
   else into.faults.push(...result.error.issues.map((issue) => toFault(issue, label, locate)));
+  return result !== undefined;
+}
+
+/** What YAML loses matters only in Graft's objects, but a missing separator may have cost one of those. */
+function collectDocument(document: YamlDocument, into: Manifests): void {
+  if (document.joined) return void into.faults.push(document.joined);
+  const read = [...itemsOf(document)].map((item) => collect(item, into));
+  if (read.includes(true)) into.faults.push(...document.losses);
 }
 
 function toObject(parsed: unknown): GraftResource | DataObject {
@@ -128,7 +93,7 @@ function toFault(issue: z.core.$ZodIssue, label: string, locate: YamlDocument['l
 export function parseManifests(text: string, file: string): Manifests {
   const manifests: Manifests = { objects: [], foreign: [], faults: [] };
   try {
-    for (const document of parseYaml(text, file)) collect(document, manifests);
+    for (const document of parseYaml(text, file)) collectDocument(document, manifests);
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     manifests.faults.push(error.fault);
@@ -146,4 +111,4 @@ export const isDeployable = (object: GraftResource | DataObject): object is Depl
   !isData(object) && object.kind !== 'Runtime';
 
 export const skippedLine = (key: string): Line =>
-  toned('dim', `Skipping ${key}: Graft reads only its own kinds, Secrets and ConfigMaps.`);
+  toned('dim', `Skipping ${key}: Graft reads only ${API_VERSION}, Secrets and ConfigMaps.`);

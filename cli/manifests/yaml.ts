@@ -9,13 +9,18 @@ import {
   parseAllDocuments,
   type YAMLMap,
 } from 'yaml';
-import { GraftError, type Json } from '../../runtime/protocol/index.ts';
+import { type Fault, GraftError, type Json } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import { isObject } from '../../operator/values/merge.ts';
+import { findLosses, type Loss, missingSeparator } from './losses.ts';
 import { resolveScalar } from './scalars.ts';
 
 export interface YamlDocument {
   value: Json;
+  /** What reading would change or drop without a word: a number that is rounded, or a key that is repeated. */
+  losses: Fault[];
+  /** Set when this is two objects with no separator between them. */
+  joined?: Fault;
   /** `file:line:column` of the field at `path`, or of the nearest one above it that is written out. */
   locate(path: readonly PropertyKey[]): string;
 }
@@ -37,7 +42,19 @@ export function parseYaml(text: string, file: string): YamlDocument[] {
   return parseAllDocuments(text, options).map((document) => {
     const [error] = document.errors;
     if (error) refuse(error.message, error.pos[0]);
-    return { value: toJson(document, refuse), locate: (path) => at(offsetOf(document.contents, path)) };
+    const faultOf = ({ message, remedy, node }: Loss): Fault => ({
+      ...FAULTS.ManifestInvalid,
+      message: `${file}: ${message}`,
+      remedy,
+      location: at(startOf(node)),
+    });
+    const joined = missingSeparator(document.contents);
+    return {
+      value: toJson(document, refuse),
+      losses: findLosses(document).map(faultOf),
+      joined: joined && faultOf(joined),
+      locate: (path) => at(offsetOf(document.contents, path)),
+    };
   });
 }
 

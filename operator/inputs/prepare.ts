@@ -11,7 +11,7 @@ import { type Fault, GraftError, type JsonObject } from '../../runtime/protocol/
 import type { BundleInput, ConfigInput, Contents, Input } from '../plan/types.ts';
 import type { Packed, SourceState } from '../sources/types.ts';
 import type { Version } from '../store/types.ts';
-import { checkDepth } from '../values/limits.ts';
+import { checkProperties } from '../values/limits.ts';
 import type { References } from '../values/references.ts';
 import { resolveConfig } from '../values/resolve.ts';
 
@@ -94,7 +94,7 @@ function bundleInput(name: string, fields: BundleFields, { digest, manifest }: P
 }
 
 function featureConfig({ pid, factoryPid, name, properties }: FeatureSpec['configs'][number]): ConfigInput {
-  checkDepth(properties);
+  checkProperties(properties);
   const target = factoryPid === undefined ? { pid: pid! } : { pid: factoryPid, instance: name };
   return { ...target, properties: properties as JsonObject, secrets: [], secretPaths: [] };
 }

@@ -10,5 +10,6 @@ export const FAULTS = defineFaults({
       'End the key in .properties, .cfg, .env, .json, .yaml or .yml, or take it as one value with secretKeyRef or configMapKeyRef.',
   },
   InvalidValuesFile: { remedy: 'Correct the file in its Secret or ConfigMap.' },
+  NumberInexact: { remedy: 'Put the number in quotes. JavaScript holds whole numbers exactly only up to 2^53.' },
   ValuesTooLarge: { remedy: 'Keep configuration small, and ship large data as files of a bundle.' },
 });

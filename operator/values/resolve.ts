@@ -3,7 +3,7 @@ import { type Fault, GraftError, type Json, type JsonObject } from '../../runtim
 import type { ConfigInput } from '../plan/types.ts';
 import { FAULTS } from './faults.ts';
 import { parseValuesFile } from './files.ts';
-import { checkDepth, checkReferencedSize } from './limits.ts';
+import { checkProperties, checkReferencedSize } from './limits.ts';
 import { isObject, mergeProperties } from './merge.ts';
 import { type Lookup, type Reference, type References, sourceReference } from './references.ts';
 import { decodeText } from './text.ts';
@@ -38,7 +38,7 @@ export function resolveConfig({ metadata, spec }: ManagedServiceConfig, referenc
   const lookups = spec.valuesFrom.map((source) => references.get(referenceOf(source)));
   if (lookups.some(({ state }) => state === 'loading')) return { state: 'pending' };
   try {
-    checkDepth(spec.properties);
+    checkProperties(spec.properties);
     checkReferencedSize(spec.valuesFrom.reduce((sum, source, index) => sum + sizeOf(source, lookups[index]!), 0));
     const layers = spec.valuesFrom.map((source, index) => ({
       values: read(source, lookups[index]!),

@@ -65,6 +65,27 @@ items:
     expect(data.map((each) => [...each.data].sort().join(' '))).toEqual(['a,a b,text', 'a,text b,a']);
   });
 
+  test.each([
+    ['ApiVersion: graft.dev/v1alpha1\nKind: Bundle', /written as ApiVersion.*written as Kind/],
+    ['metadata: { name: a }\nspec: { source: {} }', /apiVersion: is missing.*kind: is missing/],
+  ])('does not pass over %j', (text, expected) => {
+    expect(JSON.stringify(read(text).faults)).toMatch(expected);
+  });
+
+  test("finds no fault with other tools' YAML, and names the group of a kind that has one of our names", () => {
+    const others = 'apiVersion: trust.example.com/v1\nkind: Bundle\nmetadata: { name: a }';
+    expect(read(`maximum: 9223372036854775807\na: 1\na: 2\n---\n${others}`)).toEqual({
+      objects: [],
+      faults: [],
+      foreign: ['Bundle/a of apiVersion trust.example.com/v1'],
+    });
+  });
+
+  test('reads what kubectl prints, without the metadata that the server sets', () => {
+    const { objects } = read(HEAD.replace('name: a', 'name: a, uid: u, generation: 2, creationTimestamp: null'));
+    expect(objects[0].object.metadata).toEqual({ name: 'a' });
+  });
+
   const bomb = Array.from({ length: 9 }, (_, n) => `a${n + 1}: &a${n + 1} [${Array(9).fill(`*a${n}`)}]`).join('\n');
   test.each([
     [`${HEAD}spec:\n\tpid: a`, /^a\.yaml:5:1 .*Tabs/],
@@ -81,6 +102,20 @@ items:
       'apiVersion: v1\nkind: Secret\nmetadata: { name: s }\ndata:\n  key: not base64!',
       /^a\.yaml:5:3 .*base64-encoded string Correct/,
     ],
+    [withProperties('{ id: 1234567890123456789 }'), /^a\.yaml:5:21 .*quote it/],
+    [withProperties('{ 0xEEEEEEEEEEEEEEEE: a }'), /quote it/],
+    [`${HEAD}${HEAD}`, /^a\.yaml:4:1 .*repeated \(apiVersion, kind, metadata\).*---/],
+    [`${HEAD}kind: Service\napiVersion: v1`, /^a\.yaml:4:1 .*---/],
+    [`${HEAD}spec: { pid: a }\nspec: { pid: b }`, /^a\.yaml:5:1 .*spec is repeated/],
+    [`${HEAD}spec:\n  valuesFrom:\n  - secretRef: { name: a }\n    secretRef: { name: b }`, /^a\.yaml:7:5 .*"- "/],
+    [HEAD.replace('graft.dev', 'graft.io'), /^a\.yaml:1:1 .*apiVersion: .*graft\.dev\/v1alpha1/],
+    [HEAD.replace('graft.dev/v1alpha1', 'v1'), /apiVersion: .*graft\.dev\/v1alpha1/],
+    [HEAD.replace('graft.dev/v1alpha1', 'apps/v1'), /apiVersion: .*graft\.dev\/v1alpha1/],
+    [HEAD.replace('kind', 'Kind'), /kind: is written as Kind/],
+    [HEAD.replace('name: a', 'name: MyConfig'), /metadata\.name: .*lower-case letters/],
+    [HEAD.replace('name: a', 'name: a, namepsace: b'), /namepsace/],
+    ['apiVersion: v1\nkind: Configmap\nmetadata: { name: a }', /^a\.yaml:2:1 .*kind: .*"ConfigMap"/],
+    ['apiVersion: v1\nkind: secrets\nmetadata: { name: a }', /kind: .*"Secret"/],
     [withProperties('&a { again: *a }'), /contains itself/],
     [withProperties('{ a: .inf }'), /no number \.inf/],
     [`a0: &a0 x\n${bomb}`, /expands to more than/],

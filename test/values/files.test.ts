@@ -63,6 +63,21 @@ describe.each(SAMPLES)('%s', (name, text, expected) => {
   });
 });
 
+it.each([
+  ['on = 1\nv = x${on:+y}${off:+z}', 'xy'],
+  ['e =\nv = ${e:-1}${e:+2}${e}', '1'],
+  ['b = /b\nv = ${a:-${b}/c} ${a:-${karaf.home}}', '/b/c ${karaf.home}'],
+  ['zone = eu\nhost.eu = h\nv = ${host.${zone}} ${host.${other}}', 'h ${host.${other}}'],
+  [String.raw`a = 1${'\n'}v = $\\{a\\} $\{a\} C:\\dir } $${'{'}a`, '${a} 1 C:\\dir } ${a'],
+  [String.raw`a = $\\{b\\}${'\n'}b = 1${'\n'}v = $${'{'}a}`, '${b}'],
+  ['v = 1,\\\n  # 2,\\\n! 3,\n  4\n# note\\\nw = 5', '1,4'],
+  ['n = I"4"\nv = "${n}${m:-2}"', '42'],
+  ['n = "4"\nv = L["${n}2", \\\n# "3", \\\n"1"]', [42, 1]],
+  [String.raw`a = "1"${'\n'}v = "$\{a\} $\\{a\\} \\\\host"`, '${a} ${a} \\\\host'],
+  ['v = F["1036831949", "-1077936128", "0", "2.5"]', [0.1, -1.5, 0, 2.5]],
+  ['v = d"4591870180066957722"', 0.1],
+])('reads %j as Karaf does', (text, value) => expect(parse('a.cfg', text).v).toEqual(value));
+
 it.each(['a.properties', 'a.cfg', 'a.env', 'a.yaml'])('reads %s with nothing but a comment', (name) => {
   expect(parse(name, '# note\n')).toEqual({});
 });
@@ -99,6 +114,9 @@ it.each(
     ['a.cfg', 'a=${a}', 'line 1: a ${placeholder} leads back'],
     ['a.cfg', `k0=x\n${doubling((i, j) => `k${i}=\${k${j}}\${k${j}}`)}`, 'expand to more'],
     ['a.cfg', 'a=I"x"', 'line 1: a value that is marked as a number'],
+    ['a.cfg', 'a=F"4294967296"', 'line 1: a value that is marked as a number'],
+    ['a.cfg', `a=1,\\\n#\n2\nb=${'${'.repeat(1000)}`, 'line 4: values are nested'],
+    ['a.yaml', 'a: 0xeeeeeeeeeeeeeeee', 'line 1: a number is too large'],
     ['a.env', 'A=1\nB\n', 'line 2: expected NAME=value'],
     ['a.env', 'A=1\nB="x\nC=2', 'line 2: a quote is not closed'],
     ['a.env', 'A="x"y', 'line 1: text follows a closing quote'],

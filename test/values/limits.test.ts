@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { prepare } from '../../operator/inputs/prepare.ts';
+import { checkProperties } from '../../operator/values/limits.ts';
 import { config, feature } from '../support/resources.ts';
 
 const nested = (depth) => JSON.parse(`${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`);
@@ -38,4 +39,9 @@ it('refuses references that read over 1 MiB together, and counts no key that is 
 it('refuses YAML whose aliases multiply a long value', () => {
   const files = { 'a.yaml': `a: &a ${'a'.repeat(200_000)}\nb: [${Array(50).fill('*a')}]` };
   expect(prepared(reading('a.yaml'), files).fault.message).toContain('expands too far');
+});
+
+it('refuses a whole number that was rounded on its way from the API server, and takes one that was not', () => {
+  expect(() => checkProperties(JSON.parse('{ "a": [{ "id": 1234567890123456789 }] }'))).toThrow('The property id is');
+  expect(() => checkProperties({ a: Number.MAX_SAFE_INTEGER, b: 1e18, c: Math.PI * 1e30 })).not.toThrow();
 });

@@ -18,5 +18,5 @@ export const INEXACT_NUMBER = 'a number is too large or not finite; put it in qu
 
 /** Whether a number as written survives JSON. One with a point or an exponent is approximate anyway. */
 export function isExact(value: number, source: string): boolean {
-  return Number.isSafeInteger(value) || (Number.isFinite(value) && /[.e]/i.test(source));
+  return Number.isSafeInteger(value) || (Number.isFinite(value) && /^[^x]*[.e]/i.test(source));
 }
