@@ -84,6 +84,7 @@ export const runningBundle = {
         }),
         'What it waits for.',
       ),
+      provides: list(line('A service name.'), 'What it would register, were it active.'),
       message: line('Why it is not active.').optional(),
     }),
     'Its components.',

@@ -45,9 +45,11 @@ export class ComponentDirectory {
   report(owner: Owner): ComponentReport[] {
     return [...this.#byOwner.get(owner)].flatMap((component) => {
       const slots = component.slots.size > 0 ? [...component.slots.values()] : [undefined];
+      const provides = component.blueprint.provides.map(({ service }) => service);
       return slots.map((slot) => ({
         name: component.blueprint.definition.name,
         ...(slot?.name !== undefined && { instance: slot.name }),
+        ...(!slot?.active && provides.length > 0 && { provides }),
         ...this.#stateOf(component, slot),
       }));
     });

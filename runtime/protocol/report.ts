@@ -19,6 +19,8 @@ export interface ComponentReport {
   state: 'Active' | 'Idle' | 'Waiting' | 'Failed';
   /** What a waiting component lacks. */
   missing?: { kind: 'service' | 'config'; name: string; filter?: string }[];
+  /** The services that it would register, were it active. */
+  provides?: string[];
   /** For people: what it waits for, the cycle that it is in, or why it failed. */
   message?: string;
 }

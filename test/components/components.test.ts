@@ -96,6 +96,7 @@ describe('a component', () => {
       {
         name: 'c',
         state: 'Waiting',
+        provides: ['outer'],
         missing: [{ kind: 'service', name: 's', filter: '(on=true)' }],
         message: 'Waiting for service "s" (on=true)',
       },

@@ -800,6 +800,14 @@ spec:
                                     type: string
                                     maxLength: 4096
                                     description: The filter that the service must match.
+                            provides:
+                              maxItems: 100
+                              type: array
+                              description: What it would register, were it active.
+                              items:
+                                type: string
+                                maxLength: 4096
+                                description: A service name.
                             message:
                               type: string
                               maxLength: 4096
