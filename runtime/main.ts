@@ -1,5 +1,5 @@
 // The process of a runtime pod: node dist/runtime/main.js
-import { Assembly } from './embed/assembly.ts';
+import { RuntimeProcess } from './embed/runtime-process.ts';
 import { createServer } from './http/node-http.ts';
 import { FAULTS } from './pod/faults.ts';
 import { closeIdleConnections } from './pod/idle-connections.ts';
@@ -16,8 +16,8 @@ const KEEP_ALIVE_MS = 620_000;
 
 async function start(): Promise<Announcement> {
   const settings = readSettings(process.env);
-  const assembly = new Assembly(settings);
-  const { log, host } = assembly.core;
+  const runtime = new RuntimeProcess(settings);
+  const { log, host } = runtime.parts;
   // The loader has taken the bundles' own errors by now. No other is worth the requests that an exit would fail.
   const survive = (error: unknown): void => {
     log.error({ err: error }, 'An uncaught error came from no known bundle');
@@ -27,16 +27,16 @@ async function start(): Promise<Announcement> {
 
   const server = createServer({ keepAliveTimeout: 0 });
   closeIdleConnections(server, KEEP_ALIVE_MS, host.http.connections);
-  assembly.mount(server);
+  runtime.mount(server);
   const http = await listen(server, 'HTTP', settings.ports.http, settings.bindAddress);
-  assembly.pod = new Pod(assembly.core, settings);
-  const ports = { http, ...(await assembly.pod.open()) };
+  runtime.pod = new Pod(runtime.parts, settings);
+  const ports = { http, ...(await runtime.pod.open()) };
   log.info({ ports }, 'The runtime is listening');
 
   let ending: Promise<unknown> | undefined;
   onSignal = (signal) => {
     log.info({ signal }, 'Shutting down');
-    ending ??= assembly
+    ending ??= runtime
       .shutDown()
       .catch(survive)
       .then(() => process.exit(0));

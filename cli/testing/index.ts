@@ -9,9 +9,9 @@ import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { packDirectory } from '../../operator/pack/index.ts';
+import { Queue } from '../../runtime/base/async.ts';
 import { deploy } from '../../runtime/embed/deployment.ts';
-import { Queue } from '../../runtime/host/waiting.ts';
-import { createCore } from '../../runtime/pod/core.ts';
+import { createHostParts } from '../../runtime/host/parts.ts';
 import type { Artifact, JsonObject } from '../../runtime/protocol/index.ts';
 import { inject } from './inject.ts';
 import type { StartOptions, TestBundle } from './types.ts';
@@ -26,13 +26,13 @@ export async function startBundle(directory: string | URL, options: StartOptions
   );
   const store = await mkdtemp(join(tmpdir(), 'graft-test-'));
   const logs: Record<string, unknown>[] = [];
-  const core = createCore({
+  const parts = createHostParts({
     directory: store,
     packages: { names: installedPeers(artifacts, folders[0]!), directory: folders[0] },
     logLevel: 'trace',
     logStream: { write: (line) => void logs.push(JSON.parse(line)) },
   });
-  const { host } = core;
+  const { host } = parts;
   host.traceRequests();
   const server = createServer((request, response) => host.http.handle(request, response));
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());
@@ -45,7 +45,7 @@ export async function startBundle(directory: string | URL, options: StartOptions
       const next = Object.fromEntries(
         entries.flatMap(([key, value]) => (value ? [[key, structuredClone(value)]] : [])),
       );
-      await deploy(core, { bundles: artifacts.map(({ archive }) => archive), configs: next });
+      await deploy(parts, { bundles: artifacts.map(({ archive }) => archive), configs: next });
       configs = next;
     });
   const stop = async (): Promise<void> => {

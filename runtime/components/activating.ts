@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Owner } from '../host/owner.ts';
-import type { Scope } from '../host/scope.ts';
+import type { Owner } from '../deploy/owner.ts';
+import type { Scope } from '../scope/scope.ts';
 
 /** Emptied when the callback ends, since the timers and sockets that it made inherit it. */
 const storage = new AsyncLocalStorage<{ scope: Scope | undefined }>();

@@ -1,6 +1,6 @@
 import type { BundleContext } from '../api/context.ts';
 import type { Registration } from '../api/registration.ts';
-import type { Scope } from '../host/scope.ts';
+import type { Scope } from '../scope/scope.ts';
 import type { Query } from '../services/query.ts';
 import { type Blueprint, blueprintOf, type Definition } from './definition.ts';
 import { Slot, type SlotHost } from './slot.ts';
@@ -63,7 +63,7 @@ export class Component implements SlotHost {
       await slot.configure(value === null && this.blueprint.config?.required ? undefined : { value });
     } finally {
       if (name !== undefined && !slot.config) this.slots.delete(name);
-      this.root.owner.changed();
+      this.root.owner.reportChanged();
     }
   }
 }

@@ -1,7 +1,7 @@
 import type { ComponentConfig, Provision, Requirement, Requirements } from '../api/components.ts';
 import type { BundleContext } from '../api/context.ts';
-import type { Target } from '../config/listener.ts';
-import { expectArgument, expectFunction, expectName } from '../host/arguments.ts';
+import { expectArgument, expectFunction, expectName } from '../base/arguments.ts';
+import type { ConfigTarget } from '../config/listener.ts';
 
 /** A component as a bundle declares it, without the types that only serve its author. */
 export interface Definition {
@@ -19,7 +19,7 @@ export interface Blueprint {
   definition: Definition;
   requires: (Requirement & { key: string })[];
   provides: Provision<unknown>[];
-  config: Omit<Target, 'receive'> | undefined;
+  config: Omit<ConfigTarget, 'receive'> | undefined;
 }
 
 export function blueprintOf(definition: Definition): Blueprint {

@@ -1,6 +1,6 @@
 import type { Registration } from '../api/registration.ts';
-import { Groups } from '../host/groups.ts';
-import type { Owner } from '../host/owner.ts';
+import { MultiMap } from '../base/collections.ts';
+import type { Owner } from '../deploy/owner.ts';
 import type { ComponentReport } from '../protocol/index.ts';
 import { filterText } from '../services/filter.ts';
 import type { Component } from './component.ts';
@@ -9,7 +9,7 @@ import { wraps } from './wrapping.ts';
 
 /** All components, so that it can say why one is not active. */
 export class ComponentDirectory {
-  readonly #byOwner = new Groups<Owner, Component>();
+  readonly #byOwner = new MultiMap<Owner, Component>();
   /** The live ones that would provide a service but lack one. Only they can be in a cycle. */
   readonly #blocked = new Set<Component>();
   #recheckQueued = false;
@@ -18,9 +18,9 @@ export class ComponentDirectory {
     const { root } = component;
     const changed = (): void => this.changed(component);
     this.#byOwner.add(root.owner, component);
-    root.announcers.add(changed);
+    root.visibilityListeners.add(changed);
     return root.own(() => {
-      root.announcers.delete(changed);
+      root.visibilityListeners.delete(changed);
       this.#byOwner.delete(root.owner, component);
       changed();
     });
@@ -28,7 +28,7 @@ export class ComponentDirectory {
 
   changed(component: Component): void {
     const { root, blueprint } = component;
-    root.owner.changed();
+    root.owner.reportChanged();
     const live = root.phase === 'live' && this.#byOwner.get(root.owner).has(component);
     const blocked = live && blueprint.provides.length > 0 && !component.satisfied;
     if (blocked === this.#blocked.has(component)) return;
@@ -38,7 +38,7 @@ export class ComponentDirectory {
     this.#recheckQueued = true;
     queueMicrotask(() => {
       this.#recheckQueued = false;
-      for (const other of this.#blocked) other.root.owner.changed();
+      for (const other of this.#blocked) other.root.owner.reportChanged();
     });
   }
 

@@ -1,11 +1,11 @@
 import type { BundleContext } from '../api/context.ts';
 import type { ServiceProperties, ServiceRegistration } from '../api/services.ts';
-import { Scope } from '../host/scope.ts';
-import { within } from '../host/waiting.ts';
+import { within } from '../base/async.ts';
 import { GraftError } from '../protocol/index.ts';
-import { Offer } from '../services/offer.ts';
+import { Scope } from '../scope/scope.ts';
 import type { Query } from '../services/query.ts';
 import { createReference, createReferenceList } from '../services/reference.ts';
+import { RegisteredService } from '../services/registered-service.ts';
 import { runAs } from './activating.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
@@ -34,7 +34,7 @@ export class Instance {
 
   /** Runs `activate`, and waits until all that it registered can serve. Nobody else sees any of it yet. */
   async activate(config: unknown, context: BundleContext): Promise<void> {
-    const seconds = this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+    const seconds = this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
     const activation = this.#activate(config, context);
     // Staging has a timeout of its own.
     if (!this.scope.owner.root.committed) return activation;
@@ -45,7 +45,7 @@ export class Instance {
 
   async modify(config: unknown): Promise<void> {
     const modification = runAs(this.scope, () => this.#blueprint.definition.modified?.(this.#value, config));
-    const seconds = this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+    const seconds = this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
     const returned = within(seconds, modification, { ref: false });
     this.scope.calls.add('modified', returned);
     if (!(await returned)) {
@@ -70,12 +70,17 @@ export class Instance {
     }
     this.#registrations = provides.map(({ service: name, ranking, properties }) => {
       const described = this.#described(typeof properties === 'function' ? properties(config) : properties);
-      const offer = new Offer(scope, name, { service: value as object }, { ranking, properties: described });
-      if (wraps(this.#blueprint, name)) offer.wrapper = definition.name;
-      return scope.owner.framework.services.add(offer);
+      const provider = new RegisteredService(
+        scope,
+        name,
+        { service: value as object },
+        { ranking, properties: described },
+      );
+      if (wraps(this.#blueprint, name)) provider.wrapper = definition.name;
+      return scope.owner.framework.services.add(provider);
     });
     await scope.settle();
-    const fault = scope.refusals[0]?.fault;
+    const fault = scope.startFailures[0]?.fault;
     if (fault) throw new GraftError(fault, fault.message);
   }
 

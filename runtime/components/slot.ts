@@ -1,7 +1,7 @@
 import type { BundleContext } from '../api/context.ts';
-import type { Scope } from '../host/scope.ts';
-import { backOff, ignore, Queue } from '../host/waiting.ts';
+import { backOff, ignore, Queue } from '../base/async.ts';
 import { type Fault, GraftError } from '../protocol/index.ts';
+import type { Scope } from '../scope/scope.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
 import { Instance } from './instance.ts';
@@ -67,7 +67,7 @@ export class Slot {
         if (before) this.review();
         throw error;
       } finally {
-        this.#host.root.owner.changed();
+        this.#host.root.owner.reportChanged();
       }
     });
   }
@@ -98,12 +98,12 @@ export class Slot {
     if (!this.#wanted) return;
     const { owner } = this.#host.root;
     const old = this.#instance?.scope;
-    const halt = old && owner.exclusive ? owner.framework.switchboard.halt([old]) : undefined;
+    const earlyStop = old && owner.exclusive ? owner.framework.cutover.stopEarly([old]) : undefined;
     try {
-      if (owner.exclusive) await Promise.all([halt?.stopped, this.#vacated]);
+      if (owner.exclusive) await Promise.all([earlyStop?.stopped, this.#vacated]);
       if (this.#wanted) await this.#build();
     } catch (error) {
-      if (halt && lastGood) {
+      if (earlyStop && lastGood) {
         this.config = lastGood;
         await this.#vacated;
         // If this fails too, a later review tries again and reports it.
@@ -111,32 +111,32 @@ export class Slot {
       }
       throw error;
     } finally {
-      if (this.#instance?.scope.halted) this.#deactivate();
-      halt?.resume();
+      if (this.#instance?.scope.stoppedEarly) this.#deactivate();
+      earlyStop?.resume();
     }
   }
 
   async #build(): Promise<void> {
     const { root, blueprint } = this.#host;
-    const { switchboard } = root.owner.framework;
+    const { cutover } = root.owner.framework;
     const next = new Instance(root, blueprint, this.name);
     const outgoing = (): Scope[] => (this.#instance ? [this.#instance.scope] : []);
     try {
       await next.activate(this.config?.value, this.#host.contextFor(next.scope));
       if (!this.#wanted || !next.scope.active) return this.#retire(next);
-      const [conflict] = root.committed ? switchboard.conflicts([next.scope], outgoing()) : [];
+      const [conflict] = root.committed ? cutover.conflicts([next.scope], outgoing()) : [];
       if (conflict) throw new GraftError(conflict[1], conflict[1].message);
     } catch (error) {
       this.#retire(next);
       // It may well throw when a provider leaves under it, and that only makes it wait.
       if (!this.#wanted) return;
-      this.fault = root.owner.explain(error, FAULTS.ComponentFailed, this.#label);
+      this.fault = root.owner.describeError(error, FAULTS.ComponentFailed, this.#label);
       throw new GraftError(this.fault, this.fault.message);
     }
     const old = outgoing();
     this.#instance = next;
     this.#reset();
-    switchboard.switch([next.scope], old);
+    cutover.switch([next.scope], old);
     this.review();
   }
 
@@ -149,19 +149,19 @@ export class Slot {
 
   #retire({ scope }: Instance): void {
     this.#vacated = Promise.all([this.#vacated, scope.closed]).then(() => undefined);
-    scope.owner.framework.switchboard.switch([], [scope]);
+    scope.owner.framework.cutover.switch([], [scope]);
   }
 
   #reset(): void {
     clearTimeout(this.#retry);
     this.fault = undefined;
-    this.#host.root.owner.changed();
+    this.#host.root.owner.reportChanged();
   }
 
   #failed(fault: Fault, attempt: number): void {
     const { root } = this.#host;
-    if (root.refuse(fault) || !root.active) return;
-    root.owner.charge(new GraftError(fault, fault.message));
+    if (root.failStart(fault) || !root.active) return;
+    root.owner.reportUncaught(new GraftError(fault, fault.message));
     clearTimeout(this.#retry);
     this.#retry = backOff(attempt, () => this.review(attempt + 1));
   }

@@ -1,5 +1,5 @@
 import type { Requirement } from '../api/components.ts';
-import type { Scope } from '../host/scope.ts';
+import type { Scope } from '../scope/scope.ts';
 import { Query } from '../services/query.ts';
 import type { Blueprint } from './definition.ts';
 

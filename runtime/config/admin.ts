@@ -1,10 +1,10 @@
 import type { Registration } from '../api/registration.ts';
-import { expectArgument, expectName } from '../host/arguments.ts';
-import { Groups } from '../host/groups.ts';
-import type { Owner } from '../host/owner.ts';
-import type { Scope } from '../host/scope.ts';
+import { expectArgument, expectName } from '../base/arguments.ts';
+import { MultiMap } from '../base/collections.ts';
+import type { Owner } from '../deploy/owner.ts';
 import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
-import { Listener, type Target, type Values } from './listener.ts';
+import type { Scope } from '../scope/scope.ts';
+import { Listener, type ConfigTarget, type Values } from './listener.ts';
 
 /** Each config that differs, with its new value, or undefined if it is deleted. */
 export type ConfigChanges = ReadonlyMap<ConfigKey, PlannedConfig | undefined>;
@@ -15,18 +15,18 @@ export interface Rejection {
   fault: Fault;
 }
 
-/** The configs and their listeners. A change is proposed, validated and delivered, then committed or put back. */
+/** The configs and their listeners. A change is proposed, validated and delivered, then committed or reverted. */
 export class ConfigAdmin implements Values {
   readonly #committed = new Map<ConfigKey, PlannedConfig>();
   /** The committed keys, and the listeners, by {@link addressOf}. */
-  readonly #keys = new Groups<string, ConfigKey>();
-  readonly #listeners = new Groups<string, Listener>();
-  readonly #byScope = new Groups<Scope, Listener>();
+  readonly #keys = new MultiMap<string, ConfigKey>();
+  readonly #listeners = new MultiMap<string, Listener>();
+  readonly #byScope = new MultiMap<Scope, Listener>();
   #proposed: ConfigChanges = new Map();
   /** Staged bundles see the proposal from the start, and running ones from its delivery. */
   #delivered = false;
 
-  listen(scope: Scope, target: Target): Registration {
+  listen(scope: Scope, target: ConfigTarget): Registration {
     const { pid, factory, schema } = target;
     expectName(pid, 'A PID');
     expectArgument(!pid.includes('~'), `The PID "${pid}" cannot hold a ~`);
@@ -38,12 +38,12 @@ export class ConfigAdmin implements Values {
       listener.close();
       this.#listeners.delete(address, listener);
       this.#byScope.delete(scope, listener);
-      scope.owner.changed();
+      scope.owner.reportChanged();
     });
     this.#listeners.add(address, listener);
     this.#byScope.add(scope, listener);
     scope.owner.need('pids', pid);
-    scope.owner.changed();
+    scope.owner.reportChanged();
     for (const key of factory ? this.#instances(address) : [pid]) this.#deliverFirst(listener, key, factory);
     return registration;
   }
@@ -86,12 +86,12 @@ export class ConfigAdmin implements Values {
     this.#close();
     for (const [listener, key] of concerned) {
       if (!listener.hasSeen(key, this.#committed.get(key))) void listener.sync(key);
-      if (listener.rejections.length > 0) listener.scope.owner.changed();
+      if (listener.rejections.length > 0) listener.scope.owner.reportChanged();
     }
   }
 
   /** Drops the proposal. Resolves when those that took it have the committed values again. */
-  putBack(): Promise<unknown> {
+  revert(): Promise<unknown> {
     const concerned = this.#delivered ? this.#concerned() : [];
     this.#close();
     return Promise.all(concerned.map(([listener, key]) => listener.sync(key)));
@@ -111,7 +111,7 @@ export class ConfigAdmin implements Values {
   #deliverFirst(listener: Listener, key: ConfigKey, factory: boolean): void {
     const { scope } = listener;
     const delivery = listener.sync(key).then((fault) => {
-      if (fault && !(factory && scope.owner.tolerated)) scope.refuse(fault, this.wanted(scope, key) && key);
+      if (fault && !(factory && scope.owner.tolerated)) scope.failStart(fault, this.wanted(scope, key) && key);
     });
     scope.hold(`the callback for config "${key}"`, delivery);
   }

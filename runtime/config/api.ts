@@ -1,6 +1,6 @@
 import type { ConfigApi } from '../api/config.ts';
-import { expectFunction } from '../host/arguments.ts';
-import type { Scope } from '../host/scope.ts';
+import { expectFunction } from '../base/arguments.ts';
+import type { Scope } from '../scope/scope.ts';
 
 export function configApi(scope: () => Scope): ConfigApi {
   const { config } = scope().owner.framework;

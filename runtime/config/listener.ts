@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Schema } from '../api/config.ts';
-import type { Scope } from '../host/scope.ts';
-import { backOff, ignore, Queue, within } from '../host/waiting.ts';
+import { backOff, ignore, Queue, within } from '../base/async.ts';
 import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
+import type { Scope } from '../scope/scope.ts';
 import { FAULTS } from './faults.ts';
 import { defaultsOf, validate } from './validation.ts';
 
-export interface Target {
+export interface ConfigTarget {
   pid: string;
   factory: boolean;
   schema?: Schema | undefined;
@@ -32,7 +32,7 @@ interface Accepted {
 /** Brings one callback up to date with its configs. It looks at the value when its turn comes, so it never goes back. */
 export class Listener {
   readonly scope: Scope;
-  readonly #target: Target;
+  readonly #target: ConfigTarget;
   readonly #values: Values;
   readonly #queue = new Queue();
   readonly #accepted = new Map<ConfigKey, Accepted>();
@@ -42,7 +42,7 @@ export class Listener {
   >();
   #closed = false;
 
-  constructor(scope: Scope, target: Target, values: Values) {
+  constructor(scope: Scope, target: ConfigTarget, values: Values) {
     this.scope = scope;
     this.#target = target;
     this.#values = values;
@@ -65,7 +65,7 @@ export class Listener {
       const valid = !config || (await within(this.#seconds, validate(this.#target.schema, key, config.properties)));
       return valid ? undefined : this.#timedOut(key);
     } catch (error) {
-      return this.#explain(key, error);
+      return this.#describe(key, error);
     }
   }
 
@@ -81,7 +81,7 @@ export class Listener {
         this.#clear(key);
         return undefined;
       } catch (error) {
-        const fault = this.#explain(key, error);
+        const fault = this.#describe(key, error);
         // The same value may pass later if a callback threw, but not if the schema refused it.
         return this.#reject(key, config, fault, fault.code === FAULTS.ConfigInvalid.code ? undefined : attempt);
       }
@@ -102,7 +102,7 @@ export class Listener {
   }
 
   get #seconds(): number {
-    return this.scope.owner.framework.switchboard.limits.startTimeoutSeconds;
+    return this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
   }
 
   /** @returns what the callback has afterwards, which is nothing for an instance that is gone. */
@@ -152,17 +152,17 @@ export class Listener {
     const timer = attempt === undefined ? undefined : backOff(attempt, () => void this.sync(key, attempt + 1));
     this.#rejected.set(key, { config, fault, timer });
     this.scope.owner.logFault('warn', fault);
-    this.scope.owner.changed();
+    this.scope.owner.reportChanged();
     return fault;
   }
 
   #clear(key: ConfigKey): void {
     clearTimeout(this.#rejected.get(key)?.timer);
-    if (this.#rejected.delete(key)) this.scope.owner.changed();
+    if (this.#rejected.delete(key)) this.scope.owner.reportChanged();
   }
 
-  #explain(key: ConfigKey, error: unknown): Fault {
-    const fault = this.scope.owner.explain(error, FAULTS.ConfigRejected, `config "${key}"`);
+  #describe(key: ConfigKey, error: unknown): Fault {
+    const fault = this.scope.owner.describeError(error, FAULTS.ConfigRejected, `config "${key}"`);
     return fault.code === FAULTS.ConfigInvalid.code ? { ...FAULTS.ConfigInvalid, message: fault.message } : fault;
   }
 }

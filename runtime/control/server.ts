@@ -4,12 +4,12 @@ import { createServer, type Server } from 'node:tls';
 import type { Logger } from 'pino';
 import { CONTROL_NAMES, GraftError } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
-import { type Admit, Session } from './session.ts';
+import { type Admit, ControlSession } from './session.ts';
 import type { Agent } from './types.ts';
 
 /** One operator commands at a time: the latest to connect, among those of the highest epoch. */
 function fence(): Admit {
-  let leader: { session: Session; epoch: number } | undefined;
+  let leader: { session: ControlSession; epoch: number } | undefined;
   const superseded = (epoch: number, by: number): GraftError =>
     new GraftError(FAULTS.OperatorSuperseded, `An operator of epoch ${by} has taken the pod over from epoch ${epoch}.`);
   return (session, epoch) => {
@@ -27,7 +27,7 @@ function certificateLoader(server: Server, directory: string): () => void {
       const files = ['ca.crt', 'tls.crt', 'tls.key'].map((name) => readFileSync(join(directory, name), 'utf8'));
       if (files.join() === loaded) return;
       const [ca, cert, key] = files;
-      // Without an authority of its own, the server would trust the public ones.
+      // Without a CA of its own, the server would trust the public ones.
       if (!ca?.includes('BEGIN CERTIFICATE')) throw new Error('ca.crt holds no certificate');
       server.setSecureContext({ ca, cert, key, minVersion: 'TLSv1.3' });
       loaded = files.join();
@@ -58,7 +58,8 @@ export function createControlServer(agent: Agent, tlsDirectory: string, log: Log
     socket.destroy();
   });
   server.on('secureConnection', (socket) => {
-    if (socket.getPeerCertificate().subject?.CN === CONTROL_NAMES.operator) void new Session(socket, agent, admit, log);
+    if (socket.getPeerCertificate().subject?.CN === CONTROL_NAMES.operator)
+      void new ControlSession(socket, agent, admit, log);
     else socket.destroy();
   });
   return server;

@@ -6,10 +6,10 @@ import { FAULTS } from './faults.ts';
 import type { Agent } from './types.ts';
 
 /** Lets a session in, or throws the reason why not. */
-export type Admit = (session: Session, epoch: number) => void;
+export type Admit = (session: ControlSession, epoch: number) => void;
 
 /** The pod's side of one connection. */
-export class Session {
+export class ControlSession {
   readonly #channel: Channel<OperatorMessage, PodMessage>;
   readonly #agent: Agent;
   readonly #log: Logger;

@@ -1,6 +1,6 @@
 import semver from 'semver';
+import type { HostParts } from '../host/parts.ts';
 import type { SystemPackage } from '../loader/types.ts';
-import type { Core } from '../pod/core.ts';
 import { GraftError, SYSTEM } from '../protocol/index.ts';
 import type { ApplyOptions, Digest, Manifest, Plan, PlannedBundle, PlannedConfig } from '../protocol/index.ts';
 import { readArchive } from '../protocol/packaging/archive.ts';
@@ -41,7 +41,7 @@ function wire(manifest: Manifest, given: Given[], system: ReadonlyMap<string, Sy
   return Object.fromEntries(wires);
 }
 
-function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { systemPackages }: Core): Plan {
+function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { systemPackages }: HostParts): Plan {
   const bundles = given.map(({ id, digest, manifest }): [string, PlannedBundle] => {
     const { name, version } = manifest;
     const wires = wire(manifest, given, systemPackages);
@@ -55,8 +55,8 @@ function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { s
 }
 
 /** Stands in for the operator. Calls must not overlap. */
-export async function deploy(core: Core, deployment: Deployment): Promise<void> {
-  const { artifacts, host } = core;
+export async function deploy(parts: HostParts, deployment: Deployment): Promise<void> {
+  const { artifacts, host } = parts;
   const stored = new Map<Digest, Omit<Given, 'id'>>();
   try {
     for (const archive of deployment.bundles.map((bytes) => Buffer.from(bytes))) {
@@ -64,7 +64,7 @@ export async function deploy(core: Core, deployment: Deployment): Promise<void> 
       await artifacts.add(digest, archive);
       stored.set(digest, artifacts.open(digest));
     }
-    const plan = planFor(identify([...stored.values()]), deployment, core);
+    const plan = planFor(identify([...stored.values()]), deployment, parts);
     const outcome = await host.apply(plan, OPTIONS);
     if (outcome.result === 'aborted')
       throw new GraftError(FAULTS.RuntimeClosed, 'The runtime closed during the deployment.');

@@ -12,14 +12,14 @@ export type { Deployment, Runtime, RuntimeOptions } from './types.ts';
 /** Makes a runtime inside this process. In a Runtime's pod the operator manages it; elsewhere, `deploy` does. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
   // Loaded here, so that importing the package for its types alone loads no runtime.
-  const { Assembly } = await import('./assembly.ts');
+  const { RuntimeProcess } = await import('./runtime-process.ts');
   const inPod = Boolean(process.env.GRAFT_TLS_DIR);
   const settings = readSettings(process.env);
   if (!inPod) settings.directories.data = mkdtempSync(join(tmpdir(), 'graft-runtime-'));
-  const assembly = new Assembly(settings, options);
-  const { core } = assembly;
-  // An error that is charged to nobody would end the application.
-  core.host.traceRequests();
+  const runtime = new RuntimeProcess(settings, options);
+  const { parts } = runtime;
+  // An error that is attributed to nobody would end the application.
+  parts.host.traceRequests();
   let starting: Promise<void> | undefined;
   let deploying: Promise<unknown> | undefined;
   let closing: Promise<void> | undefined;
@@ -30,22 +30,22 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
 
   async function openPod(): Promise<void> {
     const { Pod } = await import('../pod/pod.ts');
-    assembly.pod = new Pod(core, settings);
-    core.log.info({ ports: await assembly.pod.open() }, 'The runtime is listening');
+    runtime.pod = new Pod(parts, settings);
+    parts.log.info({ ports: await runtime.pod.open() }, 'The runtime is listening');
   }
 
   async function close(): Promise<void> {
     await Promise.allSettled([starting, deploying]);
-    await assembly.shutDown();
+    await runtime.shutDown();
     if (!inPod) await rm(settings.directories.data, { recursive: true, force: true });
   }
 
   return {
-    services: core.host.context.services,
-    events: core.host.context.events,
-    mount: (server) => assembly.mount(server),
-    handle: (request, response, next) => core.host.http.handle(request, response, next),
-    upgrade: (request, socket, head) => core.host.http.upgrade(request, socket, head),
+    services: parts.host.context.services,
+    events: parts.host.context.events,
+    mount: (server) => runtime.mount(server),
+    handle: (request, response, next) => parts.host.http.handle(request, response, next),
+    upgrade: (request, socket, head) => parts.host.http.upgrade(request, socket, head),
     async start() {
       expectOpen();
       if (inPod) await (starting ??= openPod());
@@ -54,7 +54,7 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
       expectOpen();
       if (inPod) throw new GraftError(FAULTS.ManagedByOperator, 'This runtime takes its plans from the operator.');
       const turn = Promise.allSettled([deploying]).then(() => import('./deployment.ts'));
-      await (deploying = turn.then(({ deploy }) => deploy(core, deployment)));
+      await (deploying = turn.then(({ deploy }) => deploy(parts, deployment)));
     },
     close: () => (closing ??= close()),
   };

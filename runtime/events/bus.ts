@@ -1,7 +1,7 @@
 import type { Registration } from '../api/registration.ts';
-import { expectArgument, expectFunction, expectName } from '../host/arguments.ts';
-import { Groups } from '../host/groups.ts';
-import type { Scope } from '../host/scope.ts';
+import { expectArgument, expectFunction, expectName } from '../base/arguments.ts';
+import { MultiMap } from '../base/collections.ts';
+import type { Scope } from '../scope/scope.ts';
 
 interface Subscription {
   scope: Scope;
@@ -14,7 +14,7 @@ interface Subscription {
 /** Delivers each event to one revision of each subscriber: the live one, or for staged code the staged one. */
 export class EventBus {
   /** By the first segment of their patterns. */
-  readonly #subscriptions = new Groups<string, Subscription>();
+  readonly #subscriptions = new MultiMap<string, Subscription>();
   #count = 0;
 
   subscribe(scope: Scope, pattern: string, handler: Subscription['handler']): Registration {
@@ -36,13 +36,14 @@ export class EventBus {
     if (root.committed) return this.#deliver(topic, payload, (scope) => scope.phase === 'live' || scope === publisher);
     if (!root.active) return Promise.resolve();
     // The others hear of it at the commit, and never if there is none.
-    const epoch = publisher.owner.framework.switchboard.epoch;
+    const epoch = publisher.owner.framework.cutover.epoch;
     const atCommit = (): void => {
       if (root.phase === 'staged') return;
-      root.announcers.delete(atCommit);
-      if (root.committed) void this.#deliver(topic, payload, (scope) => scope.phase === 'live' && scope.born <= epoch);
+      root.visibilityListeners.delete(atCommit);
+      if (root.committed)
+        void this.#deliver(topic, payload, (scope) => scope.phase === 'live' && scope.liveAt <= epoch);
     };
-    root.announcers.add(atCommit);
+    root.visibilityListeners.add(atCommit);
     return this.#deliver(topic, payload, (scope) => scope.phase === 'staged' || scope === publisher);
   }
 

@@ -1,21 +1,21 @@
 import type { Logger } from 'pino';
+import type { TaskSet } from '../base/async.ts';
 import { ComponentDirectory } from '../components/directory.ts';
 import { ConfigAdmin } from '../config/admin.ts';
+import { Cutover } from '../cutover/cutover.ts';
 import { EventBus } from '../events/bus.ts';
+import { HealthChecks } from '../health/checks.ts';
+import { RequestContext } from '../http/request-context.ts';
 import { createRouter } from '../http/router.ts';
 import type { Router } from '../http/types.ts';
 import { createLoader } from '../loader/loader.ts';
 import type { Artifacts, Loader, SystemPackage } from '../loader/types.ts';
 import type { BundleId } from '../protocol/index.ts';
-import { Registry } from '../services/registry.ts';
-import { HealthChecks } from './health.ts';
+import type { Redactor } from '../redaction/redactor.ts';
+import { ServiceRegistry } from '../services/registry.ts';
+import { RequestPins } from '../services/request-pins.ts';
 import { LeakWatch } from './leaks.ts';
-import { Pins } from './pins.ts';
-import type { Redactor } from './redactor.ts';
-import { Switchboard } from './switchboard.ts';
-import { Traces } from './traces.ts';
 import type { HostObserver, HostOptions } from './types.ts';
-import type { Work } from './waiting.ts';
 
 /** The parts of a host that all its bundles share. */
 export class Framework {
@@ -32,18 +32,18 @@ export class Framework {
     running: () => this.traces.current?.codeId,
     orphaned: (error) => this.log.error({ err: error }, 'An uncaught error came from a bundle that is gone'),
   });
-  readonly switchboard: Switchboard = new Switchboard(this);
-  readonly services = new Registry();
-  readonly traces = new Traces(this.services);
-  readonly pins = new Pins(this.traces);
+  readonly cutover: Cutover = new Cutover(this);
+  readonly services = new ServiceRegistry();
+  readonly traces = new RequestContext(this.services);
+  readonly pins = new RequestPins(this.traces);
   /** The revisions themselves, which extenders see by the same rules as services. */
-  readonly bundles = new Registry();
+  readonly bundles = new ServiceRegistry();
   readonly config = new ConfigAdmin();
   readonly components = new ComponentDirectory();
   readonly events = new EventBus();
   readonly health = new HealthChecks();
   /** Set just after a commit: gathers what live bundles do in answer to it. */
-  aftermath: Work | undefined;
+  postCommitTasks: TaskSet | undefined;
 
   constructor(options: HostOptions, changed: (bundle: BundleId) => void) {
     const { observer } = options;

@@ -1,3 +1,11 @@
+import { Queue } from '../base/async.ts';
+import { FAULTS } from '../base/faults.ts';
+import { createContext } from '../context/context.ts';
+import { namesIn } from '../deploy/failures.ts';
+import { Owner } from '../deploy/owner.ts';
+import { Retries } from '../deploy/retries.ts';
+import { RunningBundles } from '../deploy/running-bundles.ts';
+import { type Change, Transaction } from '../deploy/transaction.ts';
 import {
   type ApplyOptions,
   type BundleId,
@@ -9,18 +17,10 @@ import {
   SYSTEM,
   type Vitals,
 } from '../protocol/index.ts';
-import { createContext } from './context.ts';
-import { Deployment } from './deployment.ts';
-import { namesIn } from './failures.ts';
-import { FAULTS } from './faults.ts';
 import { Framework } from './framework.ts';
-import { Owner } from './owner.ts';
 import { ReportFeed, reportOf } from './reports.ts';
-import { Retries } from './retries.ts';
-import { type Change, Transaction } from './transaction.ts';
 import type { Host, HostOptions } from './types.ts';
 import { vitalsOf } from './vitals.ts';
-import { Queue } from './waiting.ts';
 
 export function createHost(options: HostOptions): Host {
   return new BundleHost(options);
@@ -33,7 +33,7 @@ class BundleHost implements Host {
   readonly #feed = new ReportFeed();
   readonly #queue = new Queue();
   readonly #framework: Framework;
-  readonly #deployment: Deployment;
+  readonly #running: RunningBundles;
   readonly #retries: Retries;
   /** The application that embeds the host. */
   readonly #application: Owner;
@@ -44,8 +44,8 @@ class BundleHost implements Host {
 
   constructor(options: HostOptions) {
     const framework = (this.#framework = new Framework(options, (id) => id === SYSTEM || this.#feed.changed(id)));
-    this.#deployment = new Deployment(framework);
-    this.#retries = new Retries(this.#deployment, () => void this.#queue.run(() => this.#retry()));
+    this.#running = new RunningBundles(framework);
+    this.#retries = new Retries(this.#running, () => void this.#queue.run(() => this.#retry()));
     framework.services.onArrival = (name) => this.#retries.supplied('services', name);
     this.#application = new Owner(
       framework,
@@ -53,14 +53,14 @@ class BundleHost implements Host {
       { name: SYSTEM, version: '', digest: '', directory: '' },
       { order: 0 },
     );
-    framework.switchboard.switch([this.#application.root], []);
+    framework.cutover.switch([this.#application.root], []);
     const { services, events } = createContext(this.#application.root);
     this.context = { services, events };
     this.http = framework.router;
   }
 
   get plan(): Plan {
-    return this.#deployment.plan;
+    return this.#running.plan;
   }
 
   async apply(plan: Plan, { mode, ...limits }: ApplyOptions, signal?: AbortSignal): Promise<Outcome> {
@@ -71,7 +71,7 @@ class BundleHost implements Host {
       this.#plansWaiting -= 1;
       try {
         if (signal?.aborted || this.#closing) return { result: 'aborted' };
-        this.#framework.switchboard.limits = limits;
+        this.#framework.cutover.limits = limits;
         return await this.#transact({ plan, mode }, signal);
       } finally {
         if (this.#retries.due.length > 0) void this.#queue.run(() => this.#retry());
@@ -80,7 +80,7 @@ class BundleHost implements Host {
   }
 
   report(bundle: BundleId): BundleReport | undefined {
-    return reportOf(this.#deployment, bundle);
+    return reportOf(this.#running, bundle);
   }
 
   onReport(listener: (bundles: BundleId[]) => void): () => void {
@@ -88,12 +88,12 @@ class BundleHost implements Host {
   }
 
   async vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>> {
-    const { serving } = this.#deployment;
+    const { serving } = this.#running;
     return Object.fromEntries(await Promise.all(bundles.map(async (id) => [id, await vitalsOf(serving.get(id))])));
   }
 
   digestsInUse(): Set<Digest> {
-    return new Set([...this.#deployment.loaded].map(({ identity }) => identity.digest));
+    return new Set([...this.#running.loaded].map(({ identity }) => identity.digest));
   }
 
   traceRequests(): void {
@@ -103,12 +103,12 @@ class BundleHost implements Host {
   close(): Promise<void> {
     this.#current?.controller.abort();
     return (this.#closing ??= this.#queue.run(async () => {
-      const { switchboard } = this.#framework;
+      const { cutover } = this.#framework;
       this.#retries.close();
-      this.#deployment.swap([], [...this.#deployment.serving.values()]);
-      await switchboard.drains.idle();
-      switchboard.switch([], this.#application.root.family);
-      await switchboard.drains.idle();
+      this.#running.swap([], [...this.#running.serving.values()]);
+      await cutover.drains.idle();
+      cutover.switch([], this.#application.root.family);
+      await cutover.drains.idle();
       this.#framework.close();
     }));
   }
@@ -123,7 +123,7 @@ class BundleHost implements Host {
     const { redactor } = this.#framework;
     const controller = new AbortController();
     const abort = (): void => controller.abort();
-    const transaction = new Transaction(this.#deployment, change, controller.signal);
+    const transaction = new Transaction(this.#running, change, controller.signal);
     const { pids, secrets } = transaction;
     this.#current = { controller, retry: change.retry !== undefined };
     signal?.addEventListener('abort', abort);

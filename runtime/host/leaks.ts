@@ -1,15 +1,15 @@
 import { constants, type NodeGCPerformanceDetail, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import type { BundleIdentity } from '../api/bundles.ts';
+import { MultiMap } from '../base/collections.ts';
 import type { BundleId, Digest } from '../protocol/index.ts';
 import type { Framework } from './framework.ts';
-import { Groups } from './groups.ts';
 
 /** Sockets that are closing and callbacks that are due hold a revision for a moment, which is no leak. */
 const GRACE_MILLISECONDS = 1000;
 /** One collection may have begun marking too early, and one may only free what held the code through a finalizer. */
 const COLLECTIONS = 3;
 
-interface Suspect {
+interface Watched {
   bundle: BundleId;
   identity: BundleIdentity;
   retained(): boolean;
@@ -20,8 +20,8 @@ interface Suspect {
 /** Finds unloaded revisions that outlive full garbage collections. It never causes one. */
 export class LeakWatch {
   readonly #framework: Framework;
-  readonly #suspects = new Set<Suspect>();
-  readonly #leaks = new Groups<BundleId, Suspect>();
+  readonly #watched = new Set<Watched>();
+  readonly #leaks = new MultiMap<BundleId, Watched>();
   readonly #observer = new PerformanceObserver((list) => this.#collected(list.getEntries().filter(isMajor)));
   #closed = false;
 
@@ -31,8 +31,8 @@ export class LeakWatch {
 
   watch(bundle: BundleId, identity: BundleIdentity, retained: () => boolean): void {
     if (this.#closed) return;
-    if (this.#suspects.size === 0) this.#observer.observe({ entryTypes: ['gc'] });
-    this.#suspects.add({ bundle, identity, retained, since: performance.now(), survived: 0 });
+    if (this.#watched.size === 0) this.#observer.observe({ entryTypes: ['gc'] });
+    this.#watched.add({ bundle, identity, retained, since: performance.now(), survived: 0 });
   }
 
   of(bundle: BundleId): Digest[] {
@@ -47,30 +47,30 @@ export class LeakWatch {
   #collected(collections: PerformanceEntry[]): void {
     const latest = collections.at(-1);
     if (!latest) return;
-    for (const suspect of this.#suspects) {
-      if (!suspect.retained()) this.#acquit(suspect);
-      else if (latest.startTime > suspect.since + GRACE_MILLISECONDS && ++suspect.survived === COLLECTIONS) {
-        this.#report(suspect);
+    for (const watched of this.#watched) {
+      if (!watched.retained()) this.#forget(watched);
+      else if (latest.startTime > watched.since + GRACE_MILLISECONDS && ++watched.survived === COLLECTIONS) {
+        this.#report(watched);
       }
     }
-    if (this.#suspects.size === 0) this.#observer.disconnect();
+    if (this.#watched.size === 0) this.#observer.disconnect();
   }
 
-  #acquit(suspect: Suspect): void {
-    this.#suspects.delete(suspect);
-    this.#leaks.delete(suspect.bundle, suspect);
-    if (suspect.survived >= COLLECTIONS) this.#framework.changed(suspect.bundle);
+  #forget(watched: Watched): void {
+    this.#watched.delete(watched);
+    this.#leaks.delete(watched.bundle, watched);
+    if (watched.survived >= COLLECTIONS) this.#framework.changed(watched.bundle);
   }
 
-  #report(suspect: Suspect): void {
-    const { name, version, digest } = suspect.identity;
-    this.#leaks.add(suspect.bundle, suspect);
+  #report(watched: Watched): void {
+    const { name, version, digest } = watched.identity;
+    this.#leaks.add(watched.bundle, watched);
     const message = `${name} ${version} was replaced but is still in memory`;
     this.#framework.redactor.keeping([message], () =>
       this.#framework.log.warn({ bundle: name, version, digest }, message),
     );
-    this.#framework.observer?.leaked(suspect.bundle);
-    this.#framework.changed(suspect.bundle);
+    this.#framework.observer?.leaked(watched.bundle);
+    this.#framework.changed(watched.bundle);
   }
 }
 

@@ -1,3 +1,6 @@
+import { namesIn } from '../deploy/failures.ts';
+import type { Revision } from '../deploy/revision.ts';
+import type { RunningBundles } from '../deploy/running-bundles.ts';
 import {
   type BundleId,
   type BundleReport,
@@ -6,10 +9,7 @@ import {
   type JsonObject,
   MOST_USES,
 } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import { namesIn } from './failures.ts';
-import type { Redactor } from './redactor.ts';
-import type { Revision } from './revision.ts';
+import type { Redactor } from '../redaction/redactor.ts';
 
 /** Tells listeners whose reports changed, many changes at a time. */
 export class ReportFeed {
@@ -34,7 +34,7 @@ export class ReportFeed {
   }
 }
 
-export function reportOf({ plan, serving, failed, framework }: Deployment, id: BundleId): BundleReport | undefined {
+export function reportOf({ plan, serving, failed, framework }: RunningBundles, id: BundleId): BundleReport | undefined {
   if (!plan.bundles.has(id)) return undefined;
   const revision = serving.get(id);
   const failure = failed.get(id);
@@ -67,7 +67,7 @@ function describe(revision: Revision): Partial<BundleReport> {
     ...(lastError && { lastError: redactor.maskFault(lastError, names) }),
     routes: scopes.flatMap((scope) => scope.http?.prefixes ?? []).map((prefix) => redactor.maskKey(prefix, names)),
     services: scopes
-      .flatMap((scope) => services.offeredBy(scope))
+      .flatMap((scope) => services.registeredBy(scope))
       .map(({ info: { name, ranking, properties } }) => ({
         name,
         ranking,
@@ -83,9 +83,10 @@ function describe(revision: Revision): Partial<BundleReport> {
 }
 
 /** Its own, or what went wrong as its predecessor left. */
-function latestError({ trouble, lineage, since }: Revision): Fault | undefined {
-  const inherited = lineage.trouble && lineage.trouble.at >= (trouble?.at ?? since) ? lineage.trouble : undefined;
-  return (inherited ?? trouble)?.fault;
+function latestError({ recentFault, record, since }: Revision): Fault | undefined {
+  const inherited =
+    record.recentFault && record.recentFault.at >= (recentFault?.at ?? since) ? record.recentFault : undefined;
+  return (inherited ?? recentFault)?.fault;
 }
 
 function maskJson(value: Json, redactor: Redactor): Json {

@@ -3,7 +3,7 @@ import type { BundleContext } from '../api/context.ts';
 import type { Router } from '../http/types.ts';
 import type { Artifacts, SystemPackage } from '../loader/types.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome, Plan, Vitals } from '../protocol/index.ts';
-import type { Redactor } from './redactor.ts';
+import type { Redactor } from '../redaction/redactor.ts';
 
 export interface HostOptions {
   artifacts: Artifacts;
@@ -43,7 +43,7 @@ export interface Host {
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>>;
   /** The artifacts of all revisions that are staged, serving or draining. */
   digestsInUse(): Set<Digest>;
-  /** From now on follows every request, so that an error with no bundle on its stack is charged to the one that served. */
+  /** From now on follows every request, so that an error with no bundle on its stack is attributed to the one that served. */
   traceRequests(): void;
   /** Drains and stops every bundle, dependents first. */
   close(): Promise<void>;

@@ -1,7 +1,7 @@
+import type { Owner } from '../deploy/owner.ts';
+import type { Revision } from '../deploy/revision.ts';
+import type { RunningBundles } from '../deploy/running-bundles.ts';
 import type { Baseline, BundleId, Vitals } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import type { Owner } from './owner.ts';
-import type { Revision } from './revision.ts';
 
 const RECENT_MILLISECONDS = 60_000;
 
@@ -12,14 +12,14 @@ export async function vitalsOf(revision: Revision | undefined): Promise<Vitals> 
   const unhealthy = await health.run(revision);
   return {
     ...counters(revision),
-    ...(revision.trouble && { lastError: redactor.maskFault(revision.trouble.fault, revision.names) }),
+    ...(revision.recentFault && { lastError: redactor.maskFault(revision.recentFault.fault, revision.names) }),
     ...(unhealthy && { unhealthy: redactor.maskFault(unhealthy, revision.names) }),
   };
 }
 
 /** Taken just before the commit, for the incoming revisions and for those that use the services which change. */
 export function baselines(
-  { framework, serving, failed }: Deployment,
+  { framework, serving, failed }: RunningBundles,
   incoming: Revision[],
   outgoing: Revision[],
 ): Record<BundleId, Baseline> {
@@ -49,7 +49,10 @@ function history(owner: Owner): Pick<Baseline, 'errorRate' | 'troubled'> {
   const traffic = owner.root.family.flatMap((scope) => scope.http?.traffic ?? []);
   const requests = traffic.reduce((sum, each) => sum + each.requests, 0);
   const errors = traffic.reduce((sum, each) => sum + each.requests * each.recentErrorRate(), 0);
-  const troubledAt = Math.max(owner.trouble?.at ?? -Infinity, owner.framework.health.of(owner).failedAt ?? -Infinity);
+  const troubledAt = Math.max(
+    owner.recentFault?.at ?? -Infinity,
+    owner.framework.health.of(owner).failedAt ?? -Infinity,
+  );
   return {
     errorRate: requests > 0 ? errors / requests : 0,
     troubled: performance.now() - troubledAt < RECENT_MILLISECONDS,

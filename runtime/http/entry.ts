@@ -4,8 +4,8 @@ import type { HttpFilter } from '../api/http.ts';
 import type { TrafficCounter } from './traffic.ts';
 import type { HttpOwner } from './types.ts';
 
-/** What entries and requests know of the scope that they belong to. */
-export interface Tenant {
+/** What entries and requests know of the group that they belong to. */
+export interface RouteGroupState {
   readonly owner: HttpOwner;
   readonly traffic: TrafficCounter;
   /** Set while its requests must wait. */
@@ -31,13 +31,13 @@ export interface Mount {
 
 /** A route or a filter, and the count of the requests that depend on it. */
 abstract class Counted {
-  readonly tenant: Tenant;
+  readonly group: RouteGroupState;
   readonly prefix: string;
   #active = 0;
   #waiting: (() => void)[] = [];
 
-  constructor(tenant: Tenant, prefix: string) {
-    this.tenant = tenant;
+  constructor(group: RouteGroupState, prefix: string) {
+    this.group = group;
     this.prefix = prefix;
   }
 
@@ -64,8 +64,8 @@ export class Route extends Counted {
   /** Set until the mount is ready or has failed. It never rejects. */
   starting: Promise<void> | undefined;
 
-  constructor(tenant: Tenant, prefix: string, mount: Mount) {
-    super(tenant, prefix);
+  constructor(group: RouteGroupState, prefix: string, mount: Mount) {
+    super(group, prefix);
     this.mount = mount;
   }
 }
@@ -75,12 +75,12 @@ export class Filter extends Counted {
   readonly ranking: number;
   readonly run: HttpFilter;
 
-  constructor(tenant: Tenant, prefix: string, ranking: number, run: HttpFilter) {
-    super(tenant, prefix);
+  constructor(group: RouteGroupState, prefix: string, ranking: number, run: HttpFilter) {
+    super(group, prefix);
     this.lowerPrefix = prefix.toLowerCase();
     this.ranking = ranking;
     this.run = run;
   }
 }
 
-export type Entry = Route | Filter;
+export type TableEntry = Route | Filter;

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 // The global of this name is a getter, which each request would call twice.
 import { performance } from 'node:perf_hooks';
 import type { BundleId } from '../protocol/index.ts';
-import type { Entry, Fallback, Filter, Route, Tenant } from './entry.ts';
+import type { TableEntry, Fallback, Filter, Route, RouteGroupState } from './entry.ts';
 import { cutResponse, sendStatus, statusOf } from './responses.ts';
 import type { Trace, Tracer } from './types.ts';
 
@@ -11,7 +11,7 @@ import type { Trace, Tracer } from './types.ts';
 const CLIENT_LEFT = 499;
 
 /** What the exchanges of one router share. */
-export interface Ledger {
+export interface OpenRequests {
   /** In no order. An array, since a Set that churns at each request keeps dead responses from the young collector. */
   readonly open: Exchange[];
   readonly responded: ((bundle: BundleId, status: number, seconds: number) => void) | undefined;
@@ -21,21 +21,21 @@ export interface Ledger {
 export class Exchange implements Fallback {
   protected readonly request: IncomingMessage;
   protected readonly response: ServerResponse;
-  readonly #ledger: Ledger;
+  readonly #openRequests: OpenRequests;
   readonly #route: Route | undefined;
   readonly #filters: readonly Filter[];
   readonly #next: (() => void) | undefined;
   readonly #started = performance.now();
-  /** Its place in the ledger, or -1 once it is over. */
+  /** Its place in the open requests, or -1 once it is over. */
   #slot: number;
   #filtersRun = 0;
   /** Who has the request now, and so answers for its status. */
-  #holder: Tenant | undefined;
+  #holder: RouteGroupState | undefined;
   #broken = false;
   #trace: Trace | undefined;
 
   constructor(
-    ledger: Ledger,
+    openRequests: OpenRequests,
     request: IncomingMessage,
     response: ServerResponse,
     route: Route | undefined,
@@ -44,11 +44,11 @@ export class Exchange implements Fallback {
   ) {
     this.request = request;
     this.response = response;
-    this.#ledger = ledger;
+    this.#openRequests = openRequests;
     this.#route = route;
     this.#filters = filters;
     this.#next = next;
-    this.#slot = ledger.open.push(this) - 1;
+    this.#slot = openRequests.open.push(this) - 1;
     route?.enter();
     for (const filter of filters) filter.enter();
     this.watch(() => this.#finish());
@@ -68,15 +68,15 @@ export class Exchange implements Fallback {
     // A filter may pass on a request whose client has left, and whose route has since been closed.
     if (this.#slot < 0 || this.response.writableEnded) return;
     const filter = this.#filters[this.#filtersRun];
-    const tenant = (filter ?? this.#route)?.tenant;
-    if (!tenant) return this.decline();
-    this.#holder = tenant;
-    if (this.#trace) this.#trace.codeId = tenant.owner.codeId;
+    const group = (filter ?? this.#route)?.group;
+    if (!group) return this.decline();
+    this.#holder = group;
+    if (this.#trace) this.#trace.codeId = group.owner.codeId;
     try {
       const result = filter ? this.#runFilter(filter) : this.serve(this.#route!);
-      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error, tenant));
+      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error, group));
     } catch (error) {
-      this.fail(error, tenant);
+      this.fail(error, group);
     }
   }
 
@@ -98,7 +98,7 @@ export class Exchange implements Fallback {
     else sendStatus(this.response, status);
   }
 
-  dependsOn(entries: ReadonlySet<Entry>): boolean {
+  dependsOn(entries: ReadonlySet<TableEntry>): boolean {
     return (this.#route !== undefined && entries.has(this.#route)) || this.#filters.some((one) => entries.has(one));
   }
 
@@ -136,16 +136,16 @@ export class Exchange implements Fallback {
     return filter.run(this.request, this.response, (error) => {
       if (passed) return;
       passed = true;
-      if (error) this.fail(error, filter.tenant);
+      if (error) this.fail(error, filter.group);
       else this.proceed();
     });
   }
 
   #finish(): void {
     if (this.#slot < 0) return;
-    const last = this.#ledger.open.pop()!;
+    const last = this.#openRequests.open.pop()!;
     if (last !== this) {
-      this.#ledger.open[this.#slot] = last;
+      this.#openRequests.open[this.#slot] = last;
       last.#slot = this.#slot;
     }
     this.#slot = -1;
@@ -161,13 +161,13 @@ export class Exchange implements Fallback {
     if (holder) {
       const status = this.#broken ? 500 : this.status;
       holder.traffic.count(status >= 500, now);
-      this.#ledger.responded?.(holder.owner.id, status, (now - this.#started) / 1000);
+      this.#openRequests.responded?.(holder.owner.id, status, (now - this.#started) / 1000);
     }
     // A filter that passed the request on did its part well. Without these, one failure would be a rate of 100%.
     for (let index = 0; index < this.#filtersRun; index++) {
-      const { tenant } = this.#filters[index]!;
-      const isFirst = this.#filters.findIndex((other) => other.tenant === tenant) === index;
-      if (isFirst && tenant !== holder) tenant.traffic.count(false, now);
+      const { group } = this.#filters[index]!;
+      const isFirst = this.#filters.findIndex((other) => other.group === group) === index;
+      if (isFirst && group !== holder) group.traffic.count(false, now);
     }
   }
 }

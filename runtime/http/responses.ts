@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import { STATUS_CODES } from './node-http.ts';
 import type { Duplex } from 'node:stream';
+import { STATUS_CODES } from './node-http.ts';
 
 /** A WebSocket close frame with the code 1001, "going away". */
 const GOING_AWAY = Buffer.from([0x88, 0x02, 0x03, 0xe9]);

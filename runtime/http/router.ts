@@ -2,24 +2,24 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Fault } from '../protocol/index.ts';
 import type { Filter, Route } from './entry.ts';
-import { Exchange, type Ledger } from './exchange.ts';
+import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
 import { originForm, pathOf } from './paths.ts';
 import { ignore, sendStatus } from './responses.ts';
-import { prefixTaken, Scope } from './scope.ts';
+import { prefixTaken, RouteGroup } from './route-group.ts';
 import { RouteTable } from './table.ts';
-import type { HttpScope, Router, Tracer } from './types.ts';
+import type { HttpRoutes, Router, Tracer } from './types.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
 
 export interface RouterOptions {
   tracer?: Tracer;
-  responded?: Ledger['responded'];
+  responded?: OpenRequests['responded'];
 }
 
 /** What a request must wait for before it is routed again. */
 function obstacle(route: Route | undefined, filters: readonly Filter[]): Promise<void> | undefined {
-  for (const filter of filters) if (filter.tenant.held) return filter.tenant.held;
-  return route?.tenant.held ?? route?.starting;
+  for (const filter of filters) if (filter.group.held) return filter.group.held;
+  return route?.group.held ?? route?.starting;
 }
 
 function requestPath(request: IncomingMessage): string {
@@ -28,7 +28,7 @@ function requestPath(request: IncomingMessage): string {
 
 export function createRouter({ tracer, responded }: RouterOptions = {}): Router {
   const table = new RouteTable();
-  const ledger: Ledger = { open: [], responded };
+  const openRequests: OpenRequests = { open: [], responded };
 
   function handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
     const path = requestPath(request);
@@ -39,7 +39,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     if (response.destroyed) return;
     const wait = obstacle(route, filters);
     if (wait) return void wait.then(() => request.socket.destroyed || handle(request, response, next));
-    const exchange = new Exchange(ledger, request, response, route, filters, next);
+    const exchange = new Exchange(openRequests, request, response, route, filters, next);
     if (tracer?.wanted) exchange.proceedTraced(tracer);
     else exchange.proceed();
   }
@@ -50,7 +50,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     const path = requestPath(request);
     const route = table.routeFor(path);
     const filters = table.filtersFor(path);
-    if (!route || !(route.starting || route.tenant.held || route.mount.upgrade)) return false;
+    if (!route || !(route.starting || route.group.held || route.mount.upgrade)) return false;
     // Node's server no longer listens for this connection's errors.
     socket.on('error', ignore);
     const wait = obstacle(route, filters);
@@ -58,48 +58,48 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
     }
-    new UpgradeExchange(ledger, request, new http.ServerResponse(request), route, filters).start(head, tracer);
+    new UpgradeExchange(openRequests, request, new http.ServerResponse(request), route, filters).start(head, tracer);
     return true;
   }
 
-  function conflicts(incoming: Scope[], outgoing: Scope[]): Map<HttpScope, Fault> {
+  function conflicts(incoming: RouteGroup[], outgoing: RouteGroup[]): Map<HttpRoutes, Fault> {
     const moving = new Set<unknown>([...incoming, ...outgoing]);
-    const claimed = new Map<string, Scope>();
-    const faults = new Map<HttpScope, Fault>();
-    const rivalAt = (prefix: string): Route['tenant'] | undefined => {
-      const current = table.at(prefix)?.tenant;
+    const claimed = new Map<string, RouteGroup>();
+    const faults = new Map<HttpRoutes, Fault>();
+    const rivalAt = (prefix: string): Route['group'] | undefined => {
+      const current = table.at(prefix)?.group;
       return current && !moving.has(current) ? current : claimed.get(prefix);
     };
     // Where two newcomers want one prefix, it stays with the bundle that has it now.
-    for (const scope of incoming) {
-      for (const prefix of scope.prefixes) {
-        if (table.at(prefix)?.tenant.owner.id === scope.owner.id) claimed.set(prefix, scope);
+    for (const group of incoming) {
+      for (const prefix of group.prefixes) {
+        if (table.at(prefix)?.group.owner.id === group.owner.id) claimed.set(prefix, group);
       }
     }
-    for (const scope of incoming) {
-      const taken = scope.prefixes.find((prefix) => (rivalAt(prefix) ?? scope) !== scope);
-      if (taken) faults.set(scope, prefixTaken(taken, rivalAt(taken)!.owner).fault);
-      else for (const prefix of scope.prefixes) claimed.set(prefix, scope);
+    for (const group of incoming) {
+      const taken = group.prefixes.find((prefix) => (rivalAt(prefix) ?? group) !== group);
+      if (taken) faults.set(group, prefixTaken(taken, rivalAt(taken)!.owner).fault);
+      else for (const prefix of group.prefixes) claimed.set(prefix, group);
     }
     return faults;
   }
 
-  function commit(incoming: Scope[], outgoing: Scope[]): void {
-    for (const scope of outgoing) scope.setLive(false);
-    for (const scope of incoming) scope.setLive(true);
+  function commit(incoming: RouteGroup[], outgoing: RouteGroup[]): void {
+    for (const group of outgoing) group.setLive(false);
+    for (const group of incoming) group.setLive(true);
   }
 
-  function hold(scopes: Scope[]): () => void {
+  function hold(groups: RouteGroup[]): () => void {
     let resume = ignore;
     const held = new Promise<void>((resolve) => (resume = resolve));
-    for (const scope of scopes) scope.hold(held);
+    for (const group of groups) group.hold(held);
     return () => {
-      for (const scope of scopes) scope.release(held);
+      for (const group of groups) group.release(held);
       resume();
     };
   }
 
-  const open: Router['open'] = (owner) => new Scope(owner, table, ledger.open);
-  const connections: Router['connections'] = () => new Set(ledger.open.map(({ socket }) => socket));
+  const open: Router['open'] = (owner) => new RouteGroup(owner, table, openRequests.open);
+  const connections: Router['connections'] = () => new Set(openRequests.open.map(({ socket }) => socket));
   return { open, conflicts, commit, hold, handle, upgrade, connections };
 }

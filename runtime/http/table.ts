@@ -1,11 +1,11 @@
-import { type Entry, type Filter, Route } from './entry.ts';
+import { type TableEntry, type Filter, Route } from './entry.ts';
 import { isAmbiguous, isUnder, mayBeUnder } from './paths.ts';
 
 const NO_FILTERS: readonly Filter[] = [];
 
 /** The order is the same in every pod, whatever order the bundles came in. */
 function runsBefore(a: Filter, b: Filter): boolean {
-  return a.ranking === b.ranking ? a.tenant.owner.name < b.tenant.owner.name : a.ranking > b.ranking;
+  return a.ranking === b.ranking ? a.group.owner.name < b.group.owner.name : a.ranking > b.ranking;
 }
 
 /** The routes and filters that take new requests. */
@@ -15,7 +15,7 @@ export class RouteTable {
   /** No prefix is longer, which bounds a search whatever the length of the path. */
   #longest = 0;
 
-  add(entry: Entry): void {
+  add(entry: TableEntry): void {
     if (entry instanceof Route) {
       this.#routes.set(entry.prefix, entry);
       this.#longest = Math.max(this.#longest, entry.prefix.length);
@@ -25,7 +25,7 @@ export class RouteTable {
     this.#filters.splice(place < 0 ? this.#filters.length : place, 0, entry);
   }
 
-  remove(entry: Entry): void {
+  remove(entry: TableEntry): void {
     if (entry instanceof Route) {
       if (this.#routes.get(entry.prefix) === entry) this.#routes.delete(entry.prefix);
       return;

@@ -17,7 +17,7 @@ export interface HttpOwner {
   /** Its routes changed after the commit. */
   changed(): void;
   /** A route that nobody waits for could not start. */
-  charge(error: unknown, doing: string): void;
+  reportUncaught(error: unknown, doing: string): void;
 }
 
 /** The requests that one revision answered. */
@@ -29,7 +29,7 @@ export interface Traffic {
 }
 
 /** One revision's routes and filters. They take no request before the commit; later ones go live when ready. */
-export interface HttpScope {
+export interface HttpRoutes {
   readonly api: HttpApi;
   readonly prefixes: string[];
   readonly traffic: Traffic;
@@ -60,13 +60,13 @@ export interface Tracer {
 }
 
 export interface Router {
-  open(owner: HttpOwner): HttpScope;
-  /** The incoming scopes that claim a prefix which would be taken, each with a fault that names the owner. */
-  conflicts(incoming: HttpScope[], outgoing: HttpScope[]): Map<HttpScope, Fault>;
+  open(owner: HttpOwner): HttpRoutes;
+  /** The incoming groups that claim a prefix which would be taken, each with a fault that names the owner. */
+  conflicts(incoming: HttpRoutes[], outgoing: HttpRoutes[]): Map<HttpRoutes, Fault>;
   /** Switches routes in one synchronous step. */
-  commit(incoming: HttpScope[], outgoing: HttpScope[]): void;
-  /** Makes new requests for these scopes wait. The returned function sends them to whoever serves by then. */
-  hold(scopes: HttpScope[]): () => void;
+  commit(incoming: HttpRoutes[], outgoing: HttpRoutes[]): void;
+  /** Makes new requests for these groups wait. The returned function sends them to whoever serves by then. */
+  hold(routes: HttpRoutes[]): () => void;
   /** Without `next`, a request that no bundle claims gets 404. */
   handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void;
   /** @returns whether a bundle took the connection. */

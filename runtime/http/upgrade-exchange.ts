@@ -1,4 +1,4 @@
-import type { Route, Tenant } from './entry.ts';
+import type { Route, RouteGroupState } from './entry.ts';
 import { Exchange } from './exchange.ts';
 import { cutSocket } from './responses.ts';
 import type { Tracer } from './types.ts';
@@ -24,7 +24,7 @@ export class UpgradeExchange extends Exchange {
     cutSocket(this.socket, this.begun && this.request.headers.upgrade?.toLowerCase() === 'websocket');
   }
 
-  override fail(error: unknown, culprit?: Tenant): void {
+  override fail(error: unknown, culprit?: RouteGroupState): void {
     if (!this.response.socket && !this.begun) this.response.assignSocket(this.socket);
     super.fail(error, culprit);
   }

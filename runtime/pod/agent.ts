@@ -1,19 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { Agent, AgentListener } from '../control/types.ts';
+import type { HostParts } from '../host/parts.ts';
 import type { ApplyOptions, BundleId, BundleReport, Calls, Crash, Digest } from '../protocol/index.ts';
 import type { Plan, PodReport, Vitals } from '../protocol/index.ts';
-import type { Core } from './core.ts';
+import { digestsOf, ArtifactCache } from './artifact-cache.ts';
 import type { Saved, SavedPlan } from './saved-plan.ts';
-import { digestsOf, Shelf } from './shelf.ts';
 
 /** How long a pod that came back from its disk gives the operator to bring it up to date, before it turns ready. */
 const CATCH_UP_MS = 3000;
 
 /** Runs the operator's plans in the host, and keeps what a restart needs. */
 export class PodAgent implements Agent {
-  readonly #core: Core;
+  readonly #parts: HostParts;
   readonly #saved: SavedPlan;
-  readonly #shelf: Shelf;
+  readonly #cache: ArtifactCache;
   readonly #watched: () => Promise<unknown> | undefined;
   readonly #listeners = new Set<AgentListener>();
   readonly #applying = new Set<{ plan: Plan }>();
@@ -22,14 +22,19 @@ export class PodAgent implements Agent {
   #catchUpEnd = Infinity;
   #ready = false;
 
-  constructor(core: Core, saved: SavedPlan, crash: Crash | undefined, watched: () => Promise<unknown> | undefined) {
-    const { host, artifacts, log } = core;
-    const versions = Array.from(core.systemPackages, ([name, { version }]) => [name, version] as const);
-    this.#core = core;
+  constructor(
+    parts: HostParts,
+    saved: SavedPlan,
+    crash: Crash | undefined,
+    watched: () => Promise<unknown> | undefined,
+  ) {
+    const { host, artifacts, log } = parts;
+    const versions = Array.from(parts.systemPackages, ([name, { version }]) => [name, version] as const);
+    this.#parts = parts;
     this.#saved = saved;
     this.#watched = watched;
     this.#status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
-    this.#shelf = new Shelf({
+    this.#cache = new ArtifactCache({
       artifacts,
       log,
       planned: () => digestsOf(host.plan),
@@ -46,14 +51,14 @@ export class PodAgent implements Agent {
 
   /** Those that are being applied, then the one that runs. */
   plans(): Plan[] {
-    return [...Array.from(this.#applying, ({ plan }) => plan), this.#core.host.plan];
+    return [...Array.from(this.#applying, ({ plan }) => plan), this.#parts.host.plan];
   }
 
   /** Comes back on a saved plan. What the operator asks for meanwhile waits its turn. */
   async restore({ plan, options }: Saved): Promise<void> {
-    const { host, log } = this.#core;
+    const { host, log } = this.#parts;
     this.#restoring = this.#during(plan, async () => {
-      if ((await this.#shelf.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
+      if ((await this.#cache.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
       // The plan may be what hung the last process.
       await this.#watched();
       if ((await host.apply(plan, { ...options, mode: 'tolerant' })).result !== 'committed') return;
@@ -68,12 +73,12 @@ export class PodAgent implements Agent {
   apply(plan: Plan, options: ApplyOptions, trial: boolean, signal: AbortSignal): Promise<Calls['apply']['reply']> {
     return this.#during(plan, async () => {
       await this.#restoring;
-      const digests = await this.#shelf.missingFrom(plan);
+      const digests = await this.#cache.missingFrom(plan);
       if (digests.length > 0) return { result: 'missing', digests };
       // A trial may kill the process, whose successor must find the plan before it, and the watchdog's note.
       if (trial) await Promise.all([this.#saved.flush(), this.#watched()]);
       if (signal.aborted) return { result: 'aborted' };
-      const outcome = await this.#core.host.apply(plan, options, signal);
+      const outcome = await this.#parts.host.apply(plan, options, signal);
       if (outcome.result !== 'committed') return outcome;
       if (!trial) this.#saved.save({ plan, options });
       this.#status.running = trial ? 'trial' : 'stable';
@@ -88,27 +93,27 @@ export class PodAgent implements Agent {
   }
 
   bundles(): BundleId[] {
-    return [...this.#core.host.plan.bundles.keys()];
+    return [...this.#parts.host.plan.bundles.keys()];
   }
 
   report(bundle: BundleId): BundleReport | undefined {
-    return this.#core.host.report(bundle);
+    return this.#parts.host.report(bundle);
   }
 
   artifacts(): Digest[] {
-    return this.#shelf.list();
+    return this.#cache.list();
   }
 
   receive(digest: Digest, archive: Buffer): void {
-    this.#shelf.add(digest, archive);
+    this.#cache.add(digest, archive);
   }
 
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>> {
-    return this.#core.host.vitals(bundles);
+    return this.#parts.host.vitals(bundles);
   }
 
   archive(digest: Digest): Promise<Buffer | undefined> {
-    return this.#core.artifacts.read(digest);
+    return this.#parts.artifacts.read(digest);
   }
 
   listen(listener: AgentListener): () => void {
@@ -118,7 +123,7 @@ export class PodAgent implements Agent {
 
   /** Leaves the disk as the next process should find it. */
   async close(): Promise<void> {
-    await Promise.all([this.#shelf.close(), this.#saved.flush()]);
+    await Promise.all([this.#cache.close(), this.#saved.flush()]);
   }
 
   #changed(bundles: BundleId[]): void {
@@ -133,7 +138,7 @@ export class PodAgent implements Agent {
       return await work();
     } finally {
       this.#applying.delete(claim);
-      this.#shelf.tidySoon();
+      this.#cache.tidySoon();
     }
   }
 }

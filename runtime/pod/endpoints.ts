@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server } from 'node:http';
 import type { Logger } from 'pino';
+import type { HostParts } from '../host/parts.ts';
 import { createServer } from '../http/node-http.ts';
-import type { Core } from './core.ts';
 
 interface Answer {
   status: number;
@@ -27,7 +27,7 @@ function readOnlyServer(log: Logger, answer: (path: string, request: IncomingMes
 }
 
 /** Probes and metrics. `whyNotReady` gives undefined when the pod should have traffic. */
-export function createAdminServer({ host, metrics, log }: Core, whyNotReady: () => string | undefined): Server {
+export function createAdminServer({ host, metrics, log }: HostParts, whyNotReady: () => string | undefined): Server {
   return readOnlyServer(log, async (path) => {
     if (path === '/metrics') {
       const { text, contentType } = await metrics.scrape(host.plan);
@@ -40,7 +40,7 @@ export function createAdminServer({ host, metrics, log }: Core, whyNotReady: () 
 }
 
 /** Hands out artifacts. It must listen on loopback only. */
-export function createInspectServer({ artifacts, log }: Core): Server {
+export function createInspectServer({ artifacts, log }: HostParts): Server {
   return readOnlyServer(log, async (path) => {
     const hex = /^\/artifacts\/sha256(?::|%3[Aa])([\da-f]{64})$/.exec(path)?.[1];
     const body = hex && (await artifacts.read(`sha256:${hex}`));

@@ -2,9 +2,9 @@ import { mkdirSync } from 'node:fs';
 import { url as debuggerUrl } from 'node:inspector';
 import type { Server } from 'node:net';
 import { createControlServer } from '../control/server.ts';
+import type { HostParts } from '../host/parts.ts';
 import { type Plan, withDelta } from '../protocol/index.ts';
 import { PodAgent } from './agent.ts';
-import type { Core } from './core.ts';
 import { CrashNote, type Note, UNEXPLAINED } from './crash-note.ts';
 import { createAdminServer, createInspectServer } from './endpoints.ts';
 import { listen } from './listen.ts';
@@ -15,15 +15,15 @@ import { findSuspect, type Suspect } from './suspect.ts';
 import { startWatchdog, type Watchdog } from './watchdog.ts';
 
 /** A bundle that killed the last attempt to come back would kill this one too, and keep all others down. */
-function withoutKiller(plan: Plan, note: Note | undefined): Plan {
+function withCrashingBundleStopped(plan: Plan, note: Note | undefined): Plan {
   const id = note?.restoring ? note.crash.bundle : undefined;
-  const killer = id === undefined ? undefined : plan.bundles.get(id);
-  return killer ? { ...plan, bundles: withDelta(plan.bundles, [[id!, { ...killer, state: 'Stopped' }]]) } : plan;
+  const crashing = id === undefined ? undefined : plan.bundles.get(id);
+  return crashing ? { ...plan, bundles: withDelta(plan.bundles, [[id!, { ...crashing, state: 'Stopped' }]]) } : plan;
 }
 
 /** What makes a host a pod: the control, admin and inspect ports, the saved plan and the watchdog. */
 export class Pod {
-  readonly #core: Core;
+  readonly #parts: HostParts;
   readonly #settings: PodSettings;
   readonly #saved: SavedPlan;
   readonly #note: CrashNote;
@@ -33,38 +33,38 @@ export class Pod {
   #watchdog: Watchdog | undefined;
   #leaving = false;
 
-  constructor(core: Core, settings: PodSettings) {
+  constructor(parts: HostParts, settings: PodSettings) {
     const { state } = settings.directories;
     mkdirSync(state, { recursive: true });
-    this.#core = core;
+    this.#parts = parts;
     this.#settings = settings;
-    this.#saved = new SavedPlan(state, core.log);
+    this.#saved = new SavedPlan(state, parts.log);
     this.#note = new CrashNote(state);
-    this.#agent = new PodAgent(core, this.#saved, this.#note.previous?.crash, () => this.#watchdog?.watching);
+    this.#agent = new PodAgent(parts, this.#saved, this.#note.previous?.crash, () => this.#watchdog?.watching);
   }
 
   /** Resolves when the ports are open. The saved plan, if there is one, is then on its way in. */
   async open(): Promise<Omit<Ports, 'http'>> {
-    const core = this.#core;
+    const parts = this.#parts;
     const { ports, bindAddress, directories } = this.#settings;
     const previous = this.#note.previous;
-    const control = createControlServer(this.#agent, directories.tls, core.log);
+    const control = createControlServer(this.#agent, directories.tls, parts.log);
     const saved = await this.#saved.load();
     const admin = await this.#listen(
-      createAdminServer(core, () => this.#whyNotReady()),
+      createAdminServer(parts, () => this.#whyNotReady()),
       'admin',
       ports.admin,
       bindAddress,
     );
-    const inspect = await this.#listen(createInspectServer(core), 'inspect', ports.inspect, '127.0.0.1');
+    const inspect = await this.#listen(createInspectServer(parts), 'inspect', ports.inspect, '127.0.0.1');
     const opened = { admin, inspect, control: await this.#listen(control, 'control', ports.control, bindAddress) };
 
-    if (previous) core.log.warn({ fault: previous.crash.fault }, 'The previous process crashed');
+    if (previous) parts.log.warn({ fault: previous.crash.fault }, 'The previous process crashed');
     this.#note.write(UNEXPLAINED);
     this.#watch();
     if (saved) {
       this.#note.restoring = true;
-      const restored = this.#agent.restore({ ...saved, plan: withoutKiller(saved.plan, previous) });
+      const restored = this.#agent.restore({ ...saved, plan: withCrashingBundleStopped(saved.plan, previous) });
       void restored.then(() => (this.#note.restoring = false));
     }
     return opened;
@@ -101,9 +101,9 @@ export class Pod {
     const { hangSeconds, nodeOptions } = this.#settings;
     // A process that stands at a breakpoint is not hung.
     if (hangSeconds === 0 || debuggerUrl()) return;
-    const suspect = (): Suspect | undefined => findSuspect(this.#core, this.#agent.plans());
+    const suspect = (): Suspect | undefined => findSuspect(this.#parts, this.#agent.plans());
     const limits = memoryLimits([nodeOptions, ...process.execArgv].join(' '));
-    const { log, redactor } = this.#core;
+    const { log, redactor } = this.#parts;
     this.#watchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log, redactor });
   }
 }

@@ -1,8 +1,8 @@
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { HostParts } from '../host/parts.ts';
 import { explain } from '../loader/stacks.ts';
 import type { BundleId, Fault, Plan } from '../protocol/index.ts';
-import type { Core } from './core.ts';
 
 const STACK_DEPTH = 100;
 
@@ -27,7 +27,7 @@ function captureStack(): { error: Error; files: string[] } {
 }
 
 /** The bundle whose code is running now. A library is blamed only if no other bundle called it. */
-export function findSuspect({ artifacts, host }: Core, plans: Plan[]): Suspect | undefined {
+export function findSuspect({ artifacts, host }: HostParts, plans: Plan[]): Suspect | undefined {
   const { error, files } = captureStack();
   const bundles = plans.flatMap((plan) => [...plan.bundles]).filter(([, { digest }]) => artifacts.has(digest));
   const roots = bundles.map(([id, { name, digest }]) => {

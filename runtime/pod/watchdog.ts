@@ -1,8 +1,8 @@
 import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
-import type { Redactor } from '../host/redactor.ts';
 import type { BundleId, Crash, FaultKind } from '../protocol/index.ts';
+import type { Redactor } from '../redaction/redactor.ts';
 import { type CrashNote, UNEXPLAINED } from './crash-note.ts';
 import { FAULTS } from './faults.ts';
 import type { MemoryLimits } from './memory-limits.ts';
@@ -29,13 +29,13 @@ export interface WatchdogOptions {
   redactor: Redactor;
 }
 
-function crashOf(kind: FaultKind, suspect: Suspect | undefined, deed: string): Crash {
-  const message = `${suspect ? `The bundle ${suspect.name}` : 'Some code'} ${deed}.`;
+function crashOf(kind: FaultKind, suspect: Suspect | undefined, action: string): Crash {
+  const message = `${suspect ? `The bundle ${suspect.name}` : 'Some code'} ${action}.`;
   return { fault: { ...kind, message, ...suspect?.place }, bundle: suspect?.id };
 }
 
 /** Finds out who hangs the event loop or fills the memory, and leaves a note for the next process. */
-class Investigator {
+class CrashDetector {
   readonly #options: WatchdogOptions;
   readonly #growth = new Map<BundleId, { suspect: Suspect; bytes: number }>();
   #memoryCrash: Crash | undefined;
@@ -60,7 +60,7 @@ class Investigator {
     return true;
   }
 
-  /** Charges recent growth to whoever runs now. Over many samples, the one that allocates collects the most. */
+  /** Attributes recent growth to whoever runs now. Over many samples, the one that allocates collects the most. */
   grew(bytes: number): void {
     const pressure = this.#pressure();
     const { heap, resident } = this.#options.limits;
@@ -69,7 +69,7 @@ class Investigator {
     const suspect = this.#options.suspect();
     if (suspect) this.#growth.set(suspect.id, { suspect, bytes: bytes + (this.#growth.get(suspect.id)?.bytes ?? 0) });
     clearTimeout(this.#calm);
-    this.#calm = setTimeout(() => this.#acquit(), CALM_MS).unref();
+    this.#calm = setTimeout(() => this.#reset(), CALM_MS).unref();
     if (pressure < DANGER && !surging) return;
     const [worst] = [...this.#growth.values()].sort((a, b) => b.bytes - a.bytes);
     this.#memoryCrash = crashOf(FAULTS.OutOfMemory, worst?.suspect, 'allocated memory until none was left');
@@ -80,7 +80,7 @@ class Investigator {
     clearTimeout(this.#calm);
   }
 
-  #acquit(): void {
+  #reset(): void {
     this.#growth.clear();
     if (this.#memoryCrash) this.#options.note.write(UNEXPLAINED);
     this.#memoryCrash = undefined;
@@ -100,8 +100,8 @@ export interface Watchdog {
 
 export function startWatchdog(options: WatchdogOptions): Watchdog {
   const { hangSeconds, limits, note, log } = options;
-  const investigator = new Investigator(options);
-  Object.defineProperty(globalThis, Symbol.for(HOOK), { value: investigator, configurable: true });
+  const detector = new CrashDetector(options);
+  Object.defineProperty(globalThis, Symbol.for(HOOK), { value: detector, configurable: true });
   const beats = new Int32Array(new SharedArrayBuffer(4));
   const timer = setInterval(() => Atomics.add(beats, 0, 1), BEAT_MS).unref();
   const outsideJavaScript = `blocked the process for more than ${hangSeconds} s in a synchronous call`;
@@ -122,7 +122,7 @@ export function startWatchdog(options: WatchdogOptions): Watchdog {
   const stop = async (): Promise<void> => {
     clearInterval(timer);
     await thread.terminate();
-    investigator.close();
+    detector.close();
     Reflect.deleteProperty(globalThis, Symbol.for(HOOK));
   };
   return { watching, stop };

@@ -1,24 +1,25 @@
 import type { ServicesApi } from '../api/services.ts';
-import type { Scope } from '../host/scope.ts';
-import { abortable } from '../host/waiting.ts';
-import { Offer } from './offer.ts';
+import { abortable } from '../base/async.ts';
+import type { Scope } from '../scope/scope.ts';
 import { Query } from './query.ts';
 import { createReference } from './reference.ts';
+import { RegisteredService } from './registered-service.ts';
 import { track } from './tracker.ts';
 
 export function servicesApi(scope: () => Scope): ServicesApi {
   const { services } = scope().owner.framework;
-  const running = (query: Query): Offer[] => query.pinned().filter((offer) => !offer.suspended);
+  const running = (query: Query): RegisteredService[] => query.pinned().filter((provider) => !provider.suspended);
   return {
-    register: (name, service, options) => services.add(new Offer(scope(), name, { service }, options)),
-    registerFactory: (name, factory, options) => services.add(new Offer(scope(), name, { factory }, options)),
+    register: (name, service, options) => services.add(new RegisteredService(scope(), name, { service }, options)),
+    registerFactory: (name, factory, options) =>
+      services.add(new RegisteredService(scope(), name, { factory }, options)),
     get(name, filter) {
       const query = new Query(scope(), name, filter);
       return running(query)[0]?.objectFor(query.scope) as never;
     },
     getAll(name, filter) {
       const query = new Query(scope(), name, filter);
-      return running(query).map((offer) => offer.objectFor(query.scope) as never);
+      return running(query).map((provider) => provider.objectFor(query.scope) as never);
     },
     release: (service) => services.release(scope(), service),
     async waitFor(name, { filter, signal } = {}) {

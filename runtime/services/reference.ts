@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import { GraftError } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
-import type { Offer } from './offer.ts';
 import type { Query } from './query.ts';
+import type { RegisteredService } from './registered-service.ts';
 
 type Method = (...parameters: unknown[]) => unknown;
 
@@ -10,26 +10,26 @@ type Method = (...parameters: unknown[]) => unknown;
 const PROBES = new Set(['then', 'toJSON', 'constructor']);
 
 /** An object that stands for the best provider at each use, and holds on to none. */
-export function createReference(query: Query, offers: () => Offer[] = () => query.pinned()): object {
+export function createReference(query: Query, providers: () => RegisteredService[] = () => query.pinned()): object {
   const holder = {};
-  const best = (): Offer => offers()[0] ?? unavailable(query, 'has no provider');
-  const serviceOf = (offer: Offer): object => offer.objectFor(query.scope, holder);
+  const best = (): RegisteredService => providers()[0] ?? unavailable(query, 'has no provider');
+  const serviceOf = (provider: RegisteredService): object => provider.objectFor(query.scope, holder);
   const peek = (): object => {
-    const [offer] = offers();
-    return offer ? serviceOf(offer) : {};
+    const [provider] = providers();
+    return provider ? serviceOf(provider) : {};
   };
 
   /** Calls a method, or without a key the service itself. */
   const invoke = (key: PropertyKey | undefined, parameters: unknown[]): unknown => {
-    const offer = best();
-    const service = serviceOf(offer);
+    const provider = best();
+    const service = serviceOf(provider);
     const method = (key === undefined ? service : Reflect.get(service, key)) as Method;
     if (typeof method !== 'function')
       throw new TypeError(`The ${query.label} has no method ${String(key ?? 'to call')}`);
-    if (!offer.suspended) return counted(offer, Reflect.apply(method, service, parameters));
+    if (!provider.suspended) return counted(provider, Reflect.apply(method, service, parameters));
     if (!types.isAsyncFunction(method) || types.isGeneratorFunction(method)) unavailable(query, 'is restarting');
-    return offer.suspended.then(() =>
-      best() === offer ? unavailable(query, 'is restarting') : invoke(key, parameters),
+    return provider.suspended.then(() =>
+      best() === provider ? unavailable(query, 'is restarting') : invoke(key, parameters),
     );
   };
 
@@ -56,15 +56,15 @@ export function createReference(query: Query, offers: () => Offer[] = () => quer
 
 /** An array that is all the providers at each use. A loop keeps to those that it began with. */
 export function createReferenceList(query: Query): readonly object[] {
-  const references = new WeakMap<Offer, object>();
+  const references = new WeakMap<RegisteredService, object>();
   const list = (): object[] =>
-    query.pinned().map((offer) => {
-      if (!references.has(offer))
+    query.pinned().map((provider) => {
+      if (!references.has(provider))
         references.set(
-          offer,
-          createReference(query, () => [offer]),
+          provider,
+          createReference(query, () => [provider]),
         );
-      return references.get(offer)!;
+      return references.get(provider)!;
     });
   return new Proxy([], {
     get(_, key) {
@@ -80,7 +80,7 @@ export function createReferenceList(query: Query): readonly object[] {
 }
 
 /** Keeps the provider from stopping until `result` is complete. */
-function counted({ scope, info }: Offer, result: unknown): unknown {
+function counted({ scope, info }: RegisteredService, result: unknown): unknown {
   if (result instanceof Promise) {
     scope.calls.add(info.name, result);
     // Watching a promise marks its rejection as handled, so the caller gets one of its own.

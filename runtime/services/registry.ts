@@ -1,31 +1,31 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceRegistration } from '../api/services.ts';
-import { Groups } from '../host/groups.ts';
-import type { Owner } from '../host/owner.ts';
-import type { Scope } from '../host/scope.ts';
-import { visible } from '../host/visibility.ts';
-import type { Offer } from './offer.ts';
+import { MultiMap } from '../base/collections.ts';
+import type { Owner } from '../deploy/owner.ts';
+import type { Scope } from '../scope/scope.ts';
+import { visible } from '../scope/visibility.ts';
+import type { RegisteredService } from './registered-service.ts';
 
 /** How many names a scope may have asked for before those that nobody provides or watches are forgotten. */
 const REMEMBERED_USES = 1000;
 
 /** All that concerns one service name. */
-interface Shelf {
+interface ServiceEntry {
   /** Best first. */
-  offers: Offer[];
+  providers: RegisteredService[];
   watchers: Set<() => void>;
   /** The scopes that have asked for it. */
   users: Set<Scope>;
-  announce(): void;
+  notify(): void;
 }
 
 /** The services of every scope, whatever its phase. Each viewer sees its own part of them. */
-export class Registry {
+export class ServiceRegistry {
   /** Hears that a live provider of a name may have appeared. */
   onArrival: ((name: string) => void) | undefined;
-  readonly #shelves = new Map<string, Shelf>();
-  readonly #offers = new Groups<Scope, Offer>();
-  readonly #uses = new Groups<Scope, string>();
+  readonly #entries = new Map<string, ServiceEntry>();
+  readonly #providers = new MultiMap<Scope, RegisteredService>();
+  readonly #uses = new MultiMap<Scope, string>();
   /** For each scope that has asked for a service, the number of names at which to forget some. */
   readonly #limits = new Map<Scope, number>();
   #size = 0;
@@ -34,53 +34,58 @@ export class Registry {
     return this.#size === 0;
   }
 
-  add(offer: Offer): ServiceRegistration {
-    const { scope, info } = offer;
+  add(provider: RegisteredService): ServiceRegistration {
+    const { scope, info } = provider;
     const changed = (): void => {
-      this.#shelves.get(info.name)?.announce();
-      scope.owner.changed();
+      this.#entries.get(info.name)?.notify();
+      scope.owner.reportChanged();
     };
     const registration = scope.own(() => {
-      shelf.offers.splice(shelf.offers.indexOf(offer), 1);
-      this.#offers.delete(scope, offer);
+      entry.providers.splice(entry.providers.indexOf(provider), 1);
+      this.#providers.delete(scope, provider);
       this.#size -= 1;
       if (scope.phase !== 'closed') changed();
-      if (!shelf.offers.some((other) => other.scope === scope)) scope.announcers.delete(shelf.announce);
-      offer.releaseAll();
+      if (!entry.providers.some((other) => other.scope === scope)) scope.visibilityListeners.delete(entry.notify);
+      provider.releaseAll();
       this.#tidy(info.name);
     });
-    const shelf = this.#shelf(info.name);
-    shelf.offers.splice(placeOf(offer, shelf.offers), 0, offer);
-    this.#offers.add(scope, offer);
+    const entry = this.#entry(info.name);
+    entry.providers.splice(placeOf(provider, entry.providers), 0, provider);
+    this.#providers.add(scope, provider);
     this.#size += 1;
-    scope.announcers.add(shelf.announce);
+    scope.visibilityListeners.add(entry.notify);
     changed();
     return {
       ...registration,
       setProperties(properties) {
-        offer.setProperties(properties);
+        provider.setProperties(properties);
         changed();
       },
     };
   }
 
-  /** The offers that `viewer` sees, best first: now, or as they were at `epoch`. */
-  find(viewer: Scope, name: string, matches: (offer: Offer) => boolean, epoch = Infinity): Offer[] {
-    const shelf = this.#shelves.get(name);
-    if (!shelf) return [];
+  /** The providers that `viewer` sees, best first: now, or as they were at `epoch`. */
+  find(
+    viewer: Scope,
+    name: string,
+    matches: (provider: RegisteredService) => boolean,
+    epoch = Infinity,
+  ): RegisteredService[] {
+    const entry = this.#entries.get(name);
+    if (!entry) return [];
     // A reference may be older than the provider, and its use forgotten since.
-    if (!shelf.users.has(viewer)) this.use(viewer, name);
-    return visible(shelf.offers, viewer, epoch).filter(matches);
+    if (!entry.users.has(viewer)) this.use(viewer, name);
+    return visible(entry.providers, viewer, epoch).filter(matches);
   }
 
   /** Calls `changed` whenever what `find` gives for `name` may differ. */
   watch(scope: Scope, name: string, changed: () => void): Registration {
     const registration = scope.own(() => {
-      shelf.watchers.delete(changed);
+      entry.watchers.delete(changed);
       this.#tidy(name);
     });
-    const shelf = this.#shelf(name);
-    shelf.watchers.add(changed);
+    const entry = this.#entry(name);
+    entry.watchers.add(changed);
     this.use(scope, name);
     return registration;
   }
@@ -96,33 +101,33 @@ export class Registry {
       });
     }
     if (this.#uses.get(scope).size >= limit) {
-      this.#forget(scope, ({ offers, watchers }) => offers.length + watchers.size === 0);
+      this.#forget(scope, ({ providers, watchers }) => providers.length + watchers.size === 0);
       this.#limits.set(scope, Math.max(REMEMBERED_USES, 2 * this.#uses.get(scope).size));
     }
-    this.#shelf(name).users.add(scope);
+    this.#entry(name).users.add(scope);
     this.#uses.add(scope, name);
   }
 
-  offeredBy(scope: Scope): Offer[] {
-    return [...this.#offers.get(scope)];
+  registeredBy(scope: Scope): RegisteredService[] {
+    return [...this.#providers.get(scope)];
   }
 
   /** The scopes that provide what `scope` has asked for. */
   usedBy(scope: Scope): Scope[] {
     return [...this.#uses.get(scope)]
-      .flatMap((name) => this.#shelves.get(name)?.offers ?? [])
-      .map((offer) => offer.scope);
+      .flatMap((name) => this.#entries.get(name)?.providers ?? [])
+      .map((provider) => provider.scope);
   }
 
   /** Those that use the services of `scopes`, directly or through others. */
   usersOf(scopes: Scope[]): Set<Owner> {
     const offered = (providers: Scope[]): string[] =>
-      providers.flatMap((scope) => this.offeredBy(scope)).map(({ info }) => info.name);
+      providers.flatMap((scope) => this.registeredBy(scope)).map(({ info }) => info.name);
     const users = new Set<Owner>();
     // It goes by name, so that a name which many provide and many use is looked at once.
     const names = new Set(offered(scopes));
     for (const name of names) {
-      for (const { owner } of this.#shelves.get(name)?.users ?? []) {
+      for (const { owner } of this.#entries.get(name)?.users ?? []) {
         if (!users.has(owner)) for (const next of offered(owner.root.family)) names.add(next);
         users.add(owner);
       }
@@ -131,60 +136,60 @@ export class Registry {
   }
 
   suspend(scope: Scope, until: Promise<void>): void {
-    for (const offer of this.#offers.get(scope)) offer.suspended = until;
+    for (const provider of this.#providers.get(scope)) provider.suspended = until;
   }
 
   /** Disposes of an object that a prototype factory made for `scope`. */
   release(scope: Scope, service: object): void {
     for (const name of this.#uses.get(scope)) {
-      for (const offer of this.#shelves.get(name)?.offers ?? []) offer.release(service);
+      for (const provider of this.#entries.get(name)?.providers ?? []) provider.release(service);
     }
   }
 
-  #forget(scope: Scope, unwanted: (shelf: Shelf) => boolean): void {
+  #forget(scope: Scope, unwanted: (entry: ServiceEntry) => boolean): void {
     for (const name of this.#uses.get(scope)) {
-      const shelf = this.#shelf(name);
-      if (!unwanted(shelf)) continue;
-      shelf.users.delete(scope);
+      const entry = this.#entry(name);
+      if (!unwanted(entry)) continue;
+      entry.users.delete(scope);
       this.#uses.delete(scope, name);
       this.#tidy(name);
     }
   }
 
-  #shelf(name: string): Shelf {
-    const known = this.#shelves.get(name);
+  #entry(name: string): ServiceEntry {
+    const known = this.#entries.get(name);
     if (known) return known;
     let arrived = new WeakSet<object>();
-    const announce = (): void => {
-      for (const watcher of Array.from(shelf.watchers)) if (shelf.watchers.has(watcher)) watcher();
+    const notify = (): void => {
+      for (const watcher of Array.from(entry.watchers)) if (entry.watchers.has(watcher)) watcher();
       if (!this.onArrival) return;
-      const live = shelf.offers.filter(({ scope }) => scope.phase === 'live').map(({ info }) => info.properties);
+      const live = entry.providers.filter(({ scope }) => scope.phase === 'live').map(({ info }) => info.properties);
       if (live.some((properties) => !arrived.has(properties))) this.onArrival(name);
       arrived = new WeakSet(live);
     };
-    const shelf: Shelf = { offers: [], watchers: new Set(), users: new Set(), announce };
-    this.#shelves.set(name, shelf);
-    return shelf;
+    const entry: ServiceEntry = { providers: [], watchers: new Set(), users: new Set(), notify };
+    this.#entries.set(name, entry);
+    return entry;
   }
 
   #tidy(name: string): void {
-    const shelf = this.#shelves.get(name);
-    if (shelf && shelf.offers.length + shelf.watchers.size + shelf.users.size === 0) this.#shelves.delete(name);
+    const entry = this.#entries.get(name);
+    if (entry && entry.providers.length + entry.watchers.size + entry.users.size === 0) this.#entries.delete(name);
   }
 }
 
-/** Bisects, since one shelf holds every bundle of the host. */
-function placeOf(offer: Offer, offers: Offer[]): number {
-  let [low, high] = [0, offers.length];
+/** Bisects, since one entry holds every bundle of the host. */
+function placeOf(provider: RegisteredService, providers: RegisteredService[]): number {
+  let [low, high] = [0, providers.length];
   while (low < high) {
     const middle = (low + high) >> 1;
-    if (outranks(offer, offers[middle]!)) high = middle;
+    if (outranks(provider, providers[middle]!)) high = middle;
     else low = middle + 1;
   }
   return low;
 }
 
 /** The higher ranking wins, then the bundle that was installed first, then the earlier registration. */
-function outranks(a: Offer, b: Offer): boolean {
-  return (a.info.ranking - b.info.ranking || b.scope.owner.lineage.order - a.scope.owner.lineage.order) > 0;
+function outranks(a: RegisteredService, b: RegisteredService): boolean {
+  return (a.info.ranking - b.info.ranking || b.scope.owner.record.order - a.scope.owner.record.order) > 0;
 }

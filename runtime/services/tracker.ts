@@ -1,42 +1,42 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceProperties, ServiceTracker } from '../api/services.ts';
-import { expectArgument, isObject } from '../host/arguments.ts';
-import type { Scope } from '../host/scope.ts';
+import { expectArgument, isObject } from '../base/arguments.ts';
+import type { Scope } from '../scope/scope.ts';
 import { compileFilter } from './filter.ts';
-import type { Offer } from './offer.ts';
-import type { Registry } from './registry.ts';
+import type { RegisteredService } from './registered-service.ts';
+import type { ServiceRegistry } from './registry.ts';
 
 /** Tells `tracker` of each difference between what it has heard and what its scope sees, arrivals first. */
 export function track<Service>(
-  registry: Registry,
+  registry: ServiceRegistry,
   scope: Scope,
   name: string,
   tracker: ServiceTracker<Service>,
 ): Registration {
   expectArgument(isObject(tracker), `The tracker of "${name}" must be an object`);
   const match = compileFilter(tracker.filter);
-  const known = new Map<Offer, { service: Service; properties: ServiceProperties }>();
+  const known = new Map<RegisteredService, { service: Service; properties: ServiceProperties }>();
   let state: 'idle' | 'running' | 'stale' | 'closed' = 'idle';
 
-  const tell = (event: 'added' | 'modified' | 'removed', offer: Offer): void => {
+  const tell = (event: 'added' | 'modified' | 'removed', provider: RegisteredService): void => {
     const label = `${event}, in the tracker of "${name}"`;
     const done = scope.call(label, () => {
-      const service = known.get(offer)?.service ?? (offer.objectFor(scope, known) as Service);
-      if (event === 'removed') known.delete(offer);
-      else known.set(offer, { service, properties: offer.info.properties });
-      return tracker[event]?.(service, offer.info);
+      const service = known.get(provider)?.service ?? (provider.objectFor(scope, known) as Service);
+      if (event === 'removed') known.delete(provider);
+      else known.set(provider, { service, properties: provider.info.properties });
+      return tracker[event]?.(service, provider.info);
     });
     if (done) scope.hold(label, done);
-    if (event === 'removed') offer.release(known);
+    if (event === 'removed') provider.release(known);
   };
 
   const compare = (): void => {
-    const offers = new Set(registry.find(scope, name, (offer) => match(offer.info.properties)));
-    for (const offer of offers) {
-      const heard = known.get(offer)?.properties;
-      if (state === 'running' && heard !== offer.info.properties) tell(heard ? 'modified' : 'added', offer);
+    const providers = new Set(registry.find(scope, name, (provider) => match(provider.info.properties)));
+    for (const provider of providers) {
+      const heard = known.get(provider)?.properties;
+      if (state === 'running' && heard !== provider.info.properties) tell(heard ? 'modified' : 'added', provider);
     }
-    for (const offer of known.keys()) if (state === 'running' && !offers.has(offer)) tell('removed', offer);
+    for (const provider of known.keys()) if (state === 'running' && !providers.has(provider)) tell('removed', provider);
   };
 
   // A callback may itself change the services; the pass then starts over, rather than nesting.
@@ -54,7 +54,7 @@ export function track<Service>(
   const registration = scope.own(() => {
     state = 'closed';
     watch.unregister();
-    for (const offer of known.keys()) offer.release(known);
+    for (const provider of known.keys()) provider.release(known);
     known.clear();
   });
   update();
@@ -62,7 +62,7 @@ export function track<Service>(
   const unregister = (): void => {
     if (state === 'closed') return;
     state = 'closed';
-    for (const offer of known.keys()) tell('removed', offer);
+    for (const provider of known.keys()) tell('removed', provider);
     registration.unregister();
   };
   return { unregister, [Symbol.dispose]: unregister };

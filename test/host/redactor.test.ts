@@ -1,7 +1,7 @@
 import { format, inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Redactor } from '../../runtime/host/redactor.ts';
+import { Redactor } from '../../runtime/redaction/redactor.ts';
 import { starting, startHost } from '../support/host.ts';
 
 function knowing(...values) {

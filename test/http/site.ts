@@ -20,8 +20,8 @@ export async function startSite() {
   const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
 
   async function stage(name, register, directory = '.') {
-    const charge = (err, doing) => log.error({ err }, doing);
-    const scope = router.open({ id: name, name, directory, log, charge, changed: () => changes.push(name) });
+    const reportUncaught = (err, doing) => log.error({ err }, doing);
+    const scope = router.open({ id: name, name, directory, log, reportUncaught, changed: () => changes.push(name) });
     register(scope.api);
     await scope.ready();
     return scope;

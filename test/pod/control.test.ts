@@ -7,7 +7,7 @@ import { connect } from 'node:tls';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createAuthority, issue, needsRenewal } from '../../operator/control/certificates.ts';
-import { createCore } from '../../runtime/pod/core.ts';
+import { createHostParts } from '../../runtime/host/parts.ts';
 import { Pod } from '../../runtime/pod/pod.ts';
 import { readSettings } from '../../runtime/pod/settings.ts';
 import { Channel, CONTROL_NAMES, deltaBetween, withDelta } from '../../runtime/protocol/index.ts';
@@ -26,20 +26,20 @@ async function openPod() {
   mount(own);
   const logs = [];
   const data = join(directory, 'data');
-  const core = createCore({
+  const parts = createHostParts({
     directory: data,
     packages: {},
     logLevel: 'info',
     logStream: { write: (line) => logs.push(line) },
   });
-  const pod = new Pod(core, {
+  const pod = new Pod(parts, {
     ...readSettings({ GRAFT_BIND_ADDRESS: '127.0.0.1', GRAFT_HANG_SECONDS: '0' }),
     directories: { tls: directory, state: directory, data },
     ports: { admin: 0, inspect: 0, control: 0 },
   });
   const ports = await pod.open();
   onTestFinished(async () => {
-    await core.host.close();
+    await parts.host.close();
     await pod.close();
   });
   const operator = await issue(authority, 'operator');

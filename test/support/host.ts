@@ -10,9 +10,9 @@ import { expect, onTestFinished } from 'vitest';
 import { packFiles } from '../../operator/pack/index.ts';
 import { openArtifacts } from '../../runtime/artifacts/store.ts';
 import { createHost } from '../../runtime/host/host.ts';
-import { Redactor } from '../../runtime/host/redactor.ts';
 import { systemPackages } from '../../runtime/loader/system.ts';
 import { SYSTEM } from '../../runtime/protocol/index.ts';
+import { Redactor } from '../../runtime/redaction/redactor.ts';
 
 /**
  * `source` is the text of `index.js`, or files by name. `wires` maps each peer to the id of its provider, and the rest

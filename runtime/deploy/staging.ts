@@ -1,19 +1,19 @@
 import { setImmediate } from 'node:timers/promises';
+import { abortable } from '../base/async.ts';
+import { MultiMap, inWaves, reachable } from '../base/collections.ts';
+import { FAULTS } from '../base/faults.ts';
 import { type BundleId, type Failure, type PlannedBundle, toFault } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import { failureOf, failuresOf, hasFailed, refuseForProvider, timedOut } from './failures.ts';
-import { FAULTS } from './faults.ts';
-import { Groups, inWaves, reachable } from './groups.ts';
+import type { Scope } from '../scope/scope.ts';
+import { failureOf, failuresOf, hasFailed, failForProvider, timedOut } from './failures.ts';
 import type { Revision } from './revision.ts';
-import type { Scope } from './scope.ts';
-import { abortable } from './waiting.ts';
+import type { RunningBundles } from './running-bundles.ts';
 
 /** How many revisions load or start before requests and heartbeats get a turn. */
 const BATCH = 8;
 /** How long revisions that may fail get to wait for a service, once nothing else is starting that could bring it. */
-const PATIENCE_SECONDS = 5;
+const SERVICE_WAIT_SECONDS = 5;
 
-export interface Candidate {
+export interface IncomingBundle {
   id: BundleId;
   planned: PlannedBundle;
   /** Whether the others go on if it fails. */
@@ -26,27 +26,27 @@ export class Staging {
   readonly revisions = new Map<BundleId, Revision>();
   /** Why those that were dropped could not go in. */
   readonly #dropped = new Map<BundleId, Failure[]>();
-  readonly #deployment: Deployment;
-  readonly #candidates = new Map<BundleId, Candidate>();
+  readonly #running: RunningBundles;
+  readonly #bundles = new Map<BundleId, IncomingBundle>();
   readonly #signal: AbortSignal;
-  readonly #hurried: boolean;
+  readonly #blocksPlan: boolean;
   /** Those that have neither finished their step nor failed, each with its timeout. */
   readonly #busy = new Map<Revision, NodeJS.Timeout>();
-  #doomed = false;
+  #hasFatalFailure = false;
   #steps = 0;
   #wake: (() => void) | undefined;
-  #patience: NodeJS.Timeout | undefined;
+  #serviceWaitTimer: NodeJS.Timeout | undefined;
 
-  /** It is `hurried` when a plan waits for it. Those that it then gives up on have their full time in a retry. */
-  constructor(deployment: Deployment, signal: AbortSignal, { hurried = false } = {}) {
-    this.#deployment = deployment;
+  /** It is marked `blocksPlan` when a plan waits for it. Those that it then gives up on have their full time in a retry. */
+  constructor(running: RunningBundles, signal: AbortSignal, { blocksPlan = false } = {}) {
+    this.#running = running;
     this.#signal = signal;
-    this.#hurried = hurried;
+    this.#blocksPlan = blocksPlan;
   }
 
   /** Whether a failure was found that the change cannot bear. */
-  get doomed(): boolean {
-    return this.#doomed;
+  get hasFatalFailure(): boolean {
+    return this.#hasFatalFailure;
   }
 
   get scopes(): Scope[] {
@@ -57,22 +57,22 @@ export class Staging {
     return [...this.#dropped.values(), ...[...this.revisions.values()].map(failuresOf)].flat();
   }
 
-  /** The failures that doom the change, without those that only follow from the others. */
+  /** The failures that are fatal to the change, without those that only follow from the others. */
   get causes(): Failure[] {
-    const fatal = this.failures.filter(({ bundle }) => !this.#candidates.get(bundle)?.tolerated);
+    const fatal = this.failures.filter(({ bundle }) => !this.#bundles.get(bundle)?.tolerated);
     const roots = fatal.filter(({ fault }) => fault.code !== FAULTS.DependencyFailed.code);
     return roots.length > 0 ? roots : fatal;
   }
 
   /**
-   * Starts the candidates by start level, then by wiring. A wave begins when each start before it has finished or
+   * Starts the incoming bundles by start level, then by wiring. A wave begins when each start before it has finished or
    * waits for a service, which a later wave may bring. Rejects at once when the signal aborts.
    */
-  async start(candidates: Candidate[], since: number): Promise<void> {
-    for (const candidate of candidates) this.#candidates.set(candidate.id, candidate);
-    const wiredTo = ({ planned }: Candidate): Candidate[] =>
-      Object.values(planned.wires).flatMap((id) => this.#candidates.get(id) ?? []);
-    await this.#each(inWaves(candidates, () => 0, wiredTo).flat(), (candidate) => this.#load(candidate, since));
+  async start(bundles: IncomingBundle[], since: number): Promise<void> {
+    for (const bundle of bundles) this.#bundles.set(bundle.id, bundle);
+    const wiredTo = ({ planned }: IncomingBundle): IncomingBundle[] =>
+      Object.values(planned.wires).flatMap((id) => this.#bundles.get(id) ?? []);
+    await this.#each(inWaves(bundles, () => 0, wiredTo).flat(), (bundle) => this.#load(bundle, since));
 
     const waves = inWaves(
       [...this.revisions.values()],
@@ -80,7 +80,7 @@ export class Staging {
       (revision) => revision.providers,
     );
     for (const wave of waves) {
-      if (this.#doomed) return;
+      if (this.#hasFatalFailure) return;
       await this.#each(wave, (revision) =>
         this.#step(revision, () => revision.start().then(() => revision.root.settle())),
       );
@@ -92,8 +92,8 @@ export class Staging {
   /** Waits for all that the revisions do in answer to one another, such as activating components. */
   async settle(): Promise<void> {
     do {
-      await this.#until(() => this.#busy.size === 0 || (this.#doomed && this.#stalled()));
-      if (this.#doomed) return;
+      await this.#until(() => this.#busy.size === 0 || (this.#hasFatalFailure && this.#stalled()));
+      if (this.#hasFatalFailure) return;
       for (const revision of this.revisions.values()) {
         if (!revision.root.settled) this.#step(revision, () => revision.root.settle());
       }
@@ -105,11 +105,11 @@ export class Staging {
     const all = [...this.revisions.values()];
     const failed = all.filter(hasFailed);
     if (failed.length === 0) return [];
-    const dependents = new Groups<Revision, Revision>();
+    const dependents = new MultiMap<Revision, Revision>();
     for (const revision of all) for (const provider of revision.providers) dependents.add(provider, revision);
     const dropped = [...reachable(failed, (provider) => dependents.get(provider))];
     for (const revision of dropped) {
-      if (!hasFailed(revision)) refuseForProvider(revision, dropped);
+      if (!hasFailed(revision)) failForProvider(revision, dropped);
       this.#dropped.set(revision.id, failuresOf(revision));
     }
     this.#discard(dropped);
@@ -124,7 +124,7 @@ export class Staging {
   reset(): void {
     this.discard();
     this.#dropped.clear();
-    this.#doomed = false;
+    this.#hasFatalFailure = false;
   }
 
   /** Hands over the revisions, to be put in service. */
@@ -142,36 +142,36 @@ export class Staging {
     }
   }
 
-  #load({ id, planned, tolerated, previous }: Candidate, since: number): void {
+  #load({ id, planned, tolerated, previous }: IncomingBundle, since: number): void {
     const find = (target: BundleId): Revision | undefined =>
-      (this.#candidates.has(target) ? this.revisions : this.#deployment.serving).get(target);
+      (this.#bundles.has(target) ? this.revisions : this.#running.serving).get(target);
     let revision: Revision | undefined;
     try {
-      const created = (revision = this.#deployment.createRevision(id, planned));
+      const created = (revision = this.#running.createRevision(id, planned));
       Object.assign(created, { tolerated, previous, since, onStall: () => this.#review(created) });
       created.load((target) => (find(target)?.root.replaced ? undefined : find(target)));
       this.revisions.set(id, created);
     } catch (error) {
       this.#dropped.set(id, [failureOf(id, revision, toFault(error, FAULTS.ImportFailed))]);
-      this.#doomed ||= !tolerated;
+      this.#hasFatalFailure ||= !tolerated;
       if (revision) this.#discard([revision]);
     }
   }
 
   #step(revision: Revision, step: () => Promise<void>): void {
-    if (revision.providers.some(hasFailed)) refuseForProvider(revision, revision.providers.filter(hasFailed));
+    if (revision.providers.some(hasFailed)) failForProvider(revision, revision.providers.filter(hasFailed));
     if (hasFailed(revision)) return;
-    const seconds = this.#deployment.framework.switchboard.limits.startTimeoutSeconds;
-    const timer = setTimeout(() => revision.root.refuse(timedOut(revision, seconds)), seconds * 1000);
+    const seconds = this.#running.framework.cutover.limits.startTimeoutSeconds;
+    const timer = setTimeout(() => revision.root.failStart(timedOut(revision, seconds)), seconds * 1000);
     this.#busy.set(revision, timer);
     void step()
-      .catch((error) => revision.root.refuse(revision.explain(error, FAULTS.StartFailed)))
+      .catch((error) => revision.root.failStart(revision.describeError(error, FAULTS.StartFailed)))
       .finally(() => this.#finish(revision));
   }
 
   #review(revision: Revision): void {
     if (hasFailed(revision)) {
-      this.#doomed ||= !revision.tolerated;
+      this.#hasFatalFailure ||= !revision.tolerated;
       this.#finish(revision);
     }
     this.#progressed();
@@ -184,13 +184,13 @@ export class Staging {
   }
 
   #progressed(): void {
-    clearTimeout(this.#patience);
-    if (this.#hurried && this.#waitsInVain())
-      this.#patience = setTimeout(() => this.#giveUp(), PATIENCE_SECONDS * 1000);
+    clearTimeout(this.#serviceWaitTimer);
+    if (this.#blocksPlan && this.#onlyWaitsForServices())
+      this.#serviceWaitTimer = setTimeout(() => this.#giveUp(), SERVICE_WAIT_SECONDS * 1000);
     this.#wake?.();
   }
 
-  #waitsInVain(): boolean {
+  #onlyWaitsForServices(): boolean {
     for (const { tolerated, waits } of this.#busy.keys()) {
       if (!tolerated || [...waits].every(({ bounded }) => bounded)) return false;
     }
@@ -198,8 +198,8 @@ export class Staging {
   }
 
   #giveUp(): void {
-    if (!this.#waitsInVain()) return;
-    for (const revision of this.#busy.keys()) revision.root.refuse(timedOut(revision, PATIENCE_SECONDS));
+    if (!this.#onlyWaitsForServices()) return;
+    for (const revision of this.#busy.keys()) revision.root.failStart(timedOut(revision, SERVICE_WAIT_SECONDS));
   }
 
   #stalled(): boolean {
@@ -215,7 +215,7 @@ export class Staging {
   #discard(revisions: Revision[]): void {
     for (const revision of revisions) this.#forget(revision);
     const scopes = revisions.flatMap(({ root }) => root.family);
-    if (scopes.length > 0) this.#deployment.framework.switchboard.switch([], scopes);
+    if (scopes.length > 0) this.#running.framework.cutover.switch([], scopes);
   }
 
   #forget(revision: Revision): void {

@@ -2,14 +2,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import semver from 'semver';
 import type { BundleInfo, BundlesApi } from '../api/bundles.ts';
+import { expectArgument, expectName } from '../base/arguments.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Owner } from '../deploy/owner.ts';
 import type { Provider } from '../loader/types.ts';
 import { GraftError } from '../protocol/index.ts';
-import { Offer } from '../services/offer.ts';
+import type { Scope } from '../scope/scope.ts';
+import { RegisteredService } from '../services/registered-service.ts';
 import { track } from '../services/tracker.ts';
-import { expectArgument, expectName } from './arguments.ts';
-import { FAULTS } from './faults.ts';
-import type { Owner } from './owner.ts';
-import type { Scope } from './scope.ts';
 
 const BUNDLE = 'bundle';
 const SPECIFIER = /^((?:@[^/]+\/)?[^/]*)(.*)$/s;
@@ -27,7 +27,7 @@ export function listBundle({ root, identity, framework }: Owner, code: Provider,
       return (await code.import(subpath)) as Module;
     },
   };
-  const listing = framework.bundles.add(new Offer(root, BUNDLE, { service: Object.freeze(info) }));
+  const listing = framework.bundles.add(new RegisteredService(root, BUNDLE, { service: Object.freeze(info) }));
   return () => listing.setProperties({ started: true });
 }
 
@@ -50,9 +50,12 @@ export function bundlesApi(scope: () => Scope): BundlesApi {
 
 function findPackage(viewer: Scope, name: string, range: string | undefined): Pick<Provider, 'import'> {
   const { bundles, systemPackages } = viewer.owner.framework;
-  const offers = bundles.find(viewer, BUNDLE, (offer) => offer.info.bundle.name === name);
+  const providers = bundles.find(viewer, BUNDLE, (provider) => provider.info.bundle.name === name);
   const system = systemPackages.get(name);
-  const candidates = [...offers.map((offer) => offer.objectFor(viewer) as BundleInfo), ...(system ? [system] : [])];
+  const candidates = [
+    ...providers.map((provider) => provider.objectFor(viewer) as BundleInfo),
+    ...(system ? [system] : []),
+  ];
   const [best] = candidates
     .filter(({ version }) => range === undefined || semver.satisfies(version, range))
     .sort((a, b) => semver.rcompare(a.version, b.version));

@@ -1,19 +1,19 @@
 import type { DestinationStream } from 'pino';
 import { openArtifacts } from '../artifacts/store.ts';
-import { createHost } from '../host/host.ts';
-import { Redactor } from '../host/redactor.ts';
-import type { Host, HostOptions } from '../host/types.ts';
 import { type ExtraPackages, systemPackages } from '../loader/system.ts';
+import { Redactor } from '../redaction/redactor.ts';
+import { createHost } from './host.ts';
 import { createLogger } from './logger.ts';
 import { Metrics } from './metrics.ts';
+import type { Host, HostOptions } from './types.ts';
 
 /** A host and its surroundings, in a pod or outside one. */
-export interface Core extends Omit<HostOptions, 'observer'> {
+export interface HostParts extends Omit<HostOptions, 'observer'> {
   host: Host;
   metrics: Metrics;
 }
 
-export interface CoreOptions {
+export interface HostPartsOptions {
   /** Where artifacts are kept. */
   directory: string;
   packages: ExtraPackages;
@@ -21,7 +21,7 @@ export interface CoreOptions {
   logStream?: DestinationStream;
 }
 
-export function createCore({ directory, packages, logLevel, logStream }: CoreOptions): Core {
+export function createHostParts({ directory, packages, logLevel, logStream }: HostPartsOptions): HostParts {
   const redactor = new Redactor();
   const log = createLogger(logLevel, redactor, logStream);
   const metrics = new Metrics();

@@ -1,5 +1,5 @@
 import { destination, type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino';
-import type { Redactor } from '../host/redactor.ts';
+import type { Redactor } from '../redaction/redactor.ts';
 
 /** JSON lines with secret values masked. Standard output is written at once, so that a crash loses no line. */
 export function createLogger(level: string, redactor: Redactor, output?: DestinationStream): Logger {

@@ -1,15 +1,15 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Trace, Tracer } from '../http/types.ts';
-import type { Registry } from '../services/registry.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
+import type { Trace, Tracer } from './types.ts';
 
 /** Tells which request the running code works for. That has a price, so requests are followed only for a reason. */
-export class Traces implements Tracer {
+export class RequestContext implements Tracer {
   /** Whether every request is followed, for errors that show no bundle on their stack. */
   always = false;
   readonly #storage = new AsyncLocalStorage<Trace>();
-  readonly #services: Registry;
+  readonly #services: ServiceRegistry;
 
-  constructor(services: Registry) {
+  constructor(services: ServiceRegistry) {
     this.#services = services;
   }
 

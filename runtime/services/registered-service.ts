@@ -1,7 +1,7 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceFactory, ServiceInfo, ServiceOptions, ServiceProperties } from '../api/services.ts';
-import { expectArgument, expectFunction, expectName, isObject } from '../host/arguments.ts';
-import type { Scope } from '../host/scope.ts';
+import { expectArgument, expectFunction, expectName, isObject } from '../base/arguments.ts';
+import type { Scope } from '../scope/scope.ts';
 
 export type Source = { service: object } | { factory: ServiceFactory<object> };
 
@@ -9,10 +9,10 @@ export type Source = { service: object } | { factory: ServiceFactory<object> };
 type Holder = object;
 
 /** One registration of a service. */
-export class Offer {
+export class RegisteredService {
   readonly scope: Scope;
   readonly info: ServiceInfo & { properties: ServiceProperties };
-  /** While its provider is halted: resolves when another has taken its place, or none will. */
+  /** While its provider is stopped early: resolves when another has taken its place, or none will. */
   suspended: Promise<void> | undefined;
   /** The component that provides it, if that requires a service of the same name. */
   wrapper: string | undefined;

@@ -34,7 +34,7 @@ export function backOff(attempt: number, retry: () => void): NodeJS.Timeout {
 }
 
 /** Tasks under way, each with a label so that a timeout can say what is stuck. */
-export class Work {
+export class TaskSet {
   readonly #tasks = new Map<Promise<unknown>, string>();
 
   get labels(): string[] {

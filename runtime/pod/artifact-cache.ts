@@ -11,7 +11,7 @@ export function digestsOf(plan: Plan | undefined): Digest[] {
   return Array.from(plan?.bundles.values() ?? [], (bundle) => bundle.digest);
 }
 
-export interface ShelfOptions {
+export interface ArtifactCacheOptions {
   artifacts: Artifacts;
   /** What the current plan needs. */
   planned(): Digest[];
@@ -22,8 +22,8 @@ export interface ShelfOptions {
 }
 
 /** Keeps on disk the artifacts that may still be needed, and no others. */
-export class Shelf {
-  readonly #options: ShelfOptions;
+export class ArtifactCache {
+  readonly #options: ArtifactCacheOptions;
   /** Those that no plan has claimed yet, with the time that they came. */
   readonly #arrivals = new Map<Digest, number>();
   readonly #failures = new Map<Digest, unknown>();
@@ -35,7 +35,7 @@ export class Shelf {
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(options: ShelfOptions) {
+  constructor(options: ArtifactCacheOptions) {
     this.#options = options;
   }
 

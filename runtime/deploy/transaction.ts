@@ -1,16 +1,16 @@
+import { abortable, within, TaskSet } from '../base/async.ts';
 import type { ConfigChanges, Rejection } from '../config/admin.ts';
+import { baselines } from '../host/vitals.ts';
 import type { ApplyOptions, BundleId, Failure, Outcome, Plan } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import { differences, sameRevision } from './diff.ts';
 import { failureOf, namesIn } from './failures.ts';
+import { OutgoingRevisions } from './outgoing-revisions.ts';
+import { differences, sameRevision } from './plan-change.ts';
 import type { Revision } from './revision.ts';
-import { type Candidate, Staging } from './staging.ts';
-import { Succession } from './succession.ts';
-import { baselines } from './vitals.ts';
-import { abortable, within, Work } from './waiting.ts';
+import type { RunningBundles } from './running-bundles.ts';
+import { type IncomingBundle, Staging } from './staging.ts';
 
 /** How long a commit waits for the components and trackers of other bundles to catch up with it. */
-const AFTERMATH_SECONDS = 2;
+const POST_COMMIT_SECONDS = 2;
 
 export interface Change {
   plan: Plan;
@@ -21,34 +21,34 @@ export interface Change {
 
 /** One move from the committed plan to another: stage, then commit or discard. */
 export class Transaction {
-  readonly #deployment: Deployment;
+  readonly #running: RunningBundles;
   readonly #change: Change;
   readonly #signal: AbortSignal;
   readonly #began = performance.now();
   /** The bundles whose entries differ. */
   readonly #changed: BundleId[];
   readonly #configs: ConfigChanges;
-  readonly #candidates: Candidate[];
+  readonly #bundles: IncomingBundle[];
   readonly #staging: Staging;
-  readonly #succession: Succession;
+  readonly #outgoing: OutgoingRevisions;
 
-  constructor(deployment: Deployment, change: Change, signal: AbortSignal) {
+  constructor(running: RunningBundles, change: Change, signal: AbortSignal) {
     const { plan, mode, retry = [] } = change;
-    const before = deployment.plan;
-    this.#deployment = deployment;
+    const before = running.plan;
+    this.#running = running;
     this.#change = change;
     this.#signal = signal;
     this.#changed = [...differences(before.bundles, plan.bundles).keys()];
     this.#configs = differences(before.configs, plan.configs);
     const edited = new Set(this.#changed.filter((id) => !sameEntry(before, plan, id)));
-    const touched = deployment.affectedBy([...edited, ...retry], plan);
-    this.#candidates = [...touched].flatMap((id) => {
+    const touched = running.affectedBy([...edited, ...retry], plan);
+    this.#bundles = [...touched].flatMap((id) => {
       const planned = plan.bundles.get(id);
-      const tolerated = mode === 'tolerant' || (deployment.failed.has(id) && !edited.has(id));
+      const tolerated = mode === 'tolerant' || (running.failed.has(id) && !edited.has(id));
       return planned ? [{ id, planned, tolerated }] : [];
     });
-    this.#staging = new Staging(deployment, signal, { hurried: retry.length === 0 });
-    this.#succession = new Succession(deployment, touched);
+    this.#staging = new Staging(running, signal, { blocksPlan: retry.length === 0 });
+    this.#outgoing = new OutgoingRevisions(running, touched);
   }
 
   /** The PIDs whose values it changes. */
@@ -66,18 +66,18 @@ export class Transaction {
       return await this.#run();
     } finally {
       // A log stream that throws, for one, must not leave requests waiting for ever.
-      this.#succession.resume();
-      this.#deployment.framework.aftermath = undefined;
+      this.#outgoing.resume();
+      this.#running.framework.postCommitTasks = undefined;
     }
   }
 
   async #run(): Promise<Outcome> {
-    this.#deployment.framework.config.propose(this.#configs);
+    this.#running.framework.config.propose(this.#configs);
     let failures: Failure[];
     try {
       failures = await this.#stage();
       // Nothing may come between the last look at the routes and the commit.
-      if (failures.length === 0) failures = this.#sift();
+      if (failures.length === 0) failures = this.#dropFailedAndConflicting();
       this.#signal.throwIfAborted();
     } catch (error) {
       await this.#discard();
@@ -87,33 +87,33 @@ export class Transaction {
     if (failures.length === 0) return this.#commit();
     await this.#discard();
     // Only the bundles of the plan have metrics.
-    const planned = failures.map(({ bundle }) => bundle).filter((id) => this.#deployment.plan.bundles.has(id));
+    const planned = failures.map(({ bundle }) => bundle).filter((id) => this.#running.plan.bundles.has(id));
     for (const bundle of new Set(planned)) this.#observe(bundle, 'failed');
     return { result: 'failed', failures };
   }
 
   /** Running bundles hear of new config last, so that a change which fails sooner calls nobody. */
   async #stage(): Promise<Failure[]> {
-    const { config } = this.#deployment.framework;
+    const { config } = this.#running.framework;
     const atomic = this.#change.mode === 'atomic';
     const invalid = atomic ? await this.#step(config.validate()) : [];
-    if (invalid.length > 0) return invalid.map(refusalToFailure);
+    if (invalid.length > 0) return invalid.map(rejectionToFailure);
 
     await this.#start();
-    const renewed = this.#succession.renewLibraries(this.#staging, this.#candidates, !atomic);
-    this.#candidates.unshift(...renewed);
+    const renewed = this.#outgoing.renewLibraries(this.#staging, this.#bundles, !atomic);
+    this.#bundles.unshift(...renewed);
     if (renewed.length > 0) await this.#start();
-    const failures = this.#sift();
+    const failures = this.#dropFailedAndConflicting();
     if (failures.length > 0) return failures;
 
     const rejected = await this.#step(config.deliver());
-    if (atomic && rejected.length > 0) return rejected.map(refusalToFailure);
+    if (atomic && rejected.length > 0) return rejected.map(rejectionToFailure);
     await this.#staging.settle();
     return [];
   }
 
   async #start(): Promise<void> {
-    await this.#staging.start(await this.#step(this.#succession.prepare(this.#candidates)), this.#began);
+    await this.#staging.start(await this.#step(this.#outgoing.prepare(this.#bundles)), this.#began);
   }
 
   #step<Value>(step: Promise<Value>): Promise<Value> {
@@ -121,62 +121,64 @@ export class Transaction {
   }
 
   /** Drops the staged revisions that may fail and did. @returns the failures of the others. */
-  #sift(): Failure[] {
+  #dropFailedAndConflicting(): Failure[] {
     const staging = this.#staging;
-    while (!staging.doomed) {
+    while (!staging.hasFatalFailure) {
       staging.dropFailed();
-      this.#succession.spare(staging.failures.map(({ bundle }) => bundle));
+      this.#outgoing.keepServing(staging.failures.map(({ bundle }) => bundle));
       const outgoing = this.#leaving().flatMap(({ root }) => root.family);
-      const conflicts = this.#deployment.framework.switchboard.conflicts(staging.scopes, outgoing);
+      const conflicts = this.#running.framework.cutover.conflicts(staging.scopes, outgoing);
       if (conflicts.length === 0) break;
-      for (const [scope, fault] of conflicts) scope.refuse(fault);
+      for (const [scope, fault] of conflicts) scope.failStart(fault);
     }
-    return staging.doomed ? staging.causes : [];
+    return staging.hasFatalFailure ? staging.causes : [];
   }
 
-  /** Those that the commit retires. A halted revision whose successor failed is started again instead. */
+  /** Those that the commit retires. A revision that stopped early and whose successor failed is started again instead. */
   #leaving(): Revision[] {
-    const orphans = this.#orphans();
-    return this.#succession.outgoing.filter((revision) => !orphans.includes(revision));
+    const stoppedWithoutReplacement = this.#stoppedWithoutReplacement();
+    return this.#outgoing.outgoing.filter((revision) => !stoppedWithoutReplacement.includes(revision));
   }
 
-  #orphans(): Revision[] {
-    return this.#succession.orphans((id) => this.#staging.revisions.has(id) || !this.#change.plan.bundles.has(id));
+  #stoppedWithoutReplacement(): Revision[] {
+    return this.#outgoing.stoppedWithoutReplacement(
+      (id) => this.#staging.revisions.has(id) || !this.#change.plan.bundles.has(id),
+    );
   }
 
   async #commit(): Promise<Outcome> {
-    const deployment = this.#deployment;
-    const { framework } = deployment;
+    const running = this.#running;
+    const { framework } = running;
     const { failures } = this.#staging;
-    const [outgoing, orphans] = [this.#leaving(), this.#orphans()];
+    const [outgoing, stoppedWithoutReplacement] = [this.#leaving(), this.#stoppedWithoutReplacement()];
     const incoming = this.#staging.take();
-    const outcome: Outcome = { result: 'committed', baselines: baselines(deployment, incoming, outgoing) };
-    const aftermath = (framework.aftermath = new Work());
-    deployment.adopt(this.#change.plan, this.#changed);
-    deployment.swap(incoming, outgoing);
+    const outcome: Outcome = { result: 'committed', baselines: baselines(running, incoming, outgoing) };
+    const postCommitTasks = (framework.postCommitTasks = new TaskSet());
+    running.adopt(this.#change.plan, this.#changed);
+    running.swap(incoming, outgoing);
     framework.config.commit();
     this.#record(failures);
 
-    await this.#succession.restore(orphans);
-    this.#succession.resume();
+    await this.#outgoing.restore(stoppedWithoutReplacement);
+    this.#outgoing.resume();
     for (const { id } of incoming) this.#observe(id, 'committed');
     this.#log(failures);
-    if (aftermath.busy) await within(AFTERMATH_SECONDS, aftermath.idle());
+    if (postCommitTasks.busy) await within(POST_COMMIT_SECONDS, postCommitTasks.idle());
     return outcome;
   }
 
   /** Settles which bundles count as failed. One that only missed being rewired to a failed provider does not. */
   #record(failures: Failure[]): void {
-    const { failed, framework } = this.#deployment;
+    const { failed, framework } = this.#running;
     for (const failure of failures.toReversed()) failed.set(failure.bundle, failure);
-    for (const id of [...this.#changed, ...this.#candidates.map((candidate) => candidate.id)]) {
-      if (this.#deployment.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
+    for (const id of [...this.#changed, ...this.#bundles.map((bundle) => bundle.id)]) {
+      if (this.#running.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
       framework.changed(id);
     }
   }
 
   #log(failures: Failure[]): void {
-    const { framework } = this.#deployment;
+    const { framework } = this.#running;
     for (const failure of failures) {
       const { bundle, fault } = failure;
       const { name, version } = this.#change.plan.bundles.get(bundle)!;
@@ -188,17 +190,17 @@ export class Transaction {
   }
 
   async #discard(): Promise<void> {
-    const { config, switchboard } = this.#deployment.framework;
+    const { config, cutover } = this.#running.framework;
     this.#staging.discard();
-    this.#succession.spare(this.#succession.outgoing.map(({ id }) => id));
-    const putBack = within(switchboard.stopSeconds, config.putBack());
-    await this.#succession.restore(this.#succession.orphans(() => false));
-    this.#succession.resume();
-    if (!this.#signal.aborted) await putBack;
+    this.#outgoing.keepServing(this.#outgoing.outgoing.map(({ id }) => id));
+    const revert = within(cutover.stopSeconds, config.revert());
+    await this.#outgoing.restore(this.#outgoing.stoppedWithoutReplacement(() => false));
+    this.#outgoing.resume();
+    if (!this.#signal.aborted) await revert;
   }
 
   #observe(id: BundleId, result: 'committed' | 'failed'): void {
-    this.#deployment.framework.observer?.swapped(id, result, (performance.now() - this.#began) / 1000);
+    this.#running.framework.observer?.swapped(id, result, (performance.now() - this.#began) / 1000);
   }
 }
 
@@ -207,6 +209,6 @@ function sameEntry(before: Plan, after: Plan, id: BundleId): boolean {
   return a !== undefined && b !== undefined && sameRevision(a, b);
 }
 
-function refusalToFailure({ owner, config, fault }: Rejection): Failure {
+function rejectionToFailure({ owner, config, fault }: Rejection): Failure {
   return { ...failureOf(owner.id, owner, fault), config };
 }

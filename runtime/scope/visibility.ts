@@ -7,9 +7,9 @@ export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Sc
     scope.phase === 'live'
       ? !(staged && scope.owner.root.replaced)
       : scope === viewer || (staged && scope.phase === 'staged');
-  if (staged || (epoch === Infinity && viewer.retired === Infinity)) return items.filter(current);
+  if (staged || (epoch === Infinity && viewer.retiredAt === Infinity)) return items.filter(current);
 
-  const then = Math.min(epoch, viewer.retired - 1);
+  const then = Math.min(epoch, viewer.retiredAt - 1);
   const contemporaries = items.filter(({ scope }) => scope === viewer || wasThere(scope, viewer, then));
   if (contemporaries.length === 0) return items.filter(current);
   // A later arrival counts too, once there is nothing left that it replaced.
@@ -22,8 +22,8 @@ export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Sc
 }
 
 function wasThere(scope: Scope, viewer: Scope, epoch: number): boolean {
-  if (scope.phase === 'closed' || scope.halted) return false;
+  if (scope.phase === 'closed' || scope.stoppedEarly) return false;
   // Discarded staging sees what was discarded with it.
-  if (!viewer.owner.root.committed) return !scope.committed && scope.retired === viewer.retired;
-  return scope.born <= epoch && epoch < scope.retired;
+  if (!viewer.owner.root.committed) return !scope.committed && scope.retiredAt === viewer.retiredAt;
+  return scope.liveAt <= epoch && epoch < scope.retiredAt;
 }

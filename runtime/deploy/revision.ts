@@ -1,12 +1,12 @@
 import type { Activator, BundleContext } from '../api/context.ts';
+import { within } from '../base/async.ts';
+import { FAULTS } from '../base/faults.ts';
+import { listBundle } from '../context/bundles.ts';
+import { createContext } from '../context/context.ts';
+import type { Framework } from '../host/framework.ts';
 import type { LoadedCode, Provider, StoredArtifact } from '../loader/types.ts';
 import { type BundleId, type BundleReport, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
-import { listBundle } from './bundles.ts';
-import { createContext } from './context.ts';
-import { FAULTS } from './faults.ts';
-import type { Framework } from './framework.ts';
-import { followsFromStop, type Lineage, Owner } from './owner.ts';
-import { within } from './waiting.ts';
+import { followsFromStop, type BundleRecord, Owner } from './owner.ts';
 
 /** One loading of a bundle's artifact, with its wiring. */
 export class Revision extends Owner {
@@ -31,10 +31,10 @@ export class Revision extends Owner {
   #markUnloaded!: () => void;
 
   /** Throws when the artifact is not there. */
-  constructor(framework: Framework, id: BundleId, planned: PlannedBundle, lineage: Lineage) {
+  constructor(framework: Framework, id: BundleId, planned: PlannedBundle, record: BundleRecord) {
     const artifact = framework.artifacts.open(planned.digest);
     const { name, version, digest } = planned;
-    super(framework, id, { name, version, digest, directory: artifact.directory }, lineage);
+    super(framework, id, { name, version, digest, directory: artifact.directory }, record);
     this.planned = planned;
     this.#artifact = artifact;
     this.unloaded = new Promise((resolve) => (this.#markUnloaded = resolve));
@@ -78,15 +78,15 @@ export class Revision extends Owner {
     this.#code = this.framework.loader.load({
       artifact: this.#artifact,
       wires,
-      owner: { charge: (error) => this.charge(error), print: (level, text) => this.log[level](text) },
+      owner: { charge: (error) => this.reportUncaught(error), print: (level, text) => this.log[level](text) },
     });
     this.#showToTrackers = listBundle(this, this.#code, () => {
-      if (!this.imported && this.noStart) this.changed();
+      if (!this.imported && this.noStart) this.reportChanged();
       this.imported = true;
     });
   }
 
-  /** Imports and starts it. A failure ends up in its root's refusals. */
+  /** Imports and starts it. A failure ends up in its root's `startFailures`. */
   async start(): Promise<void> {
     if (this.planned.state === 'Stopped') return;
     this.#step = 'its import';
@@ -99,9 +99,9 @@ export class Revision extends Owner {
       if (this.state === 'Active') await this.#activate(activator);
       this.#showToTrackers?.();
     } catch (error) {
-      const fault = this.explain(error, this.#step === 'its import' ? FAULTS.ImportFailed : FAULTS.StartFailed);
+      const fault = this.describeError(error, this.#step === 'its import' ? FAULTS.ImportFailed : FAULTS.StartFailed);
       // What a start throws after it was given up on is often why it took so long.
-      if (!this.root.refuse(fault) && !followsFromStop(error)) this.note(fault);
+      if (!this.root.failStart(fault) && !followsFromStop(error)) this.reportStopFailure(fault);
     } finally {
       this.#step = undefined;
     }
@@ -111,13 +111,13 @@ export class Revision extends Owner {
   async handover(): Promise<unknown> {
     if (!this.#running?.activator.handover) return undefined;
     const { activator, context } = this.#running;
-    const seconds = this.framework.switchboard.stopSeconds;
+    const seconds = this.framework.cutover.stopSeconds;
     try {
       const state = Promise.resolve(activator.handover?.(context));
       if (await within(seconds, state)) return structuredClone(await state);
-      this.note({ ...FAULTS.HandoverFailed, message: `handover did not return in ${seconds} s` });
+      this.reportStopFailure({ ...FAULTS.HandoverFailed, message: `handover did not return in ${seconds} s` });
     } catch (error) {
-      this.note(this.explain(error, FAULTS.HandoverFailed, 'handover'));
+      this.reportStopFailure(this.describeError(error, FAULTS.HandoverFailed, 'handover'));
     }
     return undefined;
   }

@@ -1,11 +1,11 @@
 import type { HealthCheck } from '../api/context.ts';
 import type { Registration } from '../api/registration.ts';
+import { expectFunction } from '../base/arguments.ts';
+import { within } from '../base/async.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Owner } from '../deploy/owner.ts';
 import type { Fault } from '../protocol/index.ts';
-import { expectFunction } from './arguments.ts';
-import { FAULTS } from './faults.ts';
-import type { Owner } from './owner.ts';
-import type { Scope } from './scope.ts';
-import { within } from './waiting.ts';
+import type { Scope } from '../scope/scope.ts';
 
 const PERIOD_SECONDS = 5;
 const TIMEOUT_SECONDS = 2;
@@ -37,7 +37,7 @@ export class HealthChecks {
     const registration = scope.own(() => {
       health.checks.delete(entry);
       if (health.checks.size === 0) this.#owners.delete(owner);
-      owner.changed();
+      owner.reportChanged();
     });
     health.checks.add(entry);
     this.#owners.set(owner, health);
@@ -53,8 +53,8 @@ export class HealthChecks {
     const health = this.#owners.get(owner);
     if (!health) return undefined;
     const due = [...health.checks].filter(({ scope }) => scope.phase === 'live' && scope.active);
-    const fault = (await Promise.all(due.map(judge))).find(Boolean);
-    if (fault?.message !== health.fault?.message) owner.changed();
+    const fault = (await Promise.all(due.map(runCheck))).find(Boolean);
+    if (fault?.message !== health.fault?.message) owner.reportChanged();
     if (fault) health.failedAt = performance.now();
     return (health.fault = fault);
   }
@@ -68,7 +68,7 @@ export class HealthChecks {
   }
 }
 
-async function judge(entry: Check): Promise<Fault | undefined> {
+async function runCheck(entry: Check): Promise<Fault | undefined> {
   const call = async (): Promise<void> => {
     if ((await entry.scope.owner.run(entry.check)) === false) throw new Error('returned false');
   };
@@ -77,6 +77,6 @@ async function judge(entry: Check): Promise<Fault | undefined> {
     if (await within(TIMEOUT_SECONDS, entry.running)) return undefined;
     return { ...FAULTS.HealthCheckFailed, message: `health check: no answer in ${TIMEOUT_SECONDS} s` };
   } catch (error) {
-    return entry.scope.owner.explain(error, FAULTS.HealthCheckFailed, 'health check');
+    return entry.scope.owner.describeError(error, FAULTS.HealthCheckFailed, 'health check');
   }
 }

@@ -1,12 +1,12 @@
+import { MultiMap, reachable } from '../base/collections.ts';
+import type { Framework } from '../host/framework.ts';
 import { type BundleId, EMPTY_PLAN, type Failure, type Plan, type PlannedBundle } from '../protocol/index.ts';
-import { sameRevision } from './diff.ts';
-import type { Framework } from './framework.ts';
-import { Groups, reachable } from './groups.ts';
-import type { Lineage } from './owner.ts';
+import type { BundleRecord } from './owner.ts';
+import { sameRevision } from './plan-change.ts';
 import { Revision } from './revision.ts';
 
 /** What a host runs: the committed plan, and how far each of its bundles is from it. */
-export class Deployment {
+export class RunningBundles {
   readonly framework: Framework;
   plan: Plan = EMPTY_PLAN;
   readonly serving = new Map<BundleId, Revision>();
@@ -14,8 +14,8 @@ export class Deployment {
   readonly failed = new Map<BundleId, Failure>();
   /** Every revision whose code is loaded: staged, serving or draining. */
   readonly loaded = new Set<Revision>();
-  readonly #lineages = new Map<BundleId, Lineage>();
-  readonly #dependents = new Groups<BundleId, BundleId>();
+  readonly #records = new Map<BundleId, BundleRecord>();
+  readonly #dependents = new MultiMap<BundleId, BundleId>();
   #installs = 0;
 
   constructor(framework: Framework) {
@@ -30,12 +30,12 @@ export class Deployment {
   /** What must be staged for the entries of `ids` in `plan` to run: those that do not yet, and all wired to them. */
   affectedBy(ids: BundleId[], plan: Plan): Set<BundleId> {
     // After a failed update, a rollback finds its revision still serving.
-    const spared = new Set(ids.filter((id) => this.satisfies(id, plan.bundles.get(id))));
-    const sparedOn = (id: BundleId): BundleId[] =>
-      [...spared].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
+    const kept = new Set(ids.filter((id) => this.satisfies(id, plan.bundles.get(id))));
+    const keptOn = (id: BundleId): BundleId[] =>
+      [...kept].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
     return reachable(
-      ids.filter((id) => !spared.has(id)),
-      (id) => [...this.#dependents.get(id), ...sparedOn(id)],
+      ids.filter((id) => !kept.has(id)),
+      (id) => [...this.#dependents.get(id), ...keptOn(id)],
     );
   }
 
@@ -47,7 +47,7 @@ export class Deployment {
   }
 
   createRevision(id: BundleId, planned: PlannedBundle): Revision {
-    const revision = new Revision(this.framework, id, planned, this.#lineages.get(id) ?? { order: ++this.#installs });
+    const revision = new Revision(this.framework, id, planned, this.#records.get(id) ?? { order: ++this.#installs });
     this.loaded.add(revision);
     void revision.unloaded.then(() => {
       this.loaded.delete(revision);
@@ -67,7 +67,7 @@ export class Deployment {
       if (revision && planned && sameRevision(revision.planned, planned)) revision.planned = planned;
       if (planned) continue;
       this.failed.delete(id);
-      this.#lineages.delete(id);
+      this.#records.delete(id);
       this.framework.observer?.removed(id);
     }
     this.plan = plan;
@@ -78,9 +78,9 @@ export class Deployment {
     for (const { id } of outgoing) this.serving.delete(id);
     for (const revision of incoming) {
       this.serving.set(revision.id, revision);
-      this.#lineages.set(revision.id, revision.lineage);
+      this.#records.set(revision.id, revision.record);
     }
-    this.framework.switchboard.switch(
+    this.framework.cutover.switch(
       incoming.flatMap(({ root }) => root.family).filter((scope) => scope.phase === 'staged'),
       outgoing.flatMap(({ root }) => root.family),
     );

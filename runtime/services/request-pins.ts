@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import type { Owner } from './owner.ts';
-import type { Traces } from './traces.ts';
+import type { Owner } from '../deploy/owner.ts';
+import type { RequestContext } from '../http/request-context.ts';
 
 interface Pin {
   epoch: number;
@@ -10,11 +10,11 @@ interface Pin {
 }
 
 /** Ties a request to the services that were live when it first used one, so that no response mixes versions. */
-export class Pins {
-  readonly #traces: Traces;
+export class RequestPins {
+  readonly #traces: RequestContext;
   readonly #pins = new Set<Pin>();
 
-  constructor(traces: Traces) {
+  constructor(traces: RequestContext) {
     this.#traces = traces;
   }
 

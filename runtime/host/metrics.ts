@@ -1,6 +1,6 @@
 import type { Registry } from 'prom-client';
-import type { HostObserver } from '../host/types.ts';
 import type { BundleId, Plan } from '../protocol/index.ts';
+import type { HostObserver } from './types.ts';
 
 /** The upper bounds of the latency buckets, in seconds. */
 const BOUNDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, Infinity];
@@ -41,7 +41,7 @@ const FAMILIES: Family[] = [
   ['graft_bundle_request_duration_seconds', 'histogram', 'Time from a request to the end of its response.', latency],
   ['graft_bundle_swaps_total', 'counter', 'Attempts to put a new revision in.', swaps],
   ['graft_bundle_swap_seconds_total', 'counter', 'Time spent on those attempts.', (tally) => tally.swapSeconds],
-  ['graft_bundle_uncaught_errors_total', 'counter', 'Uncaught errors charged to it.', (tally) => tally.uncaught],
+  ['graft_bundle_uncaught_errors_total', 'counter', 'Uncaught errors attributed to it.', (tally) => tally.uncaught],
   ['graft_bundle_leaks_total', 'counter', 'Replaced revisions that stayed in memory.', (tally) => tally.leaks],
 ];
 

@@ -1,13 +1,13 @@
 import type { BundleContext } from '../api/context.ts';
 import type { HttpApi } from '../api/http.ts';
+import { expectFunction } from '../base/arguments.ts';
 import { activatingIn } from '../components/activating.ts';
 import { Component } from '../components/component.ts';
 import type { Definition } from '../components/definition.ts';
 import { configApi } from '../config/api.ts';
+import type { Scope } from '../scope/scope.ts';
 import { servicesApi } from '../services/api.ts';
-import { expectFunction } from './arguments.ts';
 import { bundlesApi } from './bundles.ts';
-import type { Scope } from './scope.ts';
 
 /** The API as one scope sees it. Used from within a component's `activate`, a bundle's context acts for the instance. */
 export function createContext(home: Scope): BundleContext {

@@ -1,6 +1,6 @@
+import { backOff } from '../base/async.ts';
 import type { BundleId, Failure } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import { backOff } from './waiting.ts';
+import type { RunningBundles } from './running-bundles.ts';
 
 interface Retry {
   /** The failure that it answers. */
@@ -12,13 +12,13 @@ interface Retry {
 
 /** Decides when failed bundles are tried again: after a pause that grows, or as soon as what they asked for changes. */
 export class Retries {
-  readonly #deployment: Deployment;
+  readonly #running: RunningBundles;
   readonly #retries = new Map<BundleId, Retry>();
   readonly #due = new Set<BundleId>();
   readonly #onDue: () => void;
 
-  constructor(deployment: Deployment, onDue: () => void) {
-    this.#deployment = deployment;
+  constructor(running: RunningBundles, onDue: () => void) {
+    this.#running = running;
     this.#onDue = onDue;
   }
 
@@ -27,9 +27,9 @@ export class Retries {
     return [...this.#due];
   }
 
-  /** Catches up with the deployment, after a transaction. */
+  /** Catches up with the running bundles, after a transaction. */
   review(): void {
-    const { failed, plan } = this.#deployment;
+    const { failed, plan } = this.#running;
     for (const id of new Set([...this.#retries.keys(), ...failed.keys()])) {
       const [retry, failure] = [this.#retries.get(id), failed.get(id)];
       if (retry?.failure === failure) continue;

@@ -1,9 +1,9 @@
 import type { Registration } from '../api/registration.ts';
-import type { HttpScope } from '../http/types.ts';
+import { isThenable, within, TaskSet } from '../base/async.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Owner } from '../deploy/owner.ts';
+import type { HttpRoutes } from '../http/types.ts';
 import { type ConfigKey, type Fault, GraftError } from '../protocol/index.ts';
-import { FAULTS } from './faults.ts';
-import type { Owner } from './owner.ts';
-import { isThenable, within, Work } from './waiting.ts';
 
 /**
  * Who sees what a scope registered. `preparing`: nobody else, while a component activates. `staged`: the other staged
@@ -23,23 +23,23 @@ export class Scope {
   readonly children = new Set<Scope>();
   phase: Phase;
   /** The epochs at which it went live and was retired. */
-  born = Infinity;
-  retired = Infinity;
+  liveAt = Infinity;
+  retiredAt = Infinity;
   /** Whether those that it replaced are still there, for whoever began with them. */
   arrival = { overlapping: false };
   /** On its way out in the change being staged, and so hidden from staged code. */
   replaced = false;
   /** Stopped ahead of its replacement. Its registrations stand until the switch, so that nobody reacts to a gap. */
-  halted = false;
-  http: HttpScope | undefined;
+  stoppedEarly = false;
+  http: HttpRoutes | undefined;
   /** Why it must not go live. */
-  readonly refusals: { fault: Fault; config?: ConfigKey }[] = [];
+  readonly startFailures: { fault: Fault; config?: ConfigKey }[] = [];
   /** What must finish before it goes live. */
-  readonly work = new Work();
+  readonly work = new TaskSet();
   /** Calls into it, which must finish before it stops. */
-  readonly calls = new Work();
+  readonly calls = new TaskSet();
   /** Called when it appears or disappears. One that several scopes share is called once for a switch. */
-  readonly announcers = new Set<() => void>();
+  readonly visibilityListeners = new Set<() => void>();
   /** Resolves once it has stopped and holds nothing. */
   readonly closed: Promise<void>;
   readonly #withdrawals = new Set<() => void>();
@@ -62,11 +62,11 @@ export class Scope {
 
   /** Whether it still gets callbacks. */
   get active(): boolean {
-    return this.phase !== 'retired' && this.phase !== 'closed' && !this.halted;
+    return this.phase !== 'retired' && this.phase !== 'closed' && !this.stoppedEarly;
   }
 
   get committed(): boolean {
-    return this.born !== Infinity;
+    return this.liveAt !== Infinity;
   }
 
   /** Itself, and the component instances in it. */
@@ -92,7 +92,7 @@ export class Scope {
     this.#abort(this.#drainController);
   }
 
-  openHttp(): HttpScope {
+  openHttp(): HttpRoutes {
     if (this.#state !== 'open') throw this.#stoppedError();
     if (this.http) return this.http;
     const { owner } = this;
@@ -105,8 +105,8 @@ export class Scope {
       directory,
       codeId,
       log,
-      changed: () => owner.changed(),
-      charge: owner.charge.bind(owner),
+      changed: () => owner.reportChanged(),
+      reportUncaught: owner.reportUncaught.bind(owner),
     });
     if (this.phase === 'live') router.commit([this.http], []);
     return this.http;
@@ -116,7 +116,7 @@ export class Scope {
   own(withdraw: () => void): Registration {
     if (this.#state === 'disposed') throw this.#stoppedError();
     const unregister = (): void => {
-      if (this.halted && this.#state !== 'disposed') return;
+      if (this.stoppedEarly && this.#state !== 'disposed') return;
       if (this.#withdrawals.delete(unregister)) withdraw();
     };
     this.#withdrawals.add(unregister);
@@ -142,7 +142,7 @@ export class Scope {
   hold(label: string, task: PromiseLike<unknown>): void {
     this.work.add(label, task);
     this.parent?.work.add(label, task);
-    this.owner.framework.aftermath?.add(label, task);
+    this.owner.framework.postCommitTasks?.add(label, task);
   }
 
   get settled(): boolean {
@@ -158,9 +158,9 @@ export class Scope {
   }
 
   /** Keeps the scope from going live. @returns false when it is too late for that. */
-  refuse(fault: Fault, config?: ConfigKey): boolean {
+  failStart(fault: Fault, config?: ConfigKey): boolean {
     const gate = this.phase === 'preparing' ? this : this.phase === 'staged' ? this.owner.root : undefined;
-    gate?.refusals.push(config === undefined ? { fault } : { fault, config });
+    gate?.startFailures.push(config === undefined ? { fault } : { fault, config });
     this.owner.onStall?.();
     return gate !== undefined;
   }
@@ -168,7 +168,8 @@ export class Scope {
   /** Runs one of the bundle's callbacks. What it throws is the bundle's fault, and never reaches the caller. */
   call(label: string, callback: () => unknown): Promise<void> | undefined {
     const blame = (error: unknown): void => {
-      if (!this.refuse(this.owner.explain(error, FAULTS.StartFailed, label))) this.owner.charge(error, label);
+      if (!this.failStart(this.owner.describeError(error, FAULTS.StartFailed, label)))
+        this.owner.reportUncaught(error, label);
     };
     try {
       const result = this.owner.run(callback);
@@ -191,7 +192,7 @@ export class Scope {
   dispose(): void {
     this.#state = 'disposed';
     for (const unregister of [...this.#withdrawals].reverse()) unregister();
-    this.announcers.clear();
+    this.visibilityListeners.clear();
     if (this.parent?.children.delete(this) && this.http) {
       this.owner.formerTraffic.requests += this.http.traffic.requests;
       this.owner.formerTraffic.errors += this.http.traffic.errors;
@@ -206,7 +207,7 @@ export class Scope {
     this.#abort(this.#controller);
     const { http, calls, owner } = this;
     // Discarded staging has had no drain, and `stop` can close only what its callbacks have finished opening.
-    if (!this.committed && calls.busy) await within(owner.framework.switchboard.stopSeconds, calls.idle());
+    if (!this.committed && calls.busy) await within(owner.framework.cutover.stopSeconds, calls.idle());
     if (http) await this.#clean({ label: 'closing its routes', run: () => http.close() });
     if (this.#finalizer) await this.#clean(this.#finalizer);
     this.#finalizer = undefined;
@@ -220,14 +221,17 @@ export class Scope {
 
   async #clean({ label, run }: Cleanup): Promise<void> {
     const { owner } = this;
-    const seconds = owner.framework.switchboard.stopSeconds;
+    const seconds = owner.framework.cutover.stopSeconds;
     try {
       const result = owner.run(run);
       if (!isThenable(result) || (await within(seconds, result))) return;
       const { name, version } = owner.identity;
-      owner.note({ ...FAULTS.StopTimedOut, message: `${label} of ${name} ${version} did not return in ${seconds} s` });
+      owner.reportStopFailure({
+        ...FAULTS.StopTimedOut,
+        message: `${label} of ${name} ${version} did not return in ${seconds} s`,
+      });
     } catch (error) {
-      owner.note(owner.explain(error, FAULTS.StopFailed, label));
+      owner.reportStopFailure(owner.describeError(error, FAULTS.StopFailed, label));
     }
   }
 

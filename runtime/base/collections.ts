@@ -1,7 +1,7 @@
 const NONE: ReadonlySet<never> = new Set();
 
 /** Sets of values by key. A key goes with its last value. */
-export class Groups<Key, Value> {
+export class MultiMap<Key, Value> {
   readonly #sets = new Map<Key, Set<Value>>();
 
   get(key: Key): ReadonlySet<Value> {

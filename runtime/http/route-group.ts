@@ -1,7 +1,7 @@
 import type { HttpApi, HttpFastifyOptions } from '../api/http.ts';
 import type { Registration } from '../api/registration.ts';
 import { GraftError } from '../protocol/index.ts';
-import { type Entry, Filter, type Mount, Route, type Tenant } from './entry.ts';
+import { type TableEntry, Filter, type Mount, Route, type RouteGroupState } from './entry.ts';
 import type { Exchange } from './exchange.ts';
 import { FASTIFY_OPTIONS, fastifyMount, type Plugin } from './fastify-mount.ts';
 import { FAULTS } from './faults.ts';
@@ -9,7 +9,7 @@ import { handlerMount, staticMount } from './mounts.ts';
 import { parsePrefix } from './paths.ts';
 import type { RouteTable } from './table.ts';
 import { TrafficCounter } from './traffic.ts';
-import type { HttpOwner, HttpScope } from './types.ts';
+import type { HttpOwner, HttpRoutes } from './types.ts';
 
 /** Bounds the start and the drain of a route that comes or goes between commits, where the host sets no deadline. */
 const UNATTENDED_MS = 30_000;
@@ -22,17 +22,17 @@ function expectThat(holds: boolean, message: string): void {
   if (!holds) throw new GraftError(FAULTS.InvalidHttpRegistration, `context.http.${message}.`);
 }
 
-export class Scope implements HttpScope, Tenant {
+export class RouteGroup implements HttpRoutes, RouteGroupState {
   readonly owner: HttpOwner;
   readonly traffic = new TrafficCounter();
   held: Promise<void> | undefined;
   readonly #table: RouteTable;
   readonly #exchanges: readonly Exchange[];
-  readonly #registered = new Set<Entry>();
+  readonly #registered = new Set<TableEntry>();
   /** Those that are registered, and those disposed that may still have requests. */
-  readonly #unclosed = new Set<Entry>();
+  readonly #unclosed = new Set<TableEntry>();
   readonly #holds = new Set<Promise<void>>();
-  #published: Entry[] = [];
+  #published: TableEntry[] = [];
   #live = false;
   #failure: { error: unknown } | undefined;
 
@@ -104,7 +104,7 @@ export class Scope implements HttpScope, Tenant {
     this.publish();
   }
 
-  /** Brings the table up to date. While the scope is held its entries stay, since they are what requests wait at. */
+  /** Brings the table up to date. While the group is held its entries stay, since they are what requests wait at. */
   publish(): void {
     if (this.held && this.#live) return;
     for (const entry of this.#published) this.#table.remove(entry);
@@ -119,7 +119,7 @@ export class Scope implements HttpScope, Tenant {
   #route(given: string, mountAt: (prefix: string) => Mount): Registration {
     const prefix = parsePrefix(given);
     if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
-    const rival = this.#live ? this.#table.at(prefix)?.tenant : undefined;
+    const rival = this.#live ? this.#table.at(prefix)?.group : undefined;
     if (rival && rival !== this) throw prefixTaken(prefix, rival.owner);
     const route = new Route(this, prefix, mountAt(prefix));
     if (route.mount.ready) route.starting = this.#start(route);
@@ -130,14 +130,14 @@ export class Scope implements HttpScope, Tenant {
     try {
       await route.mount.ready;
     } catch (error) {
-      if (this.#live) this.owner.charge(error, `the route ${route.prefix}`);
+      if (this.#live) this.owner.reportUncaught(error, `the route ${route.prefix}`);
       else if (this.#registered.has(route)) this.#failure ??= { error };
       this.#dispose(route);
     }
     route.starting = undefined;
   }
 
-  #register(entry: Entry): Registration {
+  #register(entry: TableEntry): Registration {
     this.#registered.add(entry);
     this.#unclosed.add(entry);
     this.#changed();
@@ -145,10 +145,10 @@ export class Scope implements HttpScope, Tenant {
     return { unregister, [Symbol.dispose]: unregister };
   }
 
-  #dispose(entry: Entry): void {
+  #dispose(entry: TableEntry): void {
     if (!this.#registered.delete(entry)) return;
     this.#changed();
-    // Once the scope is on its way out, the host's drain and close see to it.
+    // Once the group is on its way out, the host's drain and close see to it.
     if (!this.#live || this.held) return;
     void this.#drain(new Set([entry]), AbortSignal.timeout(UNATTENDED_MS)).then(() => this.#close(entry));
   }
@@ -159,7 +159,7 @@ export class Scope implements HttpScope, Tenant {
     this.owner.changed();
   }
 
-  async #drain(entries: ReadonlySet<Entry>, deadline: AbortSignal): Promise<void> {
+  async #drain(entries: ReadonlySet<TableEntry>, deadline: AbortSignal): Promise<void> {
     const busy = [...entries].filter((entry) => entry.busy);
     if (busy.length === 0) return;
     const cut = (): void => this.#exchanges.filter((one) => one.dependsOn(entries)).forEach((one) => one.cut());
@@ -169,7 +169,7 @@ export class Scope implements HttpScope, Tenant {
     deadline.removeEventListener('abort', cut);
   }
 
-  async #close(entry: Entry): Promise<void> {
+  async #close(entry: TableEntry): Promise<void> {
     if (!this.#unclosed.delete(entry) || !(entry instanceof Route)) return;
     const close = async (): Promise<unknown> => entry.mount.close?.();
     const closing = (entry.starting?.then(close) ?? close()).catch((error: unknown) => {

@@ -1,22 +1,22 @@
+import { reachable } from '../base/collections.ts';
 import type { Failure } from '../protocol/index.ts';
-import type { Deployment } from './deployment.ts';
-import { reachable } from './groups.ts';
 import type { Revision } from './revision.ts';
-import type { Candidate } from './staging.ts';
+import type { RunningBundles } from './running-bundles.ts';
+import type { IncomingBundle } from './staging.ts';
 
 /** How libraries word the refusal of a metric, model or plugin whose name is taken. */
 const NAME_TAKEN = /already|duplicate|overwrite/i;
 
 /**
  * A library bundle outlives the revisions that use it, and so does what they registered in it. Nobody can take that
- * back, so a library that refuses a candidate for a name that is taken has to be loaded afresh.
- * @returns those libraries and all that is wired to them, apart from the candidates themselves.
+ * back, so a library that refuses an incoming bundle for a name that is taken has to be loaded afresh.
+ * @returns those libraries and all that is wired to them, apart from the incoming bundles themselves.
  */
-export function staleRevisions(deployment: Deployment, candidates: Candidate[], failures: Failure[]): Revision[] {
-  const staged = new Map(candidates.map(({ id, planned }) => [id, planned]));
+export function staleRevisions(running: RunningBundles, bundles: IncomingBundle[], failures: Failure[]): Revision[] {
+  const staged = new Map(bundles.map(({ id, planned }) => [id, planned]));
   const wiresOf = (id: string): string[] =>
-    Object.values((staged.get(id) ?? deployment.serving.get(id)?.planned)?.wires ?? {});
-  const serving = (id: string): Revision[] => (staged.has(id) ? [] : [deployment.serving.get(id) ?? []].flat());
+    Object.values((staged.get(id) ?? running.serving.get(id)?.planned)?.wires ?? {});
+  const serving = (id: string): Revision[] => (staged.has(id) ? [] : [running.serving.get(id) ?? []].flat());
   const stale = failures.flatMap(({ bundle, fault }) => {
     if (!NAME_TAKEN.test(fault.message)) return [];
     const threw = ({ state, identity }: Revision): boolean =>
@@ -25,9 +25,9 @@ export function staleRevisions(deployment: Deployment, candidates: Candidate[], 
     const name = staged.get(bundle)?.name;
     for (const { identity } of libraries) {
       const text = `${identity.name} may still hold what an earlier ${name} registered, so it is loaded afresh with its users`;
-      deployment.framework.log.warn({ bundle: name }, `${text}: ${fault.message}`);
+      running.framework.log.warn({ bundle: name }, `${text}: ${fault.message}`);
     }
     return libraries.map(({ id }) => id);
   });
-  return [...deployment.withDependents(stale)].flatMap(serving);
+  return [...running.withDependents(stale)].flatMap(serving);
 }

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { BundleIdentity } from '../api/bundles.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Framework } from '../host/framework.ts';
 import { type BundleId, type Fault, type FaultKind, GraftError, MOST_USES } from '../protocol/index.ts';
-import { FAULTS } from './faults.ts';
-import type { Framework } from './framework.ts';
-import { Scope } from './scope.ts';
+import { Scope } from '../scope/scope.ts';
 
 const MOST_NEEDS = 1000;
 
@@ -14,17 +14,17 @@ const IN_USE_REMEDY =
   'If the previous version holds it, set updateStrategy: Recreate so that it stops first, and release it in stop. Otherwise choose a port or a file that no other bundle uses.';
 
 /** Something that went wrong without stopping a bundle, and when, by `performance.now()`. */
-export interface Trouble {
+export interface RecentFault {
   fault: Fault;
   at: number;
 }
 
 /** What a bundle keeps from one revision to the next. */
-export interface Lineage {
+export interface BundleRecord {
   /** Rises with each bundle installed. It breaks ties in ranking, so that an update does not change the winner. */
   readonly order: number;
   /** The latest failure of a `stop` or a `handover`, which outlives the revision at fault. */
-  trouble?: Trouble;
+  recentFault?: RecentFault;
 }
 
 /** Whom registrations and faults belong to: a revision, or the application that embeds the host. */
@@ -32,7 +32,7 @@ export class Owner {
   readonly framework: Framework;
   readonly id: BundleId;
   readonly identity: BundleIdentity;
-  readonly lineage: Lineage;
+  readonly record: BundleRecord;
   readonly log: Logger;
   readonly root: Scope;
   /** What it has asked for: the first names, and the latest. */
@@ -43,17 +43,17 @@ export class Owner {
   readonly formerTraffic = { requests: 0, errors: 0 };
   previous: unknown;
   uncaught = 0;
-  trouble: Trouble | undefined;
+  recentFault: RecentFault | undefined;
   /** Whether a failure of its own leaves the rest of the change standing. */
   tolerated = false;
   /** Set while it is staged: hears that it failed, or began to wait for a service. */
   onStall: (() => void) | undefined;
 
-  constructor(framework: Framework, id: BundleId, identity: BundleIdentity, lineage: Lineage) {
+  constructor(framework: Framework, id: BundleId, identity: BundleIdentity, record: BundleRecord) {
     this.framework = framework;
     this.id = id;
     this.identity = Object.freeze(identity);
-    this.lineage = lineage;
+    this.record = record;
     this.log = framework.log.child({ bundle: identity.name, version: identity.version });
     this.root = new Scope(this);
   }
@@ -84,7 +84,7 @@ export class Owner {
     return [name, version, ...providers, ...this.needs.pids, ...this.needs.services];
   }
 
-  /** Calls its code, so that an uncaught error from what the call sets going is charged to it. */
+  /** Calls its code, so that an uncaught error from what the call sets going is attributed to it. */
   run<Result>(action: () => Result): Result {
     return action();
   }
@@ -94,16 +94,16 @@ export class Owner {
     const names = this.needs[kind];
     if (names.has(name)) return;
     if (names.size >= MOST_NEEDS) for (const old of [...names].slice(MOST_USES)) names.delete(old);
-    if (names.add(name).size <= MOST_USES) this.changed();
+    if (names.add(name).size <= MOST_USES) this.reportChanged();
   }
 
   /** Its report may have changed. */
-  changed(): void {
+  reportChanged(): void {
     if (this.root.phase === 'live') this.framework.changed(this.id);
   }
 
   /** Describes `error` in terms of the author's source. One of ours keeps its own code and remedy. */
-  explain(error: unknown, kind: FaultKind, doing?: string): Fault {
+  describeError(error: unknown, kind: FaultKind, doing?: string): Fault {
     const { loader, redactor } = this.framework;
     // What the bundle itself wrote may be a secret even where it equals a name.
     const explained = redactor.maskFault(loader.explain(error), []);
@@ -117,21 +117,21 @@ export class Owner {
   }
 
   /** Counts an error that nobody caught. */
-  charge(error: unknown, doing?: string): void {
+  reportUncaught(error: unknown, doing?: string): void {
     if (followsFromStop(error) && (!this.root.active || this.root.draining.aborted)) return;
-    const fault = this.explain(error, FAULTS.UncaughtError, doing);
+    const fault = this.describeError(error, FAULTS.UncaughtError, doing);
     this.uncaught += 1;
-    this.trouble = { fault, at: performance.now() };
+    this.recentFault = { fault, at: performance.now() };
     this.logFault('error', fault);
     this.framework.observer?.uncaught(this.id);
-    this.changed();
+    this.reportChanged();
   }
 
   /** Records a failure on the way out. */
-  note(fault: Fault): void {
+  reportStopFailure(fault: Fault): void {
     this.logFault('error', fault);
     if (!this.root.committed) return;
-    this.lineage.trouble = { fault, at: performance.now() };
+    this.record.recentFault = { fault, at: performance.now() };
     this.framework.changed(this.id);
   }
 }

@@ -1,6 +1,6 @@
 // Why a staged revision cannot go in.
+import { FAULTS } from '../base/faults.ts';
 import type { BundleId, Failure, Fault, Plan } from '../protocol/index.ts';
-import { FAULTS } from './faults.ts';
 import type { Owner } from './owner.ts';
 import type { Revision } from './revision.ts';
 
@@ -19,16 +19,22 @@ export function namesIn({ bundle, config, needs }: Failure, plan: Plan): string[
 }
 
 export function failuresOf(revision: Revision): Failure[] {
-  return revision.root.refusals.map((refusal) => ({ ...failureOf(revision.id, revision, refusal.fault), ...refusal }));
+  return revision.root.startFailures.map((failure) => ({
+    ...failureOf(revision.id, revision, failure.fault),
+    ...failure,
+  }));
 }
 
 export function hasFailed(revision: Revision): boolean {
-  return revision.root.refusals.length > 0;
+  return revision.root.startFailures.length > 0;
 }
 
-export function refuseForProvider(revision: Revision, failed: Revision[]): void {
+export function failForProvider(revision: Revision, failed: Revision[]): void {
   const names = revision.providers.filter((provider) => failed.includes(provider)).map(({ identity }) => identity.name);
-  revision.root.refuse({ ...FAULTS.DependencyFailed, message: `It needs ${names.join(' and ')}, which did not start` });
+  revision.root.failStart({
+    ...FAULTS.DependencyFailed,
+    message: `It needs ${names.join(' and ')}, which did not start`,
+  });
 }
 
 export function timedOut({ waits, unfinished, identity }: Revision, seconds: number): Fault {

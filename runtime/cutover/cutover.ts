@@ -1,32 +1,32 @@
 import { setImmediate } from 'node:timers/promises';
+import { allOf, within, TaskSet } from '../base/async.ts';
+import { inWaves } from '../base/collections.ts';
+import type { Framework } from '../host/framework.ts';
 import { isEventStream } from '../http/responses.ts';
-import type { HttpScope } from '../http/types.ts';
+import type { HttpRoutes } from '../http/types.ts';
 import type { ApplyOptions, Fault } from '../protocol/index.ts';
-import type { Framework } from './framework.ts';
-import { inWaves } from './groups.ts';
-import type { Scope } from './scope.ts';
-import { allOf, within, Work } from './waiting.ts';
+import type { Scope } from '../scope/scope.ts';
 
 /** How long connections that were told to close at the end of a drain get to do so. */
 const CLOSING_SECONDS = 2;
 /** How long an early stop keeps other bundles' new requests waiting for the requests and calls before them. */
 const HOLD_SECONDS = 5;
 
-interface Turn {
+interface Switch {
   epoch: number;
   outgoing: Scope[];
   arrival: Scope['arrival'];
 }
 
 /** Puts scopes in service and takes them out. Each switch is one synchronous step, and begins a new epoch. */
-export class Switchboard {
+export class Cutover {
   epoch = 0;
   /** Those of the latest plan. */
   limits: Omit<ApplyOptions, 'mode'> = { startTimeoutSeconds: 30, drainSeconds: 30 };
   /** The drains under way. */
-  readonly drains = new Work();
+  readonly drains = new TaskSet();
   readonly #framework: Framework;
-  #turn: Turn | undefined;
+  #current: Switch | undefined;
 
   constructor(framework: Framework) {
     this.#framework = framework;
@@ -51,23 +51,23 @@ export class Switchboard {
    * switched out from within, and so joins the same epoch and the same drain.
    */
   switch(incoming: Scope[], outgoing: Scope[]): void {
-    const outermost = !this.#turn;
-    const turn = (this.#turn ??= { epoch: ++this.epoch, outgoing: [], arrival: { overlapping: true } });
-    const leaving = outgoing.filter((scope) => scope.retired === Infinity);
+    const outermost = !this.#current;
+    const current = (this.#current ??= { epoch: ++this.epoch, outgoing: [], arrival: { overlapping: true } });
+    const leaving = outgoing.filter((scope) => scope.retiredAt === Infinity);
     const served = routesOf(leaving.filter(isLive));
-    for (const scope of leaving) Object.assign(scope, { phase: 'retired', retired: turn.epoch });
+    for (const scope of leaving) Object.assign(scope, { phase: 'retired', retiredAt: current.epoch });
     for (const scope of incoming) {
       if (scope.parent?.phase === 'staged') scope.phase = 'staged';
-      else Object.assign(scope, { phase: 'live', born: turn.epoch, arrival: turn.arrival });
+      else Object.assign(scope, { phase: 'live', liveAt: current.epoch, arrival: current.arrival });
     }
-    turn.outgoing.push(...leaving);
+    current.outgoing.push(...leaving);
     try {
       this.#framework.router.commit(routesOf(incoming.filter(isLive)), served);
-      announce([...incoming, ...leaving]);
+      notifyVisibility([...incoming, ...leaving]);
     } finally {
       if (outermost) {
-        this.#turn = undefined;
-        this.drains.add('drain', this.#retire(turn));
+        this.#current = undefined;
+        this.drains.add('drain', this.#retire(current));
       }
     }
   }
@@ -79,7 +79,7 @@ export class Switchboard {
    * The bundles that use their services keep serving during the drain, which one long request can make slow. Only then
    * do their requests wait too, while the work that began during the drain finishes.
    */
-  halt(scopes: Scope[], drained?: () => Promise<unknown>): { stopped: Promise<void>; resume(): void } {
+  stopEarly(scopes: Scope[], drained?: () => Promise<unknown>): { stopped: Promise<void>; resume(): void } {
     const { router, services, pins } = this.#framework;
     let resume!: () => void;
     const resumed = new Promise<void>((resolve) => (resume = resolve));
@@ -97,7 +97,7 @@ export class Switchboard {
       const later = (): Promise<unknown>[] => underWay().filter((task) => !earlier.has(task));
       await within(Math.min(HOLD_SECONDS, this.limits.drainSeconds), allOf(later));
       for (const scope of scopes) {
-        scope.halted = true;
+        scope.stoppedEarly = true;
         services.suspend(scope, resumed);
       }
       await drained?.();
@@ -106,13 +106,13 @@ export class Switchboard {
     return { stopped: stop(), resume };
   }
 
-  async #retire({ epoch, outgoing, arrival }: Turn): Promise<void> {
+  async #retire({ epoch, outgoing, arrival }: Switch): Promise<void> {
     const { services, pins } = this.#framework;
-    const serving = outgoing.filter((scope) => scope.committed && !scope.halted);
+    const serving = outgoing.filter((scope) => scope.committed && !scope.stoppedEarly);
     if (serving.length > 0) {
       // Whoever waits for the switch goes first.
       await setImmediate();
-      const provides = serving.some((scope) => services.offeredBy(scope).length > 0);
+      const provides = serving.some((scope) => services.registeredBy(scope).length > 0);
       const pinned = provides ? pins.open((pin) => pin.epoch < epoch) : [];
       await this.#drain(serving, async () => {
         await Promise.all(pinned);
@@ -151,14 +151,14 @@ export class Switchboard {
 }
 
 /** Tells those who watch what these scopes registered to look again. */
-export function announce(scopes: Scope[]): void {
-  for (const announcer of new Set(scopes.flatMap((scope) => [...scope.announcers]))) announcer();
+export function notifyVisibility(scopes: Scope[]): void {
+  for (const listener of new Set(scopes.flatMap((scope) => [...scope.visibilityListeners]))) listener();
 }
 
 function isLive(scope: Scope): boolean {
   return scope.phase === 'live';
 }
 
-function routesOf(scopes: Scope[]): HttpScope[] {
+function routesOf(scopes: Scope[]): HttpRoutes[] {
   return scopes.flatMap((scope) => scope.http ?? []);
 }
