@@ -1,9 +1,9 @@
-import type { RunningBundle } from '../../crds/index.ts';
+import type { Deployable, RunningBundle } from '../../crds/index.ts';
 import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
 import { resourceStanding } from '../view/standing.ts';
 import type { RuntimeView } from '../view/types.ts';
 import { obstacles } from './obstacles.ts';
-import { silentBundles, stuckConfigurer } from './providers.ts';
+import { isNamedLike, silentBundles, stuckConfigurer } from './providers.ts';
 import type { Step } from './types.ts';
 
 type Component = NonNullable<RunningBundle['components']>[number];
@@ -18,64 +18,98 @@ function missingConfig(runtime: RuntimeView, { name }: Missing): Step[][] {
   return [[{ subject: `config ${name}`, reason: 'MissingConfig', message: 'Nothing configures this PID.', remedy }]];
 }
 
-/** Why code that might register a service does not run. */
-function suspects(runtime: RuntimeView, seen: Set<string>): Step[][] {
-  const stuck = silentBundles(runtime).map((resource): Step[] => {
-    if (resourceStanding(resource).state !== 'Ready') return obstacles(runtime, resource);
-    const stopped = runningOf(resource).filter(({ state }) => state === 'Stopped');
-    return [
-      {
-        subject: stopped.map(labelOf).join(', '),
-        reason: 'Stopped',
-        message: 'It is stopped.',
-        remedy: 'Set its state to Active.',
-      },
-    ];
-  });
-  const waiting = runtime.resources.flatMap(runningOf).flatMap((bundle) => componentChains(runtime, bundle, seen));
-  return [...stuck, ...waiting].slice(0, MOST_SUSPECTS);
+/** One search for root causes. */
+interface Search {
+  runtime: RuntimeView;
+  /** The components that some chain has explained. */
+  seen: Set<string>;
+  /** The components that lead to the present one. */
+  path: string[];
 }
 
-function missingService(runtime: RuntimeView, { name, filter }: Missing, seen: Set<string>): Step[][] {
-  const subject = `service ${name}`;
-  const offers = runtime.resources
-    .flatMap(runningOf)
-    .flatMap((bundle) =>
-      (bundle.services ?? [])
-        .filter((service) => service.name === name)
-        .map(({ properties = '{}' }) => `${labelOf(bundle)} offers ${properties}`),
-    );
-  if (offers.length > 0 && filter) {
-    const message = `No provider matches ${filter}: ${offers.join('; ')}.`;
-    return [
-      [
-        {
-          subject,
-          reason: 'FilterUnmatched',
-          message,
-          remedy: 'Change the filter, or deploy a provider whose properties match it.',
-        },
-      ],
-    ];
-  }
-  const step = { subject, reason: 'MissingService', message: 'No running bundle registers it.' };
-  const chains = suspects(runtime, seen);
-  if (chains.length === 0)
-    return [[{ ...step, remedy: 'Deploy a bundle that registers it. `graft services` lists what there is.' }]];
-  return chains.map((chain) => [{ ...step, message: `${step.message} This one might, if it ran:` }, ...chain]);
+const subjectOf = (bundle: Running, { name, instance }: Component): string =>
+  `${labelOf(bundle)}, component ${name}${instance === undefined ? '' : `~${instance}`}`;
+
+/** Why a bundle does not run. */
+function silence(runtime: RuntimeView, resource: Deployable): Step[] {
+  if (resourceStanding(resource).state !== 'Ready') return obstacles(runtime, resource);
+  const stopped = runningOf(resource).filter(({ state }) => state === 'Stopped');
+  const subject = stopped.map(labelOf).join(', ');
+  return [{ subject, reason: 'Stopped', message: 'It is stopped.', remedy: 'Set its state to Active.' }];
+}
+
+function unmatchedFilter(bundles: Running[], { name, filter }: Missing): Step | undefined {
+  const offers = bundles.flatMap((bundle) =>
+    (bundle.services ?? [])
+      .filter((service) => service.name === name)
+      .map(({ properties = '{}' }) => `${labelOf(bundle)} offers ${properties}`),
+  );
+  if (offers.length === 0 || !filter) return undefined;
+  return {
+    subject: `service ${name}`,
+    reason: 'FilterUnmatched',
+    message: `No provider matches ${filter}: ${offers.join('; ')}.`,
+    remedy: 'Change the filter, or deploy a provider whose properties match it.',
+  };
+}
+
+/** A chain goes on only to a component that declares the service, or else to a bundle that is named like it. */
+function missingService(search: Search, missing: Missing): Step[][] {
+  const { runtime, path } = search;
+  const bundles = runtime.resources.flatMap(runningOf);
+  const unmatched = unmatchedFilter(bundles, missing);
+  if (unmatched) return [[unmatched]];
+
+  const step = {
+    subject: `service ${missing.name}`,
+    reason: 'MissingService',
+    message: 'No running bundle registers it.',
+  };
+  const leadingTo = (words: string, chains: Step[][]): Step[][] =>
+    chains.slice(0, MOST_SUSPECTS).map((chain) => [{ ...step, message: `${step.message} ${words}` }, ...chain]);
+  // A component that wraps a service of the same name does not wait for itself.
+  const declared = bundles.flatMap((bundle) =>
+    stuckComponents(bundle)
+      .filter((other) => other.provides?.includes(missing.name) && subjectOf(bundle, other) !== path.at(-1))
+      .flatMap((provider) => chainsFrom(search, bundle, provider)),
+  );
+  if (declared.length > 0) return leadingTo('This component would, if it were active:', declared);
+
+  const silent = silentBundles(runtime);
+  const alike = silent.filter((each) => isNamedLike(each, missing.name)).map((each) => silence(runtime, each));
+  if (alike.length > 0) return leadingTo('Going by its name, this one might, if it ran:', alike);
+  const unknown = silent.length > 0 ? ', and `graft status` the bundles that do not run' : '';
+  return [
+    [{ ...step, remedy: `Deploy a bundle that registers it. \`graft services\` lists what there is${unknown}.` }],
+  ];
+}
+
+function chainsFrom(search: Search, bundle: Running, component: Component): Step[][] {
+  const { state, message = '', missing = [] } = component;
+  const subject = subjectOf(bundle, component);
+  if (search.path.includes(subject)) return [[cycleStep(search.path.slice(search.path.indexOf(subject)))]];
+  const step = { subject, reason: `Component${state}`, message };
+  if (search.seen.has(subject)) return [[{ ...step, remedy: 'Follow the earlier chain through this component.' }]];
+  search.seen.add(subject);
+  if (missing.length === 0) return [[{ ...step, remedy: `Read \`graft logs ${labelOf(bundle)}\`, and apply a fix.` }]];
+  const next = { ...search, path: [...search.path, subject] };
+  return missing
+    .flatMap((lack) => (lack.kind === 'config' ? missingConfig(search.runtime, lack) : missingService(next, lack)))
+    .map((chain) => [step, ...chain]);
+}
+
+function cycleStep([first = '', ...rest]: string[]): Step {
+  return {
+    subject: first,
+    reason: 'ComponentCycle',
+    message: `These wait for one another: ${[first, ...rest, first].join(' -> ')}.`,
+    remedy: 'Break the cycle: mark one of these requirements `optional: true`, or remove it.',
+  };
 }
 
 /** A chain for each thing that keeps one of a bundle's components from running. */
 export function componentChains(runtime: RuntimeView, bundle: Running, seen = new Set<string>()): Step[][] {
-  return stuckComponents(bundle).flatMap(({ name, instance, state, message = '', missing = [] }) => {
-    const subject = `${labelOf(bundle)}, component ${name}${instance === undefined ? '' : `~${instance}`}`;
-    if (seen.has(subject)) return [];
-    seen.add(subject);
-    const step = { subject, reason: `Component${state}`, message };
-    if (missing.length === 0)
-      return [[{ ...step, remedy: `Read \`graft logs ${labelOf(bundle)}\`, and apply a fix.` }]];
-    return missing
-      .flatMap((lack) => (lack.kind === 'config' ? missingConfig(runtime, lack) : missingService(runtime, lack, seen)))
-      .map((chain) => [step, ...chain]);
-  });
+  return stuckComponents(bundle).flatMap((component) =>
+    seen.has(subjectOf(bundle, component)) ? [] : chainsFrom({ runtime, seen, path: [] }, bundle, component),
+  );
 }

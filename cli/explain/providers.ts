@@ -23,3 +23,19 @@ export function silentBundles({ resources }: RuntimeView): Deployable[] {
     return resourceStanding(resource).state !== 'Ready' && !bundles.some(({ digest }) => digest);
   });
 }
+
+/** The words of a name, without a package's scope, a plural, or words that any name may have. */
+function wordsOf(name: string): string[] {
+  const words = name.replace(/^@[^/]*\//, '').split(/[^\p{L}\p{N}]+|(?<=\p{Ll})(?=\p{Lu})/u);
+  return words
+    .map((word) => word.toLowerCase().replace(/s$/, ''))
+    .filter((word) => !/^(service|provider|bundle|api|app|com|org|v?\d*)$/.test(word));
+}
+
+/** Whether a resource, or one of its packages or members, shares a word with a service's name. */
+export function isNamedLike(resource: Deployable, service: string): boolean {
+  const members = resource.kind === 'Feature' ? resource.spec.bundles.map(({ name }) => name) : [];
+  const packages = runningOf(resource).map((bundle) => bundle.package ?? '');
+  const words = [resource.metadata.name, ...members, ...packages].flatMap(wordsOf);
+  return wordsOf(service).some((word) => words.includes(word));
+}
