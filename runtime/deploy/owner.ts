@@ -106,7 +106,7 @@ export class Owner {
   describeError(error: unknown, kind: FaultKind, doing?: string): Fault {
     const { loader, redactor } = this.framework;
     // What the bundle itself wrote may be a secret even where it equals a name.
-    const explained = redactor.maskFault(loader.explain(error), []);
+    const explained = redactor.maskFault(loader.describeError(error), []);
     const fault = error instanceof GraftError ? { ...explained, ...error.fault } : { ...kind, ...explained };
     if (IN_USE.test(fault.message)) fault.remedy = IN_USE_REMEDY;
     return doing ? { ...fault, message: `${doing}: ${fault.message}` } : fault;

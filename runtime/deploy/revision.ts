@@ -78,7 +78,7 @@ export class Revision extends Owner {
     this.#code = this.framework.loader.load({
       artifact: this.#artifact,
       wires,
-      owner: { charge: (error) => this.reportUncaught(error), print: (level, text) => this.log[level](text) },
+      owner: { reportUncaught: (error) => this.reportUncaught(error), print: (level, text) => this.log[level](text) },
     });
     this.#showToTrackers = listBundle(this, this.#code, () => {
       if (!this.imported && this.noStart) this.reportChanged();

@@ -73,7 +73,7 @@ export class ForeignModule implements Exporter {
   readonly #fetch: (() => Promise<Namespace>) | undefined;
   #namespace: Namespace | undefined;
 
-  /** `fetch` is the better way to load it, for an importer that can wait. */
+  /** An importer that can wait uses `fetch`, which also loads modules that have a top-level await. */
   constructor(load: () => Namespace, fetch?: () => Promise<Namespace>) {
     this.#load = load;
     this.#fetch = fetch;

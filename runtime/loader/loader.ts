@@ -1,25 +1,25 @@
 import { GraftError, type Manifest } from '../protocol/index.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import type { Namespace } from './bindings.ts';
-import { interceptUncaught, runAs, witnesses } from './blame.ts';
+import { type ErrorTracer, interceptUncaught, runAs, tracers } from './tracing/uncaught.ts';
 import { FAULTS } from './faults.ts';
 import { ModuleSpace } from './module-space.ts';
-import type { Origin } from './origin.ts';
-import { explain, translateStacks } from './stacks.ts';
-import type { LoadedCode, Loader, LoadRequest, Witness } from './types.ts';
+import type { Origin } from './tracing/origin.ts';
+import { describeError, translateStacks } from './tracing/stacks.ts';
+import type { LoadedCode, Loader, LoadRequest } from './types.ts';
 
 /** The hooks are the process's, so all open loaders share one set. */
 const open = new Set<Loader>();
 let undoHooks: (() => void)[] = [];
 
-export function createLoader(witness?: Witness): Loader {
-  if (witness) witnesses.add(witness);
+export function createLoader(tracer?: ErrorTracer): Loader {
+  if (tracer) tracers.add(tracer);
   if (open.size === 0) undoHooks = [translateStacks(), interceptUncaught()];
   const loader: Loader = {
     load: (request) => new Code(request),
-    explain,
+    describeError,
     close() {
-      if (witness) witnesses.delete(witness);
+      if (tracer) tracers.delete(tracer);
       if (open.delete(loader) && open.size === 0) undoHooks.forEach((undo) => undo());
     },
   };
@@ -75,7 +75,7 @@ class Code implements LoadedCode {
     return () => this.#origin.deref() !== undefined;
   }
 
-  /** The exports, with lifecycle functions that go through `run`. */
+  /** Copies the exports, so that the lifecycle functions go through `run`. */
   #traced(exports: Namespace): Namespace {
     const descriptors = Object.getOwnPropertyDescriptors(exports);
     for (const name of ['start', 'stop', 'handover']) {

@@ -10,10 +10,10 @@ import { emptyNamespace, ForeignModule, liveBindings, namespaceOf } from './bind
 import type { Binding, Exporter, Namespace, Setter } from './bindings.ts';
 import { CommonJs, hostRequire } from './commonjs.ts';
 import { COMMONJS_HEAD, compile, moduleHead } from './compile.ts';
-import { Environment } from './environment.ts';
+import { Environment } from './environment/environment.ts';
 import { EsModule } from './es-module.ts';
-import { Origin } from './origin.ts';
-import { placeError } from './stacks.ts';
+import { Origin } from './tracing/origin.ts';
+import { placeError } from './tracing/stacks.ts';
 import { Targets, type Target } from './targets.ts';
 import type { LoadRequest } from './types.ts';
 
@@ -131,7 +131,7 @@ export class ModuleSpace {
       const folder = this.#files.nativePackage(path);
       if (folder === undefined || error instanceof GraftError) throw error;
       const message = `${folder} needs a native addon: ${String((error as Error | undefined)?.message).split('\n')[0]}`;
-      const fault = new GraftError(FAULTS.NativeAddon, message);
+      const fault = new GraftError(FAULTS.NativeAddon, message, { cause: error });
       // A probe that expects Node's code must still recognise the failure.
       throw Object.assign(fault, { code: (error as NodeJS.ErrnoException | undefined)?.code ?? fault.code });
     }
@@ -141,7 +141,7 @@ export class ModuleSpace {
     try {
       return JSON.parse(this.#files.readText(path));
     } catch (error) {
-      throw new SyntaxError(`${path}: ${(error as Error).message}`);
+      throw new SyntaxError(`${path}: ${(error as Error).message}`, { cause: error });
     }
   }
 

@@ -39,7 +39,7 @@ export class Targets {
   }
 
   find(specifier: string, folder: string, mode: Mode): Target {
-    // Not remembered, as code that defeats caches this way never repeats itself.
+    // These are not cached, because code that defeats caches with a query never uses the same one twice.
     if (mode === 'import' && /^(\.|\/|file:).*[?#%]/.test(specifier)) return this.#url(specifier, folder);
     const key = `${mode}\0${folder}\0${specifier}`;
     const target = this.#found.get(key) ?? this.#search(specifier, folder, mode);

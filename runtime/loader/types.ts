@@ -1,4 +1,5 @@
 import type { Digest, Fault, Manifest } from '../protocol/index.ts';
+import type { CodeOwner } from './tracing/origin.ts';
 
 /** An artifact, unpacked on this pod's disk. */
 export interface StoredArtifact {
@@ -33,14 +34,6 @@ export interface SystemPackage extends Provider {
   version: string;
 }
 
-/** Whom loaded code answers to. */
-export interface CodeOwner {
-  /** An uncaught error, an unhandled rejection or a call of `process.exit` came from this code. */
-  charge(error: unknown): void;
-  /** The code wrote to `console`. */
-  print(level: 'debug' | 'info' | 'warn' | 'error', text: string): void;
-}
-
 export interface LoadRequest {
   artifact: StoredArtifact;
   /** A provider for each wired peer, by package name. */
@@ -48,13 +41,13 @@ export interface LoadRequest {
   owner: CodeOwner;
 }
 
-/** One instance of an artifact's modules. Nothing runs until it is imported from. */
+/** One load of an artifact, which is one instance of its modules. Nothing runs until something is imported from it. */
 export interface LoadedCode extends Provider {
-  /** Above 0, and never used again. Unlike the code itself, it keeps nothing in memory. */
+  /** A positive number that is never reused. Unlike a reference to the code, it keeps nothing in memory. */
   readonly id: number;
   /** Evaluates the manifest's activator, and gives its exports; undefined when there is none. */
   activator(): Promise<Record<string, unknown> | undefined>;
-  /** Calls `action` as this code, so that an uncaught error from what it starts is charged here even with no stack. */
+  /** Calls `action` as this code, so that uncaught errors from its work are attributed to it without a stack. */
   run<Result>(action: () => Result): Result;
   /**
    * Ends its timers and process listeners, and lets go of its modules.
@@ -63,18 +56,10 @@ export interface LoadedCode extends Provider {
   unload(): () => boolean;
 }
 
-/** The host's part in tracing uncaught errors. */
-export interface Witness {
-  /** The id of the code that the running callback works for, if the host knows. */
-  running(): number | undefined;
-  /** Hears of an error from work that was begun by code which has been freed since. */
-  orphaned(error: unknown): void;
-}
-
 export interface Loader {
   load(request: LoadRequest): LoadedCode;
   /** The message, place and stack of an error, in terms of the authors' own source files. */
-  explain(error: unknown): Pick<Fault, 'message' | 'location' | 'stack'>;
+  describeError(error: unknown): Pick<Fault, 'message' | 'location' | 'stack'>;
   /** Stops catching the process's uncaught errors. */
   close(): void;
 }

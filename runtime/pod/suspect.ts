@@ -1,7 +1,7 @@
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { HostParts } from '../host/parts.ts';
-import { explain } from '../loader/stacks.ts';
+import { describeError } from '../loader/tracing/stacks.ts';
 import type { BundleId, Fault, Plan } from '../protocol/index.ts';
 
 const STACK_DEPTH = 100;
@@ -39,7 +39,7 @@ export function findSuspect({ artifacts, host }: HostParts, plans: Plan[]): Susp
   );
   const found = onStack.find(({ id }) => host.report(id)?.state !== 'Library') ?? onStack[0];
   if (!found) return undefined;
-  const { location, stack = '' } = explain(error);
+  const { location, stack = '' } = describeError(error);
   // The frames down to the inspector's evaluation are our own.
   const frames = stack.split('\n').slice(1);
   const interrupted = frames.slice(frames.findIndex((frame) => /at <anonymous>:1:\d+$/.test(frame)) + 1);

@@ -42,19 +42,19 @@ export async function loaded(given, wires = {}) {
   const artifacts = openArtifacts(folderOf());
   await artifacts.add(digest, archive);
   const loader = createLoader();
-  const charged = [];
+  const uncaught = [];
   const printed = [];
   const artifact = artifacts.open(digest);
   const code = loader.load({
     artifact,
     wires: new Map([...systemPackages(), ...Object.entries(wires)]),
-    owner: { charge: (error) => charged.push(error), print: (level, text) => printed.push([level, text]) },
+    owner: { reportUncaught: (error) => uncaught.push(error), print: (level, text) => printed.push([level, text]) },
   });
   onTestFinished(() => {
     code.unload();
     loader.close();
   });
-  return { code, loader, charged, printed, directory: artifact.directory };
+  return { code, loader, uncaught, printed, directory: artifact.directory };
 }
 
 export const exportsOf = async (given, wires?) => (await loaded(given, wires)).code.import('.');

@@ -17,14 +17,14 @@ test.each([
     'index.js': `import timers from 'node:timers'; import * as promises from 'timers/promises'; import { promisify } from 'node:util';
       export let ticks = 0; const tick = () => ticks++; ${statement};`,
   };
-  const { code, charged } = await loaded(sources);
+  const { code, uncaught } = await loaded(sources);
   const ended = await code.import('.');
   await expect.poll(() => ended.ticks).toBeGreaterThan(2);
   code.unload();
   const last = ended.ticks;
   const other = await exportsOf(sources);
   await expect.poll(() => other.ticks).toBeGreaterThan(5);
-  expect([ended.ticks, charged]).toEqual([last, []]);
+  expect([ended.ticks, uncaught]).toEqual([last, []]);
 });
 
 test("a wait still heeds the bundle's own signal", async () => {
@@ -65,18 +65,18 @@ test('console output goes to the owner', async () => {
   ]);
 });
 
-test('process.exit is charged once, and stops the code that called it', async () => {
-  const { code, charged, printed } = await loaded({
+test('process.exit is attributed once, and stops the code that called it', async () => {
+  const { code, uncaught, printed } = await loaded({
     'index.js': `setTimeout(() => { process.exit(3); console.log('after'); });`,
   });
   await code.activator();
   await expect
-    .poll(() => charged)
+    .poll(() => uncaught)
     .toMatchObject([{ code: 'ProcessExit', message: 'The bundle called process.exit(3)' }]);
   expect(printed).toEqual([]);
 });
 
-test('uncaught errors are charged to the right load, and spare a host that was started with no flags', async () => {
+test('uncaught errors are attributed to the right load, and spare a host that was started with no flags', async () => {
   const { code, stdout } = await node('--import', 'tsx', 'test/loader/fixtures/uncaught.mjs');
   expect(stdout.trim().split('\n').sort()).toEqual(
     ['callback', 'emitter', 'library', 'microtask', 'rejection', 'stackless', 'timer', 'value'].map(

@@ -61,7 +61,7 @@ test.each([
 ])('a throw in %s is placed in its source', async (_name, location, sources) => {
   const { code, loader } = await loaded(sources);
   const error = await code.activator().catch((thrown) => thrown);
-  expect(loader.explain(error)).toMatchObject({ message: 'boom', location });
+  expect(loader.describeError(error)).toMatchObject({ message: 'boom', location });
   expect(error.stack).toContain(`sample/${location}`);
 });
 
@@ -71,7 +71,7 @@ test("a dependency's error is placed where the bundle called it", async () => {
     'node_modules/dep/package.json': {},
     'node_modules/dep/index.js': `module.exports = () => { throw new Error('deep'); };`,
   });
-  const { location, stack } = loader.explain(await code.activator().catch((thrown) => thrown));
+  const { location, stack } = loader.describeError(await code.activator().catch((thrown) => thrown));
   expect(location).toBe('index.js:2:15');
   expect(stack).toContain('sample/node_modules/dep/index.js:1:32');
 });
@@ -80,7 +80,7 @@ test.each(['export const a = 1;', `export * from 'node:path';`, 'exports.a = 1;'
   'a name that `%s` lacks is reported at the import',
   async (source) => {
     const { code, loader } = await loaded({ 'index.js': `\nimport { b } from './a.js';`, 'a.js': source });
-    expect(loader.explain(await code.activator().catch((thrown) => thrown))).toMatchObject({
+    expect(loader.describeError(await code.activator().catch((thrown) => thrown))).toMatchObject({
       message: "The requested module './a.js' does not provide an export named 'b'",
       location: 'index.js:2:19',
     });
@@ -94,7 +94,7 @@ test('whatever is thrown can be explained', async () => {
       throw new Error('no');
     },
   };
-  const messages = ['text', undefined, { a: 1 }, hostile].map((value) => loader.explain(value).message);
+  const messages = ['text', undefined, { a: 1 }, hostile].map((value) => loader.describeError(value).message);
   expect(messages).toEqual(['text', 'undefined', '{ a: 1 }', '{ message: [Getter] }']);
 });
 

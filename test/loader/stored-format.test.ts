@@ -20,7 +20,7 @@ test('an artifact of format 1 runs, with its modules of every kind, its assets a
   await artifacts.add(sample.digest, archive);
   const loader = createLoader();
   onTestFinished(() => loader.close());
-  const owner = { charge: () => {}, print: () => {} };
+  const owner = { reportUncaught: () => {}, print: () => {} };
   const { start, stop } = await loader
     .load({ artifact: artifacts.open(sample.digest), wires: new Map(), owner })
     .activator();
@@ -29,5 +29,5 @@ test('an artifact of format 1 runs, with its modules of every kind, its assets a
   const error = await Promise.resolve()
     .then(stop)
     .catch((thrown) => thrown);
-  expect(loader.explain(error).location).toBe('index.ts:12:9');
+  expect(loader.describeError(error).location).toBe('index.ts:12:9');
 });

@@ -1,17 +1,17 @@
 import { inspect, types } from 'node:util';
-import type { Fault } from '../protocol/index.ts';
-import { isOwn } from '../protocol/packaging/modules.ts';
+import type { Fault } from '../../protocol/index.ts';
+import { isOwn } from '../../protocol/packaging/modules.ts';
 import { isScriptName, translateStack, type Frame } from './origin.ts';
 
 type Prepare = (error: Error, sites: NodeJS.CallSite[]) => unknown;
 
 /** How deep, and how many side by side, a message goes into the causes of an error. */
-const MOST_CAUSES = 3;
+const MAX_CAUSES = 3;
 
 /** A translated stack no longer says which load each frame came from, so that is kept here. */
 const knownFrames = new WeakMap<object, Frame[]>();
 
-/** Makes `error.stack` name the authors' sources, on top of whatever formats stacks already. Returns the undo. */
+/** Makes `error.stack` name the authors' sources, on top of whatever formats stacks already. The result undoes it. */
 export function translateStacks(): () => void {
   const previous = Error.prepareStackTrace as Prepare | undefined;
   const prepare: Prepare = (error, sites) => {
@@ -44,7 +44,7 @@ export function framesOf(error: unknown): Frame[] {
   return stack === undefined ? [] : (knownFrames.get(error as object) ?? translateStack(stack).frames);
 }
 
-export function explain(error: unknown): Pick<Fault, 'message' | 'location' | 'stack'> {
+export function describeError(error: unknown): Pick<Fault, 'message' | 'location' | 'stack'> {
   const frames = framesOf(error);
   const location = (frames.find((frame) => isOwn(frame.location)) ?? frames[0])?.location;
   const stack = textOf(error, 'stack');
@@ -55,17 +55,17 @@ export function explain(error: unknown): Pick<Fault, 'message' | 'location' | 's
   };
 }
 
-/** With its causes, since `fetch failed`, or the empty message of a refused connection, tells nobody anything. */
+/** Includes the causes, since `fetch failed`, or the empty message of a refused connection, says nothing by itself. */
 function messageOf(error: unknown, depth = 0): string {
   const own = textOf(error, 'message') ?? '';
-  const causes = depth < MOST_CAUSES ? causesOf(error).map((cause) => messageOf(cause, depth + 1)) : [];
-  const news = causes.filter((cause) => !own.includes(cause)).join('; ');
-  return [own, news].filter(Boolean).join(': ') || textOf(error, 'name') || describe(error);
+  const causes = depth < MAX_CAUSES ? causesOf(error).map((cause) => messageOf(cause, depth + 1)) : [];
+  const added = causes.filter((cause) => !own.includes(cause)).join('; ');
+  return [own, added].filter(Boolean).join(': ') || textOf(error, 'name') || describe(error);
 }
 
 function causesOf(error: unknown): Error[] {
   const causes = [propertyOf(error, 'cause'), propertyOf(error, 'errors')].flat();
-  return causes.filter((cause) => types.isNativeError(cause)).slice(0, MOST_CAUSES);
+  return causes.filter((cause) => types.isNativeError(cause)).slice(0, MAX_CAUSES);
 }
 
 function describe(value: unknown): string {

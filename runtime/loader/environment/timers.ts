@@ -1,8 +1,8 @@
 import promises from 'node:timers/promises';
 import type { TimerOptions } from 'node:timers';
 import { promisify } from 'node:util';
-import { guarded } from './blame.ts';
-import type { Origin } from './origin.ts';
+import { guarded } from '../tracing/uncaught.ts';
+import type { Origin } from '../tracing/origin.ts';
 
 const CLEARED_BY = {
   setTimeout: 'clearTimeout',
@@ -64,7 +64,7 @@ export class OwnedTimers {
   }
 
   #set(kind: Kind, callback: unknown, rest: unknown[]): Handle {
-    // Looked up at each call, so that a test's fake timers apply to bundles too.
+    // It is looked up at each call, so that a test's fake timers apply to bundles too.
     const set = globalThis[kind] as (...args: unknown[]) => Handle;
     if (typeof callback !== 'function') return set(callback);
     const call = guarded(this.#origin, callback as () => unknown);

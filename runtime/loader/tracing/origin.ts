@@ -1,8 +1,19 @@
 import { randomBytes } from 'node:crypto';
-import type { Shift } from '../protocol/packaging/modules.ts';
-import { createLocator, type Locator } from '../protocol/packaging/positions.ts';
-import type { ArtifactFiles } from './artifact-files.ts';
-import type { CodeOwner } from './types.ts';
+import type { ModuleRecord, Shift } from '../../protocol/packaging/modules.ts';
+import { createLocator, type Locator } from '../../protocol/packaging/positions.ts';
+
+/** Receives the errors and the output of loaded code. */
+export interface CodeOwner {
+  /** An uncaught error, an unhandled rejection or a call of `process.exit` came from this code. */
+  reportUncaught(error: unknown): void;
+  /** The code wrote to `console`. */
+  print(level: 'debug' | 'info' | 'warn' | 'error', text: string): void;
+}
+
+interface Sources {
+  record(path: string): ModuleRecord;
+  readText(path: string): string;
+}
 
 /** Tells this module's scripts from those of another copy of Graft in the process. */
 const SCHEME = `graft-${randomBytes(3).toString('hex')}`;
@@ -20,12 +31,12 @@ export class Origin {
   readonly id = ++lastId;
   readonly name: string;
   readonly owner: CodeOwner;
-  /** Whether it exports `start` or `stop`. A library's errors are its callers' to answer for. */
+  /** Whether it exports `start` or `stop`. A library's errors are attributed to its callers. */
   hasActivator = false;
-  readonly #files: ArtifactFiles;
+  readonly #files: Sources;
   readonly #locators = new Map<string, Locator>();
 
-  constructor(name: string, files: ArtifactFiles, owner: CodeOwner) {
+  constructor(name: string, files: Sources, owner: CodeOwner) {
     this.name = name;
     this.owner = owner;
     this.#files = files;
@@ -45,7 +56,7 @@ export class Origin {
     return locator(line, column);
   }
 
-  /** The same for a place in the code that runs. */
+  /** The author's `file:line:column` for a place in the edited code, which is what runs. */
   locateRunning(path: string, line: number, column: number): string {
     const { shifts = [] } = this.#files.record(path);
     return this.locate(path, line, unshift(shifts, line, column));

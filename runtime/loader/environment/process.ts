@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
-import { GraftError } from '../protocol/index.ts';
-import { chargeAndThrow, guarded } from './blame.ts';
+import { GraftError } from '../../protocol/index.ts';
+import { reportAndThrow, guarded } from '../tracing/uncaught.ts';
 import { FAULTS } from './faults.ts';
-import type { Origin } from './origin.ts';
+import type { Origin } from '../tracing/origin.ts';
 import { overlay } from './overlay.ts';
 
 type Listener = (...args: unknown[]) => unknown;
@@ -37,7 +37,7 @@ export class OwnedProcess {
           .slice(-1),
       );
     const exit = (method: string) => (code?: unknown) =>
-      chargeAndThrow(origin, new GraftError(FAULTS.ProcessExit, `The bundle called process.${method}(${code ?? ''})`));
+      reportAndThrow(origin, new GraftError(FAULTS.ProcessExit, `The bundle called process.${method}(${code ?? ''})`));
     const own = {
       on: add('on', false),
       addListener: add('on', false),

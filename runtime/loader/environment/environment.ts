@@ -1,6 +1,6 @@
 import Module, { createRequire, isBuiltin } from 'node:module';
 import { ownedConsole } from './console.ts';
-import type { Origin } from './origin.ts';
+import type { Origin } from '../tracing/origin.ts';
 import { overlay } from './overlay.ts';
 import { OwnedProcess } from './process.ts';
 import { OwnedTimers } from './timers.ts';

@@ -1,6 +1,6 @@
 import { Console } from 'node:console';
 import { Writable } from 'node:stream';
-import type { CodeOwner } from './types.ts';
+import type { CodeOwner } from '../tracing/origin.ts';
 
 type Level = Parameters<CodeOwner['print']>[0];
 
