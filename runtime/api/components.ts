@@ -1,5 +1,4 @@
 import type { ConfigProperties, Schema } from './config.ts';
-import type { BundleContext } from './context.ts';
 import type { ServiceFilter, ServiceName, ServiceOf, ServiceProperties } from './services.ts';
 
 export interface Requirement {
@@ -15,7 +14,7 @@ export interface Requirement {
 
 export type Requirements = Record<string, ServiceName | Requirement>;
 
-type Bound<Need> = Need extends { service: infer Name }
+export type Bound<Need> = Need extends { service: infer Name }
   ? Need extends { multiple: true }
     ? readonly ServiceOf<Name>[]
     : ServiceOf<Name> | (Need extends { optional: true } ? undefined : never)
@@ -25,7 +24,7 @@ type Bound<Need> = Need extends { service: infer Name }
 export type ComponentConfig =
   string | { pid: string; schema?: Schema; optional?: boolean } | { factoryPid: string; schema?: Schema };
 
-type ConfigOf<Config> = Config extends undefined
+export type ConfigOf<Config> = Config extends undefined
   ? undefined
   : | (Config extends { schema: Schema<infer Value> } ? Value : ConfigProperties)
     | (Config extends { optional: true } ? null : never);
@@ -35,26 +34,4 @@ export interface Provision<Config = ConfigProperties> {
   ranking?: number;
   /** An instance of a factory config also has the property `instance`, which is its name. */
   properties?: ServiceProperties | ((config: Config) => ServiceProperties);
-}
-
-export interface Activation<Needs = {}, Config = undefined> {
-  /** References, and lists of them, that follow the providers as they come and go. */
-  readonly services: { readonly [Key in keyof Needs]: Bound<Needs[Key]> };
-  readonly config: ConfigOf<Config>;
-  /** The name of the factory config. */
-  readonly instance: Config extends { factoryPid: string } ? string : undefined;
-  /** What is registered through this context ends with the instance. */
-  readonly context: BundleContext;
-}
-
-export interface ComponentDefinition<Value = unknown, Needs = {}, Config = undefined> {
-  name: string;
-  requires?: Needs;
-  config?: Config;
-  /** The services under which the result of `activate` is registered. */
-  provides?: ServiceName | Provision<ConfigOf<Config>> | (ServiceName | Provision<ConfigOf<Config>>)[];
-  activate(activation: Activation<Needs, Config>): Value | Promise<Value>;
-  /** Takes a changed config in place. Without it, a change makes a new instance. */
-  modified?(value: Value, config: ConfigOf<Config>): unknown;
-  deactivate?(value: Value): unknown;
 }

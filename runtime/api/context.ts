@@ -1,12 +1,12 @@
 /// <reference types="node" preserve="true" />
 import type { Logger } from 'pino';
 import type { BundleIdentity, BundlesApi } from './bundles.ts';
-import type { ComponentConfig, ComponentDefinition, Requirements } from './components.ts';
+import type { Bound, ComponentConfig, ConfigOf, Provision, Requirements } from './components.ts';
 import type { ConfigApi } from './config.ts';
 import type { EventsApi } from './events.ts';
 import type { HttpApi } from './http.ts';
 import type { Registration } from './registration.ts';
-import type { ServicesApi } from './services.ts';
+import type { ServiceName, ServicesApi } from './services.ts';
 
 /** Fails by throwing, or by returning `false`. */
 export type HealthCheck = () => unknown;
@@ -43,4 +43,26 @@ export interface Activator {
   stop?(context: BundleContext): unknown;
   /** Its result becomes the next revision's `context.previous`. */
   handover?(context: BundleContext): unknown;
+}
+
+export interface Activation<Needs = {}, Config = undefined> {
+  /** References, and lists of them, that follow the providers as they come and go. */
+  readonly services: { readonly [Key in keyof Needs]: Bound<Needs[Key]> };
+  readonly config: ConfigOf<Config>;
+  /** The name of the factory config. */
+  readonly instance: Config extends { factoryPid: string } ? string : undefined;
+  /** What is registered through this context ends with the instance. */
+  readonly context: BundleContext;
+}
+
+export interface ComponentDefinition<Value = unknown, Needs = {}, Config = undefined> {
+  name: string;
+  requires?: Needs;
+  config?: Config;
+  /** The services under which the result of `activate` is registered. */
+  provides?: ServiceName | Provision<ConfigOf<Config>> | (ServiceName | Provision<ConfigOf<Config>>)[];
+  activate(activation: Activation<Needs, Config>): Value | Promise<Value>;
+  /** Takes a changed config in place. Without it, a change makes a new instance. */
+  modified?(value: Value, config: ConfigOf<Config>): unknown;
+  deactivate?(value: Value): unknown;
 }

@@ -1,5 +1,7 @@
-import type { Events } from '../index.ts';
 import type { Registration } from './registration.ts';
+
+/** The type of each event's payload, by topic. Add to it with `declare module 'graft-operator'`. */
+export interface Events {}
 
 export type Topic = (keyof Events & string) | (string & {});
 

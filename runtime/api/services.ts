@@ -1,6 +1,8 @@
-import type { Services } from '../index.ts';
 import type { BundleIdentity } from './bundles.ts';
 import type { Registration } from './registration.ts';
+
+/** The type of each service, by name. Add to it with `declare module 'graft-operator'`. */
+export interface Services {}
 
 export type ServiceName = (keyof Services & string) | (string & {});
 

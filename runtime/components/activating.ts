@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Owner } from '../deploy/owner.ts';
-import type { Scope } from '../scope/scope.ts';
+import type { Scope, ScopeOwner } from '../scope/scope.ts';
 
 /** Emptied when the callback ends, since the timers and sockets that it made inherit it. */
 const storage = new AsyncLocalStorage<{ scope: Scope | undefined }>();
@@ -20,7 +19,7 @@ export async function runAs<Value>(scope: Scope, callback: () => Value): Promise
 }
 
 /** The instance of one of `owner`'s components whose callback is running. */
-export function activatingIn(owner: Owner): Scope | undefined {
+export function activatingIn(owner: ScopeOwner): Scope | undefined {
   const scope = running > 0 ? storage.getStore()?.scope : undefined;
   return scope?.owner === owner ? scope : undefined;
 }

@@ -1,41 +1,46 @@
-import type { BundleContext } from '../api/context.ts';
 import type { Registration } from '../api/registration.ts';
+import type { ConfigAdmin } from '../config/admin.ts';
 import type { Scope } from '../scope/scope.ts';
 import type { Query } from '../services/query.ts';
 import { type Blueprint, blueprintOf, type Definition } from './definition.ts';
-import { Slot, type SlotHost } from './slot.ts';
+import { type InstanceParts, Slot, type SlotHost } from './slot.ts';
 import { queryFor } from './wrapping.ts';
+
+export interface ComponentParts extends InstanceParts {
+  config: Pick<ConfigAdmin, 'listen'>;
+  directory: { add(component: Component): Registration; changed(component: Component): void };
+}
 
 /** A declared component. It watches its services and its config, and keeps a slot for each instance. */
 export class Component implements SlotHost {
   readonly root: Scope;
   readonly blueprint: Blueprint;
-  readonly contextFor: (scope: Scope) => BundleContext;
+  readonly parts: ComponentParts;
   readonly registration: Registration;
   /** By the name of the factory config. */
   readonly slots = new Map<string | undefined, Slot>();
   readonly #mandatory: Query[];
 
-  constructor(scope: Scope, definition: Definition, contextFor: (scope: Scope) => BundleContext) {
-    const { root, framework } = scope.owner;
+  constructor(parts: ComponentParts, scope: Scope, definition: Definition) {
+    const { root } = scope.owner;
     this.root = root;
     this.blueprint = blueprintOf(definition);
-    this.contextFor = contextFor;
+    this.parts = parts;
     const { requires, config } = this.blueprint;
-    const queries = requires.map((requirement) => queryFor(root, this.blueprint, requirement));
+    const queries = requires.map((requirement) => queryFor(parts.services, root, this.blueprint, requirement));
     this.#mandatory = queries.filter((_, index) => !requires[index]?.optional);
 
-    const parts: Registration[] = [];
+    const held: Registration[] = [];
     this.registration = scope.own(() => {
-      for (const part of parts) part.unregister();
+      for (const registration of held) registration.unregister();
       for (const slot of this.slots.values()) slot.close();
     });
     if (config) {
-      parts.push(framework.config.listen(root, { ...config, receive: (value, name) => this.#configure(value, name) }));
+      held.push(parts.config.listen(root, { ...config, receive: (value, name) => this.#configure(value, name) }));
     }
-    parts.push(
-      framework.components.add(this),
-      ...queries.map(({ name }) => framework.services.watch(root, name, () => this.#review())),
+    held.push(
+      parts.directory.add(this),
+      ...queries.map(({ name }) => parts.services.watch(root, name, () => this.#review())),
     );
     if (!config?.factory) this.slots.set(undefined, new Slot(this));
     if (!config) this.slots.get(undefined)!.config = { value: undefined };
@@ -53,7 +58,7 @@ export class Component implements SlotHost {
 
   #review(): void {
     for (const slot of this.slots.values()) slot.review();
-    this.root.owner.framework.components.changed(this);
+    this.parts.directory.changed(this);
   }
 
   async #configure(value: unknown, name: string | undefined): Promise<void> {

@@ -1,7 +1,8 @@
 import type { Registration } from '../api/registration.ts';
 import { MultiMap } from '../base/collections.ts';
-import type { Owner } from '../deploy/owner.ts';
 import type { ComponentReport } from '../protocol/index.ts';
+import type { Redactor } from '../redaction/redactor.ts';
+import type { ScopeOwner } from '../scope/scope.ts';
 import { filterText } from '../services/filter.ts';
 import type { Component } from './component.ts';
 import type { Slot } from './slot.ts';
@@ -9,7 +10,7 @@ import { wraps } from './wrapping.ts';
 
 /** All components, so that it can say why one is not active. */
 export class ComponentDirectory {
-  readonly #byOwner = new MultiMap<Owner, Component>();
+  readonly #byOwner = new MultiMap<ScopeOwner, Component>();
   /** The live ones that would provide a service but lack one. Only they can be in a cycle. */
   readonly #blocked = new Set<Component>();
   #recheckQueued = false;
@@ -42,7 +43,7 @@ export class ComponentDirectory {
     });
   }
 
-  report(owner: Owner): ComponentReport[] {
+  report(owner: ScopeOwner, redactor: Redactor): ComponentReport[] {
     return [...this.#byOwner.get(owner)].flatMap((component) => {
       const slots = component.slots.size > 0 ? [...component.slots.values()] : [undefined];
       const provides = component.blueprint.provides.map(({ service }) => service);
@@ -50,15 +51,14 @@ export class ComponentDirectory {
         name: component.blueprint.definition.name,
         ...(slot?.name !== undefined && { instance: slot.name }),
         ...(!slot?.active && provides.length > 0 && { provides }),
-        ...this.#stateOf(component, slot),
+        ...this.#stateOf(component, slot, redactor),
       }));
     });
   }
 
-  #stateOf(component: Component, slot: Slot | undefined): Omit<ComponentReport, 'name'> {
+  #stateOf(component: Component, slot: Slot | undefined, redactor: Redactor): Omit<ComponentReport, 'name'> {
     if (!slot) return { state: 'Idle', message: `No config has the factoryPid "${component.blueprint.config?.pid}"` };
     if (slot.active) return { state: 'Active' };
-    const { redactor } = component.root.owner.framework;
     const names = [...component.root.owner.names, component.blueprint.definition.name, slot.name ?? ''];
     if (slot.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message, names) };
     const queries = component.missing;

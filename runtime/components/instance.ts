@@ -6,6 +6,7 @@ import { Scope } from '../scope/scope.ts';
 import type { Query } from '../services/query.ts';
 import { createReference, createReferenceList } from '../services/reference.ts';
 import { RegisteredService } from '../services/registered-service.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
 import { runAs } from './activating.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
@@ -14,6 +15,7 @@ import { queryFor, wraps } from './wrapping.ts';
 /** One activation of a component. It is never reused. */
 export class Instance {
   readonly scope: Scope;
+  readonly #services: ServiceRegistry;
   readonly #blueprint: Blueprint;
   readonly #name: string | undefined;
   /** Each tells whether something that `activate` relied on has changed. */
@@ -21,8 +23,9 @@ export class Instance {
   #registrations: ServiceRegistration[] = [];
   #value: unknown;
 
-  constructor(root: Scope, blueprint: Blueprint, name: string | undefined) {
+  constructor(services: ServiceRegistry, root: Scope, blueprint: Blueprint, name: string | undefined) {
     this.scope = new Scope(root.owner, root);
+    this.#services = services;
     this.#blueprint = blueprint;
     this.#name = name;
   }
@@ -34,7 +37,7 @@ export class Instance {
 
   /** Runs `activate`, and waits until all that it registered can serve. Nobody else sees any of it yet. */
   async activate(config: unknown, context: BundleContext): Promise<void> {
-    const seconds = this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
+    const seconds = this.scope.owner.timeouts.startSeconds;
     const activation = this.#activate(config, context);
     // Staging has a timeout of its own.
     if (!this.scope.owner.root.committed) return activation;
@@ -45,7 +48,7 @@ export class Instance {
 
   async modify(config: unknown): Promise<void> {
     const modification = runAs(this.scope, () => this.#blueprint.definition.modified?.(this.#value, config));
-    const seconds = this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
+    const seconds = this.scope.owner.timeouts.startSeconds;
     const returned = within(seconds, modification, { ref: false });
     this.scope.calls.add('modified', returned);
     if (!(await returned)) {
@@ -77,7 +80,7 @@ export class Instance {
         { ranking, properties: described },
       );
       if (wraps(this.#blueprint, name)) provider.wrapper = definition.name;
-      return scope.owner.framework.services.add(provider);
+      return this.#services.add(provider);
     });
     await scope.settle();
     const fault = scope.startFailures[0]?.fault;
@@ -92,7 +95,7 @@ export class Instance {
     const services = {};
     for (const requirement of this.#blueprint.requires) {
       const { key, optional, multiple, rebuild } = requirement;
-      const query = queryFor(this.scope, this.#blueprint, requirement);
+      const query = queryFor(this.#services, this.scope, this.#blueprint, requirement);
       if (rebuild) this.#assume(() => query.current().slice(0, multiple ? undefined : 1));
       const bound = multiple ? createReferenceList(query) : createReference(query);
       const get = optional && !multiple ? this.#optional(query, bound) : (): object => bound;

@@ -1,10 +1,18 @@
 import type { BundleContext } from '../api/context.ts';
 import { backOff, ignore, Queue } from '../base/async.ts';
+import type { Cutover } from '../cutover/cutover.ts';
 import { type Fault, GraftError } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
 import { Instance } from './instance.ts';
+
+export interface InstanceParts {
+  services: ServiceRegistry;
+  cutover: Cutover;
+  createContext(scope: Scope): BundleContext;
+}
 
 /** What the slots of one component have in common. */
 export interface SlotHost {
@@ -12,7 +20,7 @@ export interface SlotHost {
   readonly blueprint: Blueprint;
   /** Whether each mandatory service has a provider. */
   readonly satisfied: boolean;
-  contextFor(scope: Scope): BundleContext;
+  readonly parts: InstanceParts;
 }
 
 /** The place of one instance: the component's only one, or that of one factory config. */
@@ -98,7 +106,7 @@ export class Slot {
     if (!this.#wanted) return;
     const { owner } = this.#host.root;
     const old = this.#instance?.scope;
-    const earlyStop = old && owner.exclusive ? owner.framework.cutover.stopEarly([old]) : undefined;
+    const earlyStop = old && owner.exclusive ? this.#host.parts.cutover.stopEarly([old]) : undefined;
     try {
       if (owner.exclusive) await Promise.all([earlyStop?.stopped, this.#vacated]);
       if (this.#wanted) await this.#build();
@@ -118,11 +126,11 @@ export class Slot {
 
   async #build(): Promise<void> {
     const { root, blueprint } = this.#host;
-    const { cutover } = root.owner.framework;
-    const next = new Instance(root, blueprint, this.name);
+    const { services, cutover, createContext } = this.#host.parts;
+    const next = new Instance(services, root, blueprint, this.name);
     const outgoing = (): Scope[] => (this.#instance ? [this.#instance.scope] : []);
     try {
-      await next.activate(this.config?.value, this.#host.contextFor(next.scope));
+      await next.activate(this.config?.value, createContext(next.scope));
       if (!this.#wanted || !next.scope.active) return this.#retire(next);
       const [conflict] = root.committed ? cutover.conflicts([next.scope], outgoing()) : [];
       if (conflict) throw new GraftError(conflict[1], conflict[1].message);
@@ -149,7 +157,7 @@ export class Slot {
 
   #retire({ scope }: Instance): void {
     this.#vacated = Promise.all([this.#vacated, scope.closed]).then(() => undefined);
-    scope.owner.framework.cutover.switch([], [scope]);
+    this.#host.parts.cutover.switch([], [scope]);
   }
 
   #reset(): void {

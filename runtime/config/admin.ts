@@ -1,28 +1,35 @@
 import type { Registration } from '../api/registration.ts';
 import { expectArgument, expectName } from '../base/arguments.ts';
 import { MultiMap } from '../base/collections.ts';
-import type { Owner } from '../deploy/owner.ts';
-import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
+import type { BundleId, ConfigKey, Delta, Fault, PlannedConfig } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import { Listener, type ConfigTarget, type Values } from './listener.ts';
 
-/** Each config that differs, with its new value, or undefined if it is deleted. */
-export type ConfigChanges = ReadonlyMap<ConfigKey, PlannedConfig | undefined>;
-
 export interface Rejection {
-  owner: Owner;
+  bundle: BundleId;
   config: ConfigKey;
   fault: Fault;
 }
 
-/** The configs and their listeners. A change is proposed, validated and delivered, then committed or reverted. */
+/** A change of configs. It is validated and delivered, and then committed or reverted. */
+export interface ConfigProposal {
+  /** Asks the schemas of the running bundles that stay. */
+  validate(): Promise<Rejection[]>;
+  /** Calls the running bundles that stay. */
+  deliver(): Promise<Rejection[]>;
+  commit(): void;
+  /** Resolves when the bundles that took the change have the committed values again. */
+  revert(): Promise<unknown>;
+}
+
+/** The configs and their listeners. */
 export class ConfigAdmin implements Values {
   readonly #committed = new Map<ConfigKey, PlannedConfig>();
   /** The committed keys, and the listeners, by {@link addressOf}. */
   readonly #keys = new MultiMap<string, ConfigKey>();
   readonly #listeners = new MultiMap<string, Listener>();
   readonly #byScope = new MultiMap<Scope, Listener>();
-  #proposed: ConfigChanges = new Map();
+  #proposed = new Map<ConfigKey, PlannedConfig | undefined>();
   /** Staged bundles see the proposal from the start, and running ones from its delivery. */
   #delivered = false;
 
@@ -61,22 +68,21 @@ export class ConfigAdmin implements Values {
     return this.#committed.get(key);
   }
 
-  propose(changes: ConfigChanges): void {
-    this.#proposed = changes;
+  /** Only one proposal may be open at a time. */
+  propose(changes: Delta<PlannedConfig>): ConfigProposal {
+    this.#proposed = new Map(changes.map(([key, config]) => [key, config ?? undefined]));
+    return {
+      validate: () => this.#ask((listener, key) => listener.check(key, this.#proposed.get(key))),
+      deliver: () => {
+        this.#delivered = true;
+        return this.#ask((listener, key) => listener.sync(key));
+      },
+      commit: () => this.#commit(),
+      revert: () => this.#revert(),
+    };
   }
 
-  /** Asks the schemas of the running bundles that stay. */
-  validate(): Promise<Rejection[]> {
-    return this.#ask((listener, key) => listener.check(key, this.#proposed.get(key)));
-  }
-
-  /** Calls the running bundles that stay. */
-  deliver(): Promise<Rejection[]> {
-    this.#delivered = true;
-    return this.#ask((listener, key) => listener.sync(key));
-  }
-
-  commit(): void {
+  #commit(): void {
     const concerned = this.#concerned();
     for (const [key, config] of this.#proposed) {
       if (config) this.#committed.set(key, config);
@@ -90,8 +96,7 @@ export class ConfigAdmin implements Values {
     }
   }
 
-  /** Drops the proposal. Resolves when those that took it have the committed values again. */
-  revert(): Promise<unknown> {
+  #revert(): Promise<unknown> {
     const concerned = this.#delivered ? this.#concerned() : [];
     this.#close();
     return Promise.all(concerned.map(([listener, key]) => listener.sync(key)));
@@ -127,7 +132,7 @@ export class ConfigAdmin implements Values {
   async #ask(ask: (listener: Listener, key: ConfigKey) => Promise<Fault | undefined>): Promise<Rejection[]> {
     const answers = this.#concerned().map(async ([listener, key]): Promise<Rejection[]> => {
       const fault = await ask(listener, key);
-      return fault ? [{ owner: listener.scope.owner, config: key, fault }] : [];
+      return fault ? [{ bundle: listener.scope.owner.id, config: key, fault }] : [];
     });
     return (await Promise.all(answers)).flat();
   }

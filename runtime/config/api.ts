@@ -1,9 +1,9 @@
 import type { ConfigApi } from '../api/config.ts';
 import { expectFunction } from '../base/arguments.ts';
 import type { Scope } from '../scope/scope.ts';
+import type { ConfigAdmin } from './admin.ts';
 
-export function configApi(scope: () => Scope): ConfigApi {
-  const { config } = scope().owner.framework;
+export function configApi(config: ConfigAdmin, scope: () => Scope): ConfigApi {
   return {
     register(pid, service) {
       expectFunction(service?.updated, `updated, for config "${pid}",`);

@@ -102,7 +102,7 @@ export class Listener {
   }
 
   get #seconds(): number {
-    return this.scope.owner.framework.cutover.limits.startTimeoutSeconds;
+    return this.scope.owner.timeouts.startSeconds;
   }
 
   /** @returns what the callback has afterwards, which is nothing for an instance that is gone. */

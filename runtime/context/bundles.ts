@@ -4,37 +4,40 @@ import semver from 'semver';
 import type { BundleInfo, BundlesApi } from '../api/bundles.ts';
 import { expectArgument, expectName } from '../base/arguments.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Owner } from '../deploy/owner.ts';
-import type { Provider } from '../loader/types.ts';
+import type { Provider, SystemPackage } from '../loader/types.ts';
 import { GraftError } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import { RegisteredService } from '../services/registered-service.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
 import { track } from '../services/tracker.ts';
 
 const BUNDLE = 'bundle';
 const SPECIFIER = /^((?:@[^/]+\/)?[^/]*)(.*)$/s;
 
+export interface BundlesParts {
+  /** The revisions themselves, which extenders see by the same rules as services. */
+  bundles: ServiceRegistry;
+  systemPackages: ReadonlyMap<string, SystemPackage>;
+}
+
 /** Lets others import from a revision. @returns a function that shows it to trackers too. */
-export function listBundle({ root, identity, framework }: Owner, code: Provider, onImport: () => void): () => void {
+export function listBundle(bundles: ServiceRegistry, root: Scope, load: Provider['import']): () => void {
   let packageJson: BundleInfo['packageJson'] | undefined;
   const info: BundleInfo = {
-    ...identity,
+    ...root.owner.identity,
     get packageJson() {
       return (packageJson ??= readPackageJson(info));
     },
-    async import<Module>(subpath = '.') {
-      onImport();
-      return (await code.import(subpath)) as Module;
-    },
+    import: async <Module>(subpath = '.') => (await load(subpath)) as Module,
   };
-  const listing = framework.bundles.add(new RegisteredService(root, BUNDLE, { service: Object.freeze(info) }));
+  const listing = bundles.add(new RegisteredService(root, BUNDLE, { service: Object.freeze(info) }));
   return () => listing.setProperties({ started: true });
 }
 
-export function bundlesApi(scope: () => Scope): BundlesApi {
+export function bundlesApi(parts: BundlesParts, scope: () => Scope): BundlesApi {
   return {
     track: (tracker) =>
-      track<BundleInfo>(scope().owner.framework.bundles, scope(), BUNDLE, {
+      track<BundleInfo>(parts.bundles, scope(), BUNDLE, {
         filter: { started: true },
         added: (bundle) => tracker.added?.(bundle),
         removed: (bundle) => tracker.removed?.(bundle),
@@ -43,19 +46,15 @@ export function bundlesApi(scope: () => Scope): BundlesApi {
       expectName(specifier, 'The name of a bundle');
       expectArgument(range === undefined || semver.validRange(range) !== null, `"${range}" is not a version range`);
       const [, name = '', subpath = ''] = SPECIFIER.exec(specifier) ?? [];
-      return (await findPackage(scope(), name, range).import(`.${subpath}`)) as Module;
+      return (await findPackage(parts, scope(), name, range).import(`.${subpath}`)) as Module;
     },
   };
 }
 
-function findPackage(viewer: Scope, name: string, range: string | undefined): Pick<Provider, 'import'> {
-  const { bundles, systemPackages } = viewer.owner.framework;
-  const providers = bundles.find(viewer, BUNDLE, (provider) => provider.info.bundle.name === name);
-  const system = systemPackages.get(name);
-  const candidates = [
-    ...providers.map((provider) => provider.objectFor(viewer) as BundleInfo),
-    ...(system ? [system] : []),
-  ];
+function findPackage(parts: BundlesParts, viewer: Scope, name: string, range?: string): Pick<Provider, 'import'> {
+  const listed = parts.bundles.find(viewer, BUNDLE, (provider) => provider.info.bundle.name === name);
+  const system = parts.systemPackages.get(name);
+  const candidates = [...listed.map((one) => one.objectFor(viewer) as BundleInfo), ...(system ? [system] : [])];
   const [best] = candidates
     .filter(({ version }) => range === undefined || semver.satisfies(version, range))
     .sort((a, b) => semver.rcompare(a.version, b.version));

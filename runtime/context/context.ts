@@ -2,17 +2,28 @@ import type { BundleContext } from '../api/context.ts';
 import type { HttpApi } from '../api/http.ts';
 import { expectFunction } from '../base/arguments.ts';
 import { activatingIn } from '../components/activating.ts';
-import { Component } from '../components/component.ts';
+import { Component, type ComponentParts } from '../components/component.ts';
 import type { Definition } from '../components/definition.ts';
+import type { ConfigAdmin } from '../config/admin.ts';
 import { configApi } from '../config/api.ts';
+import type { EventBus } from '../events/bus.ts';
+import type { HealthChecks } from '../health/checks.ts';
+import type { HttpRoutes, Router } from '../http/types.ts';
 import type { Scope } from '../scope/scope.ts';
 import { servicesApi } from '../services/api.ts';
-import { bundlesApi } from './bundles.ts';
+import { bundlesApi, type BundlesParts } from './bundles.ts';
+
+export interface ContextParts extends ComponentParts, BundlesParts {
+  config: ConfigAdmin;
+  events: EventBus;
+  health: HealthChecks;
+  router: Pick<Router, 'open' | 'commit'>;
+}
 
 /** The API as one scope sees it. Used from within a component's `activate`, a bundle's context acts for the instance. */
-export function createContext(home: Scope): BundleContext {
+export function createContext(parts: ContextParts, home: Scope): BundleContext {
   const { owner } = home;
-  const { events, health } = owner.framework;
+  const { events, health } = parts;
   const scope = home.parent ? (): Scope => home : (): Scope => activatingIn(owner) ?? home;
   return {
     bundle: owner.identity,
@@ -26,10 +37,10 @@ export function createContext(home: Scope): BundleContext {
     get previous() {
       return owner.previous;
     },
-    config: configApi(scope),
-    services: servicesApi(scope),
-    http: httpApi(scope),
-    bundles: bundlesApi(scope),
+    config: configApi(parts.config, scope),
+    services: servicesApi(parts.services, scope),
+    http: httpApi(parts, scope),
+    bundles: bundlesApi(parts, scope),
     events: {
       publish: (topic, payload) => events.publish(scope(), topic, payload),
       subscribe: (pattern, handler) => events.subscribe(scope(), pattern, handler as () => unknown),
@@ -39,15 +50,22 @@ export function createContext(home: Scope): BundleContext {
       return scope().onStop('an onStop cleanup', cleanup);
     },
     health: (check) => health.add(scope(), check),
-    component: (definition) => new Component(scope(), definition as unknown as Definition, createContext).registration,
+    component: (definition) => new Component(parts, scope(), definition as unknown as Definition).registration,
   };
 }
 
 /** A bundle that never serves a request costs the router nothing. */
-function httpApi(scope: () => Scope): HttpApi {
+function httpApi({ router }: ContextParts, scope: () => Scope): HttpApi {
+  const open = ({ owner, phase }: Scope): HttpRoutes => {
+    const { id, codeId, log, identity } = owner;
+    const [changed, reportUncaught] = [owner.reportChanged.bind(owner), owner.reportUncaught.bind(owner)];
+    const routes = router.open({ ...identity, id, codeId, log, changed, reportUncaught });
+    if (phase === 'live') router.commit([routes], []);
+    return routes;
+  };
   const forward = <Name extends keyof HttpApi>(name: Name): HttpApi[Name] =>
     ((...parameters: unknown[]): unknown => {
-      const { api } = scope().openHttp();
+      const { api } = scope().routes(open);
       return Reflect.apply(api[name], api, parameters);
     }) as HttpApi[Name];
   return {

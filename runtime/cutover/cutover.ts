@@ -1,11 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { allOf, within, TaskSet } from '../base/async.ts';
 import { inWaves } from '../base/collections.ts';
-import type { Framework } from '../host/framework.ts';
 import { isEventStream } from '../http/responses.ts';
-import type { HttpRoutes } from '../http/types.ts';
-import type { ApplyOptions, Fault } from '../protocol/index.ts';
-import type { Scope } from '../scope/scope.ts';
+import type { HttpRoutes, Router } from '../http/types.ts';
+import type { Fault } from '../protocol/index.ts';
+import type { Scope, Timeouts } from '../scope/scope.ts';
+import type { Epochs } from '../scope/visibility.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
 
 /** How long connections that were told to close at the end of a drain get to do so. */
 const CLOSING_SECONDS = 2;
@@ -13,33 +14,32 @@ const CLOSING_SECONDS = 2;
 const HOLD_SECONDS = 5;
 
 interface Switch {
-  epoch: number;
+  /** The scopes that went live keep this part, so it must not lead to those that left. */
+  step: { epoch: number; overlapping: boolean };
   outgoing: Scope[];
-  arrival: Scope['arrival'];
+}
+
+export interface CutoverParts {
+  router: Pick<Router, 'conflicts' | 'commit' | 'hold'>;
+  services: Pick<ServiceRegistry, 'usersOf' | 'usedBy' | 'registeredBy' | 'suspend' | 'pins'>;
+  timeouts: Readonly<Timeouts>;
+  epochs: Epochs;
 }
 
 /** Puts scopes in service and takes them out. Each switch is one synchronous step, and begins a new epoch. */
 export class Cutover {
-  epoch = 0;
-  /** Those of the latest plan. */
-  limits: Omit<ApplyOptions, 'mode'> = { startTimeoutSeconds: 30, drainSeconds: 30 };
   /** The drains under way. */
   readonly drains = new TaskSet();
-  readonly #framework: Framework;
+  readonly #parts: CutoverParts;
   #current: Switch | undefined;
 
-  constructor(framework: Framework) {
-    this.#framework = framework;
-  }
-
-  /** How long each `stop`, `deactivate` or cleanup may take. */
-  get stopSeconds(): number {
-    return Math.min(Math.max(this.limits.drainSeconds, 1), 10);
+  constructor(parts: CutoverParts) {
+    this.#parts = parts;
   }
 
   /** The incoming scopes whose routes would collide. */
   conflicts(incoming: Scope[], outgoing: Scope[]): [Scope, Fault][] {
-    const faults = this.#framework.router.conflicts(routesOf(incoming), routesOf(outgoing.filter(isLive)));
+    const faults = this.#parts.router.conflicts(routesOf(incoming), routesOf(outgoing.filter(isLive)));
     return incoming.flatMap((scope): [Scope, Fault][] => {
       const fault = scope.http && faults.get(scope.http);
       return fault ? [[scope, fault]] : [];
@@ -52,17 +52,15 @@ export class Cutover {
    */
   switch(incoming: Scope[], outgoing: Scope[]): void {
     const outermost = !this.#current;
-    const current = (this.#current ??= { epoch: ++this.epoch, outgoing: [], arrival: { overlapping: true } });
+    const { router, epochs } = this.#parts;
+    const current = (this.#current ??= { step: { epoch: ++epochs.current, overlapping: true }, outgoing: [] });
     const leaving = outgoing.filter((scope) => scope.retiredAt === Infinity);
     const served = routesOf(leaving.filter(isLive));
-    for (const scope of leaving) Object.assign(scope, { phase: 'retired', retiredAt: current.epoch });
-    for (const scope of incoming) {
-      if (scope.parent?.phase === 'staged') scope.phase = 'staged';
-      else Object.assign(scope, { phase: 'live', liveAt: current.epoch, arrival: current.arrival });
-    }
+    for (const scope of leaving) scope.retire(current.step.epoch);
+    for (const scope of incoming) scope.goLive(current.step);
     current.outgoing.push(...leaving);
     try {
-      this.#framework.router.commit(routesOf(incoming.filter(isLive)), served);
+      router.commit(routesOf(incoming.filter(isLive)), served);
       notifyVisibility([...incoming, ...leaving]);
     } finally {
       if (outermost) {
@@ -80,13 +78,13 @@ export class Cutover {
    * do their requests wait too, while the work that began during the drain finishes.
    */
   stopEarly(scopes: Scope[], drained?: () => Promise<unknown>): { stopped: Promise<void>; resume(): void } {
-    const { router, services, pins } = this.#framework;
+    const { router, services, timeouts } = this.#parts;
     let resume!: () => void;
     const resumed = new Promise<void>((resolve) => (resume = resolve));
     const hold = (held: Scope[]): void => void resumed.then(router.hold(routesOf(held.filter(isLive))));
     // An event stream has no end to wait for. Its references lead to the new provider afterwards.
     const underWay = (users = services.usersOf(scopes)): Promise<unknown>[] => [
-      ...pins.open(({ user, response }) => users.has(user) && !isEventStream(response)),
+      ...services.pins.open(({ user, response }) => users.has(user) && !isEventStream(response)),
       ...scopes.flatMap(({ calls }) => calls.tasks),
     ];
     const stop = async (): Promise<void> => {
@@ -95,9 +93,9 @@ export class Cutover {
       await this.#drain(scopes, () => Promise.all(earlier));
       hold([...services.usersOf(scopes)].flatMap((user) => user.root.family));
       const later = (): Promise<unknown>[] => underWay().filter((task) => !earlier.has(task));
-      await within(Math.min(HOLD_SECONDS, this.limits.drainSeconds), allOf(later));
+      await within(Math.min(HOLD_SECONDS, timeouts.drainSeconds), allOf(later));
       for (const scope of scopes) {
-        scope.stoppedEarly = true;
+        scope.markStoppedEarly();
         services.suspend(scope, resumed);
       }
       await drained?.();
@@ -106,14 +104,14 @@ export class Cutover {
     return { stopped: stop(), resume };
   }
 
-  async #retire({ epoch, outgoing, arrival }: Switch): Promise<void> {
-    const { services, pins } = this.#framework;
+  async #retire({ step, outgoing }: Switch): Promise<void> {
+    const { services } = this.#parts;
     const serving = outgoing.filter((scope) => scope.committed && !scope.stoppedEarly);
     if (serving.length > 0) {
       // Whoever waits for the switch goes first.
       await setImmediate();
       const provides = serving.some((scope) => services.registeredBy(scope).length > 0);
-      const pinned = provides ? pins.open((pin) => pin.epoch < epoch) : [];
+      const pinned = provides ? services.pins.open((pin) => pin.epoch < step.epoch) : [];
       await this.#drain(serving, async () => {
         await Promise.all(pinned);
         await allOf(() => serving.flatMap(({ calls }) => calls.tasks));
@@ -122,25 +120,23 @@ export class Cutover {
     await this.#stop(outgoing, async (scope) => {
       // An instance that left earlier may still be draining.
       await Promise.all([...scope.children].filter((child) => !outgoing.includes(child)).map((child) => child.closed));
-      scope.phase = 'closed';
-      await scope.stop();
-      scope.dispose();
+      await scope.close();
     });
-    arrival.overlapping = false;
+    step.overlapping = false;
   }
 
   async #drain(scopes: Scope[], work: () => Promise<unknown>): Promise<void> {
     for (const scope of scopes) scope.beginDrain();
     const deadline = new AbortController();
     const connections = Promise.allSettled(routesOf(scopes).map((http) => http.drain(deadline.signal)));
-    if (await within(this.limits.drainSeconds, connections.then(work))) return;
+    if (await within(this.#parts.timeouts.drainSeconds, connections.then(work))) return;
     deadline.abort();
     await within(CLOSING_SECONDS, connections);
   }
 
   /** Dependents first. */
   async #stop(scopes: Scope[], stop: (scope: Scope) => Promise<void>): Promise<void> {
-    const { services } = this.#framework;
+    const { services } = this.#parts;
     const needs = (scope: Scope): Scope[] => [
       ...(scope.parent ? [scope.parent] : scope.owner.providers.flatMap((provider) => provider.root.family)),
       ...services.usedBy(scope).filter((other) => other.parent !== scope),

@@ -1,39 +1,46 @@
+import type { Logger } from 'pino';
 import { notifyVisibility } from '../cutover/cutover.ts';
 import type { BundleId } from '../protocol/index.ts';
+import type { IncomingBundle } from './plan-change.ts';
 import type { Revision } from './revision.ts';
 import type { RunningBundles } from './running-bundles.ts';
-import { type IncomingBundle, Staging } from './staging.ts';
+import { Staging } from './staging.ts';
 import { staleRevisions } from './stale-libraries.ts';
 
 /** The revisions that a change replaces or removes: what they hand over, and under `Recreate` their early stop. */
 export class OutgoingRevisions {
   readonly #running: RunningBundles;
+  readonly #log: Logger;
   readonly #outgoing = new Map<BundleId, Revision>();
   readonly #handovers = new Map<BundleId, unknown>();
   readonly #stoppedEarly: Revision[] = [];
   readonly #earlyStops: { stopped: Promise<void>; resume(): void }[] = [];
 
-  constructor(running: RunningBundles, ids: Iterable<BundleId>) {
+  constructor(running: RunningBundles, log: Logger) {
     this.#running = running;
-    for (const id of ids) {
-      const revision = running.serving.get(id);
-      if (revision) this.#outgoing.set(id, revision);
-    }
-    mark(this.outgoing, true);
+    this.#log = log;
   }
 
-  get outgoing(): Revision[] {
+  get revisions(): Revision[] {
     return [...this.#outgoing.values()];
+  }
+
+  /** Takes in the revisions that serve for these bundles, which hides them from staged code. */
+  add(ids: BundleId[]): void {
+    for (const revision of ids.flatMap((id) => this.#running.serving.get(id) ?? [])) {
+      this.#outgoing.set(revision.id, revision);
+      revision.root.markReplaced(true);
+    }
   }
 
   /** Makes way for the incoming bundles. @returns them, each with what its predecessor handed over. */
   async prepare(bundles: IncomingBundle[]): Promise<IncomingBundle[]> {
-    const { cutover } = this.#running.framework;
+    const { cutover } = this.#running;
     const exclusive = bundles.filter(({ planned }) => planned.updateStrategy === 'Recreate').map(({ id }) => id);
-    const recreated = [...exclusive, ...this.outgoing.filter((old) => old.exclusive).map(({ id }) => id)];
+    const recreated = [...exclusive, ...this.revisions.filter((old) => old.exclusive).map(({ id }) => id)];
     const stopping = this.#running.withDependents(bundles.length > 0 ? recreated : []);
     const replaced = bundles.flatMap(({ id }) => this.#outgoing.get(id) ?? []);
-    const stoppedEarly = this.outgoing.filter((old) => stopping.has(old.id) && !this.#stoppedEarly.includes(old));
+    const stoppedEarly = this.revisions.filter((old) => stopping.has(old.id) && !this.#stoppedEarly.includes(old));
     if (stoppedEarly.length > 0) {
       const scopes = stoppedEarly.flatMap(({ root }) => root.family).filter((scope) => scope.active);
       const earlyStop = cutover.stopEarly(scopes, () => this.#collect(stoppedEarly));
@@ -48,15 +55,14 @@ export class OutgoingRevisions {
   }
 
   /**
-   * If the incoming bundles failed on what a library still holds, empties `staging` and adds that library and its users to the
-   * outgoing revisions. @returns the incoming bundles that replace those, which should start before the others.
+   * If `bundles` failed on what a library still holds, empties `staging` and adds that library and its users to the
+   * outgoing revisions. @returns the bundles that replace those, which should start before the others.
    */
   renewLibraries(staging: Staging, bundles: IncomingBundle[], tolerated: boolean): IncomingBundle[] {
-    const all = staleRevisions(this.#running, bundles, staging.failures);
+    const all = staleRevisions(this.#running, bundles, staging.failures, this.#log);
     const stale = all.filter(({ id }) => !this.#outgoing.has(id));
     if (stale.length > 0) staging.reset();
-    for (const revision of stale) this.#outgoing.set(revision.id, revision);
-    mark(stale, true);
+    this.add(stale.map(({ id }) => id));
     return stale.map(({ id, planned }) => ({ id, planned, tolerated }));
   }
 
@@ -64,7 +70,7 @@ export class OutgoingRevisions {
   keepServing(ids: BundleId[]): void {
     const kept = ids.flatMap((id) => this.#outgoing.get(id) ?? []).filter((old) => !this.#stoppedEarly.includes(old));
     for (const { id } of kept) this.#outgoing.delete(id);
-    mark(kept, false);
+    for (const { root } of kept) root.markReplaced(false);
     notifyVisibility(kept.flatMap(({ root }) => root.family));
   }
 
@@ -89,7 +95,7 @@ export class OutgoingRevisions {
     }));
     const began = Math.max(...stoppedEarly.map(({ since }) => since));
     await staging.start(bundles, began);
-    const renewal = new OutgoingRevisions(running, []);
+    const renewal = new OutgoingRevisions(running, this.#log);
     const renewed = renewal.renewLibraries(staging, bundles, true);
     if (renewed.length > 0) {
       await this.#earlierRevisionsClosed(new Set(stoppedEarly.map(({ id }) => id)));
@@ -99,7 +105,7 @@ export class OutgoingRevisions {
     for (const failure of staging.failures) {
       if (!running.failed.has(failure.bundle)) running.failed.set(failure.bundle, failure);
     }
-    running.swap(staging.take(), [...stoppedEarly, ...renewal.outgoing]);
+    running.swap(staging.take(), [...stoppedEarly, ...renewal.revisions]);
     renewal.resume();
   }
 
@@ -124,8 +130,4 @@ export class OutgoingRevisions {
     const leaving = [...this.#running.loaded].filter(({ id, root }) => ids.has(id) && root.phase !== 'live');
     await Promise.all(leaving.map(({ root }) => root.closed));
   }
-}
-
-function mark(revisions: Revision[], replaced: boolean): void {
-  for (const { root } of revisions) root.replaced = replaced;
 }

@@ -2,9 +2,10 @@ import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { BundleIdentity } from '../api/bundles.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Framework } from '../host/framework.ts';
+import type { Loader } from '../loader/types.ts';
 import { type BundleId, type Fault, type FaultKind, GraftError, MOST_USES } from '../protocol/index.ts';
-import { Scope } from '../scope/scope.ts';
+import { Scope, type ScopeOwner, type Timeouts } from '../scope/scope.ts';
+import type { Reporting } from './reporting.ts';
 
 const MOST_NEEDS = 1000;
 
@@ -21,75 +22,72 @@ export interface RecentFault {
 
 /** What a bundle keeps from one revision to the next. */
 export interface BundleRecord {
-  /** Rises with each bundle installed. It breaks ties in ranking, so that an update does not change the winner. */
-  readonly order: number;
+  readonly installOrder: number;
   /** The latest failure of a `stop` or a `handover`, which outlives the revision at fault. */
   recentFault?: RecentFault;
 }
 
-/** Whom registrations and faults belong to: a revision, or the application that embeds the host. */
-export class Owner {
-  readonly framework: Framework;
+export interface OwnerParts {
+  reporting: Reporting;
+  timeouts: Readonly<Timeouts>;
+  loader: Pick<Loader, 'describeError'>;
+}
+
+/** An owner with no code of its own, such as the embedding application. A revision adds the code. */
+export class Owner implements ScopeOwner {
   readonly id: BundleId;
   readonly identity: BundleIdentity;
   readonly record: BundleRecord;
+  readonly installOrder: number;
+  readonly timeouts: Readonly<Timeouts>;
   readonly log: Logger;
-  readonly root: Scope;
-  /** What it has asked for: the first names, and the latest. */
+  readonly root: Scope = new Scope(this);
+  /** What it has asked for: the first names and the latest, since it may make up a new one for each request. */
   readonly needs = { pids: new Set<string>(), services: new Set<string>() };
-  /** Its calls of `waitFor` that have no answer yet. One that was given a signal is `bounded`. */
-  readonly waits = new Set<{ label: string; bounded: boolean }>();
-  /** The requests that its component instances answered before they ended. */
-  readonly formerTraffic = { requests: 0, errors: 0 };
+  readonly waits: ScopeOwner['waits'] = new Set();
   previous: unknown;
   uncaught = 0;
   recentFault: RecentFault | undefined;
-  /** Whether a failure of its own leaves the rest of the change standing. */
   tolerated = false;
-  /** Set while it is staged: hears that it failed, or began to wait for a service. */
   onStall: (() => void) | undefined;
+  readonly #parts: OwnerParts;
 
-  constructor(framework: Framework, id: BundleId, identity: BundleIdentity, record: BundleRecord) {
-    this.framework = framework;
+  constructor(parts: OwnerParts, id: BundleId, identity: BundleIdentity, record: BundleRecord) {
+    this.#parts = parts;
     this.id = id;
     this.identity = Object.freeze(identity);
     this.record = record;
-    this.log = framework.log.child({ bundle: identity.name, version: identity.version });
-    this.root = new Scope(this);
+    this.installOrder = record.installOrder;
+    this.timeouts = parts.timeouts;
+    this.log = parts.reporting.log.child({ bundle: identity.name, version: identity.version });
   }
 
   get startLevel(): number {
     return 0;
   }
 
-  /** Names its loaded code to the loader. It is 0 when there is none. */
   get codeId(): number {
     return 0;
   }
 
-  /** Whether two of it must never run at once. */
   get exclusive(): boolean {
     return false;
   }
 
-  /** Those that it is wired to. */
   get providers(): Owner[] {
     return [];
   }
 
-  /** The names that a message about it may hold. Masking leaves them alone. */
   get names(): string[] {
     const { name, version } = this.identity;
     const providers = this.providers.map(({ identity }) => identity.name);
     return [name, version, ...providers, ...this.needs.pids, ...this.needs.services];
   }
 
-  /** Calls its code, so that an uncaught error from what the call sets going is attributed to it. */
   run<Result>(action: () => Result): Result {
     return action();
   }
 
-  /** Records that it asked for a config or a service. A bundle may make up a new name for each request. */
   need(kind: keyof Owner['needs'], name: string): void {
     const names = this.needs[kind];
     if (names.has(name)) return;
@@ -97,42 +95,39 @@ export class Owner {
     if (names.add(name).size <= MOST_USES) this.reportChanged();
   }
 
-  /** Its report may have changed. */
   reportChanged(): void {
-    if (this.root.phase === 'live') this.framework.changed(this.id);
+    if (this.root.phase === 'live') this.#parts.reporting.changed(this.id);
   }
 
-  /** Describes `error` in terms of the author's source. One of ours keeps its own code and remedy. */
   describeError(error: unknown, kind: FaultKind, doing?: string): Fault {
-    const { loader, redactor } = this.framework;
+    const { loader, reporting } = this.#parts;
     // What the bundle itself wrote may be a secret even where it equals a name.
-    const explained = redactor.maskFault(loader.describeError(error), []);
+    const explained = reporting.redactor.maskFault(loader.describeError(error), []);
     const fault = error instanceof GraftError ? { ...explained, ...error.fault } : { ...kind, ...explained };
     if (IN_USE.test(fault.message)) fault.remedy = IN_USE_REMEDY;
     return doing ? { ...fault, message: `${doing}: ${fault.message}` } : fault;
   }
 
   logFault(level: 'warn' | 'error', fault: Fault): void {
-    this.framework.redactor.keeping([...this.names, fault.remedy], () => this.log[level]({ fault }, fault.message));
+    const { redactor } = this.#parts.reporting;
+    redactor.keeping([...this.names, fault.remedy], () => this.log[level]({ fault }, fault.message));
   }
 
-  /** Counts an error that nobody caught. */
   reportUncaught(error: unknown, doing?: string): void {
     if (followsFromStop(error) && (!this.root.active || this.root.draining.aborted)) return;
     const fault = this.describeError(error, FAULTS.UncaughtError, doing);
     this.uncaught += 1;
     this.recentFault = { fault, at: performance.now() };
     this.logFault('error', fault);
-    this.framework.observer?.uncaught(this.id);
+    this.#parts.reporting.observer?.uncaught(this.id);
     this.reportChanged();
   }
 
-  /** Records a failure on the way out. */
   reportStopFailure(fault: Fault): void {
     this.logFault('error', fault);
     if (!this.root.committed) return;
     this.record.recentFault = { fault, at: performance.now() };
-    this.framework.changed(this.id);
+    this.#parts.reporting.changed(this.id);
   }
 }
 

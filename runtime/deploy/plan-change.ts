@@ -1,30 +1,66 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { PlannedBundle } from '../protocol/index.ts';
+import { reachable } from '../base/collections.ts';
+import { type ApplyOptions, type BundleId, type Delta, deltaBetween } from '../protocol/index.ts';
+import type { Plan, PlannedBundle, PlannedConfig } from '../protocol/index.ts';
 
-/** The entries that differ, each with its new value, or undefined for one that is gone. */
-export function differences<Value>(
-  before: ReadonlyMap<string, Value>,
-  after: ReadonlyMap<string, Value>,
-): Map<string, Value | undefined> {
-  const changes = new Map<string, Value | undefined>();
-  if (before === after) return changes;
-  let kept = 0;
-  after.forEach((value, key) => {
-    const old = before.get(key);
-    if (old !== undefined) kept += 1;
-    if (old !== value && !isDeepStrictEqual(old, value)) changes.set(key, value);
+export interface ChangeRequest {
+  plan: Plan;
+  mode: ApplyOptions['mode'];
+  /** Failed bundles to stage again, though their entries are the same. */
+  retry?: BundleId[];
+}
+
+/** What a host runs, as far as planning needs to know. */
+export interface RunningState {
+  /** The committed plan. */
+  readonly plan: Plan;
+  readonly failed: { has(id: BundleId): boolean };
+  /** The bundles that the committed plan wires to this one. */
+  dependentsOf(id: BundleId): Iterable<BundleId>;
+  /** Whether the revision that serves is the one that `planned` asks for, wired to others that serve. */
+  satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean;
+}
+
+export interface IncomingBundle {
+  id: BundleId;
+  planned: PlannedBundle;
+  /** Whether the others go on if it fails. */
+  tolerated: boolean;
+  previous?: unknown;
+}
+
+export interface PlannedChange extends ChangeRequest {
+  /** The bundles whose entries differ. */
+  changed: BundleId[];
+  start: IncomingBundle[];
+  /** The bundles whose serving revisions, if they have any, are replaced or removed. */
+  retire: BundleId[];
+  configs: Delta<PlannedConfig>;
+}
+
+/** Decides what a move to another plan must start and retire. It changes nothing. */
+export function planChange(running: RunningState, request: ChangeRequest): PlannedChange {
+  const { plan, mode, retry = [] } = request;
+  const changed = deltaBetween(running.plan.bundles, plan.bundles).map(([id]) => id);
+  const edited = new Set(changed.filter((id) => !sameRevision(running.plan.bundles.get(id), plan.bundles.get(id))));
+  // After a failed update, a rollback finds its revision still serving. That one restarts only with a provider.
+  const asked = [...edited, ...retry];
+  const kept = new Set(asked.filter((id) => running.satisfies(id, plan.bundles.get(id))));
+  const keptOn = (id: BundleId): BundleId[] =>
+    [...kept].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
+  const unmet = asked.filter((id) => !kept.has(id));
+  const retire = [...reachable(unmet, (id) => [...running.dependentsOf(id), ...keptOn(id)])];
+  const start = retire.flatMap((id) => {
+    const planned = plan.bundles.get(id);
+    const tolerated = mode === 'tolerant' || (running.failed.has(id) && !edited.has(id));
+    return planned ? [{ id, planned, tolerated }] : [];
   });
-  if (kept < before.size) for (const key of before.keys()) if (!after.has(key)) changes.set(key, undefined);
-  return changes;
+  return { ...request, changed, start, retire, configs: deltaBetween(running.plan.configs, plan.configs) };
 }
 
 /** Whether one revision serves for both. A new start level or update strategy matters only at the next start. */
-export function sameRevision(a: PlannedBundle, b: PlannedBundle): boolean {
-  return (
-    a.digest === b.digest &&
-    a.state === b.state &&
-    a.name === b.name &&
-    a.version === b.version &&
-    isDeepStrictEqual({ ...a.wires }, { ...b.wires })
-  );
+export function sameRevision(a: PlannedBundle | undefined, b: PlannedBundle | undefined): boolean {
+  if (!a || !b) return false;
+  const sameCode = a.digest === b.digest && a.name === b.name && a.version === b.version;
+  return sameCode && a.state === b.state && isDeepStrictEqual({ ...a.wires }, { ...b.wires });
 }

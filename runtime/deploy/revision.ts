@@ -1,12 +1,22 @@
 import type { Activator, BundleContext } from '../api/context.ts';
 import { within } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
-import { listBundle } from '../context/bundles.ts';
-import { createContext } from '../context/context.ts';
-import type { Framework } from '../host/framework.ts';
-import type { LoadedCode, Provider, StoredArtifact } from '../loader/types.ts';
+import type { Artifacts, LoadedCode, LoadRequest, Provider, StoredArtifact, SystemPackage } from '../loader/types.ts';
 import { type BundleId, type BundleReport, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
-import { followsFromStop, type BundleRecord, Owner } from './owner.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { LeakWatch } from './leaks.ts';
+import { type BundleRecord, followsFromStop, Owner, type OwnerParts } from './owner.ts';
+import type { Runner } from './runner.ts';
+
+export interface RevisionParts extends OwnerParts {
+  artifacts: Pick<Artifacts, 'open'>;
+  systemPackages: ReadonlyMap<string, SystemPackage>;
+  runnerFor(planned: PlannedBundle): Runner;
+  createContext(scope: Scope): BundleContext;
+  /** Lets others import from a revision. @returns a function that shows it to trackers too. */
+  listBundle(root: Scope, load: Provider['import']): () => void;
+  leaks: Pick<LeakWatch, 'watch'>;
+}
 
 /** One loading of a bundle's artifact, with its wiring. */
 export class Revision extends Owner {
@@ -19,7 +29,8 @@ export class Revision extends Owner {
   since = 0;
   /** Resolves when its code is unloaded, which waits for the revisions that are wired to it. */
   readonly unloaded: Promise<void>;
-  readonly #artifact: StoredArtifact;
+  readonly artifact: StoredArtifact;
+  readonly #parts: RevisionParts;
   #providers: Revision[] = [];
   #step: 'its import' | 'start' | undefined;
   #code: LoadedCode | undefined;
@@ -31,12 +42,13 @@ export class Revision extends Owner {
   #markUnloaded!: () => void;
 
   /** Throws when the artifact is not there. */
-  constructor(framework: Framework, id: BundleId, planned: PlannedBundle, record: BundleRecord) {
-    const artifact = framework.artifacts.open(planned.digest);
+  constructor(parts: RevisionParts, id: BundleId, planned: PlannedBundle, record: BundleRecord) {
+    const artifact = parts.artifacts.open(planned.digest);
     const { name, version, digest } = planned;
-    super(framework, id, { name, version, digest, directory: artifact.directory }, record);
+    super(parts, id, { name, version, digest, directory: artifact.directory }, record);
     this.planned = planned;
-    this.#artifact = artifact;
+    this.artifact = artifact;
+    this.#parts = parts;
     this.unloaded = new Promise((resolve) => (this.#markUnloaded = resolve));
     void this.root.closed.then(() => this.#release());
   }
@@ -71,18 +83,20 @@ export class Revision extends Owner {
   load(find: (id: BundleId) => Revision | undefined): void {
     const wires = new Map<string, Provider>();
     for (const [name, target] of Object.entries(this.planned.wires)) {
-      const provider = target === SYSTEM ? this.framework.systemPackages.get(name) : this.#wireTo(find(target));
+      const provider = target === SYSTEM ? this.#parts.systemPackages.get(name) : this.#wireTo(find(target));
       if (!provider) throw new GraftError(FAULTS.DependencyFailed, `It needs ${name}, which is not running`);
       wires.set(name, provider);
     }
-    this.#code = this.framework.loader.load({
-      artifact: this.#artifact,
-      wires,
-      owner: { reportUncaught: (error) => this.reportUncaught(error), print: (level, text) => this.log[level](text) },
-    });
-    this.#showToTrackers = listBundle(this, this.#code, () => {
+    const owner: LoadRequest['owner'] = {
+      reportUncaught: (error) => this.reportUncaught(error),
+      print: (level, text) => this.log[level](text),
+    };
+    const runner = this.#parts.runnerFor(this.planned);
+    const code = (this.#code = runner.load({ artifact: this.artifact, wires, owner }, this));
+    this.#showToTrackers = this.#parts.listBundle(this.root, (subpath) => {
       if (!this.imported && this.noStart) this.reportChanged();
       this.imported = true;
+      return code.import(subpath);
     });
   }
 
@@ -111,7 +125,7 @@ export class Revision extends Owner {
   async handover(): Promise<unknown> {
     if (!this.#running?.activator.handover) return undefined;
     const { activator, context } = this.#running;
-    const seconds = this.framework.cutover.stopSeconds;
+    const seconds = this.timeouts.stopSeconds;
     try {
       const state = Promise.resolve(activator.handover?.(context));
       if (await within(seconds, state)) return structuredClone(await state);
@@ -129,7 +143,7 @@ export class Revision extends Owner {
   }
 
   async #activate(activator: Activator): Promise<void> {
-    const context = createContext(this.root);
+    const context = this.#parts.createContext(this.root);
     this.#step = 'start';
     await activator.start?.(context);
 
@@ -147,7 +161,7 @@ export class Revision extends Owner {
   #release(): void {
     if (--this.#holders > 0) return;
     this.unload();
-    if (this.#retained) this.framework.leaks.watch(this.id, this.identity, this.#retained);
+    if (this.#retained) this.#parts.leaks.watch(this.id, this.identity, this.#retained);
     for (const provider of this.#providers.splice(0)) provider.#release();
     this.#markUnloaded();
   }

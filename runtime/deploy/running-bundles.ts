@@ -1,25 +1,36 @@
 import { MultiMap, reachable } from '../base/collections.ts';
-import type { Framework } from '../host/framework.ts';
-import { type BundleId, EMPTY_PLAN, type Failure, type Plan, type PlannedBundle } from '../protocol/index.ts';
-import type { BundleRecord } from './owner.ts';
-import { sameRevision } from './plan-change.ts';
-import { Revision } from './revision.ts';
+import type { Cutover } from '../cutover/cutover.ts';
+import { type BundleId, EMPTY_PLAN, type Failure, type Plan, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
+import { type BundleRecord, Owner } from './owner.ts';
+import { type RunningState, sameRevision } from './plan-change.ts';
+import { Revision, type RevisionParts } from './revision.ts';
 
 /** What a host runs: the committed plan, and how far each of its bundles is from it. */
-export class RunningBundles {
-  readonly framework: Framework;
+export class RunningBundles implements RunningState {
+  readonly cutover: Cutover;
+  /** The application that embeds the host. */
+  readonly application: Owner;
   plan: Plan = EMPTY_PLAN;
   readonly serving = new Map<BundleId, Revision>();
   /** The bundles whose planned revision could not start. An older one may be serving. */
   readonly failed = new Map<BundleId, Failure>();
   /** Every revision whose code is loaded: staged, serving or draining. */
   readonly loaded = new Set<Revision>();
+  readonly #parts: RevisionParts;
   readonly #records = new Map<BundleId, BundleRecord>();
   readonly #dependents = new MultiMap<BundleId, BundleId>();
   #installs = 0;
 
-  constructor(framework: Framework) {
-    this.framework = framework;
+  constructor(cutover: Cutover, parts: RevisionParts) {
+    this.cutover = cutover;
+    this.#parts = parts;
+    const identity = { name: SYSTEM, version: '', digest: '', directory: '' };
+    this.application = new Owner(parts, SYSTEM, identity, { installOrder: 0 });
+    cutover.switch([this.application.root], []);
+  }
+
+  dependentsOf(id: BundleId): Iterable<BundleId> {
+    return this.#dependents.get(id);
   }
 
   /** `ids`, and all that the committed plan wires to them. */
@@ -27,32 +38,30 @@ export class RunningBundles {
     return reachable(ids, (id) => this.#dependents.get(id));
   }
 
-  /** What must be staged for the entries of `ids` in `plan` to run: those that do not yet, and all wired to them. */
-  affectedBy(ids: BundleId[], plan: Plan): Set<BundleId> {
-    // After a failed update, a rollback finds its revision still serving.
-    const kept = new Set(ids.filter((id) => this.satisfies(id, plan.bundles.get(id))));
-    const keptOn = (id: BundleId): BundleId[] =>
-      [...kept].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
-    return reachable(
-      ids.filter((id) => !kept.has(id)),
-      (id) => [...this.#dependents.get(id), ...keptOn(id)],
-    );
-  }
-
-  /** Whether the revision that serves is the one that `planned` asks for, wired to others that serve. */
   satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean {
     const revision = this.serving.get(id);
-    if (!revision || !planned || !sameRevision(revision.planned, planned)) return false;
+    if (!revision || !sameRevision(revision.planned, planned)) return false;
     return revision.providers.every((provider) => this.serving.get(provider.id) === provider);
   }
 
+  /** @returns a function that lists the unfinished work which live code has begun since, such as activations. */
+  watchWork(): () => Promise<unknown>[] {
+    const tasks = (): Promise<unknown>[] =>
+      [this.application, ...this.serving.values()]
+        .filter(({ root }) => root.work.busy)
+        .flatMap(({ root }) => root.work.tasks);
+    const earlier = new Set(tasks());
+    return () => tasks().filter((task) => !earlier.has(task));
+  }
+
   createRevision(id: BundleId, planned: PlannedBundle): Revision {
-    const revision = new Revision(this.framework, id, planned, this.#records.get(id) ?? { order: ++this.#installs });
+    const record = this.#records.get(id) ?? { installOrder: ++this.#installs };
+    const revision = new Revision(this.#parts, id, planned, record);
     this.loaded.add(revision);
     void revision.unloaded.then(() => {
       this.loaded.delete(revision);
       // The requests of its drain were counted after its removal.
-      if (!this.plan.bundles.has(id)) this.framework.observer?.removed(id);
+      if (!this.plan.bundles.has(id)) this.#parts.reporting.observer?.removed(id);
     });
     return revision;
   }
@@ -68,7 +77,7 @@ export class RunningBundles {
       if (planned) continue;
       this.failed.delete(id);
       this.#records.delete(id);
-      this.framework.observer?.removed(id);
+      this.#parts.reporting.observer?.removed(id);
     }
     this.plan = plan;
   }
@@ -80,10 +89,18 @@ export class RunningBundles {
       this.serving.set(revision.id, revision);
       this.#records.set(revision.id, revision.record);
     }
-    this.framework.cutover.switch(
+    this.cutover.switch(
       incoming.flatMap(({ root }) => root.family).filter((scope) => scope.phase === 'staged'),
       outgoing.flatMap(({ root }) => root.family),
     );
-    for (const { id } of [...incoming, ...outgoing]) this.framework.changed(id);
+    for (const { id } of [...incoming, ...outgoing]) this.#parts.reporting.changed(id);
+  }
+
+  /** Drains and stops every bundle, and then the application's own registrations. */
+  async close(): Promise<void> {
+    this.swap([], [...this.serving.values()]);
+    await this.cutover.drains.idle();
+    this.cutover.switch([], this.application.root.family);
+    await this.cutover.drains.idle();
   }
 }

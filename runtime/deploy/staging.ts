@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import { abortable } from '../base/async.ts';
-import { MultiMap, inWaves, reachable } from '../base/collections.ts';
+import { inWaves, MultiMap, reachable } from '../base/collections.ts';
 import { FAULTS } from '../base/faults.ts';
-import { type BundleId, type Failure, type PlannedBundle, toFault } from '../protocol/index.ts';
+import { type BundleId, type Failure, toFault } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
-import { failureOf, failuresOf, hasFailed, failForProvider, timedOut } from './failures.ts';
+import { failureOf, failuresOf, failForProvider, hasFailed, timedOut } from './failures.ts';
+import type { IncomingBundle } from './plan-change.ts';
 import type { Revision } from './revision.ts';
 import type { RunningBundles } from './running-bundles.ts';
 
@@ -12,14 +13,6 @@ import type { RunningBundles } from './running-bundles.ts';
 const BATCH = 8;
 /** How long revisions that may fail get to wait for a service, once nothing else is starting that could bring it. */
 const SERVICE_WAIT_SECONDS = 5;
-
-export interface IncomingBundle {
-  id: BundleId;
-  planned: PlannedBundle;
-  /** Whether the others go on if it fails. */
-  tolerated: boolean;
-  previous?: unknown;
-}
 
 /** New revisions, started out of sight. */
 export class Staging {
@@ -37,7 +30,7 @@ export class Staging {
   #wake: (() => void) | undefined;
   #serviceWaitTimer: NodeJS.Timeout | undefined;
 
-  /** It is marked `blocksPlan` when a plan waits for it. Those that it then gives up on have their full time in a retry. */
+  /** With `blocksPlan`, a plan waits for it, so it gives up early on bundles that only wait for a service. */
   constructor(running: RunningBundles, signal: AbortSignal, { blocksPlan = false } = {}) {
     this.#running = running;
     this.#signal = signal;
@@ -161,7 +154,7 @@ export class Staging {
   #step(revision: Revision, step: () => Promise<void>): void {
     if (revision.providers.some(hasFailed)) failForProvider(revision, revision.providers.filter(hasFailed));
     if (hasFailed(revision)) return;
-    const seconds = this.#running.framework.cutover.limits.startTimeoutSeconds;
+    const seconds = revision.timeouts.startSeconds;
     const timer = setTimeout(() => revision.root.failStart(timedOut(revision, seconds)), seconds * 1000);
     this.#busy.set(revision, timer);
     void step()
@@ -215,7 +208,7 @@ export class Staging {
   #discard(revisions: Revision[]): void {
     for (const revision of revisions) this.#forget(revision);
     const scopes = revisions.flatMap(({ root }) => root.family);
-    if (scopes.length > 0) this.#running.framework.cutover.switch([], scopes);
+    if (scopes.length > 0) this.#running.cutover.switch([], scopes);
   }
 
   #forget(revision: Revision): void {

@@ -1,8 +1,9 @@
+import type { Logger } from 'pino';
 import { reachable } from '../base/collections.ts';
 import type { Failure } from '../protocol/index.ts';
+import type { IncomingBundle } from './plan-change.ts';
 import type { Revision } from './revision.ts';
 import type { RunningBundles } from './running-bundles.ts';
-import type { IncomingBundle } from './staging.ts';
 
 /** How libraries word the refusal of a metric, model or plugin whose name is taken. */
 const NAME_TAKEN = /already|duplicate|overwrite/i;
@@ -12,7 +13,12 @@ const NAME_TAKEN = /already|duplicate|overwrite/i;
  * back, so a library that refuses an incoming bundle for a name that is taken has to be loaded afresh.
  * @returns those libraries and all that is wired to them, apart from the incoming bundles themselves.
  */
-export function staleRevisions(running: RunningBundles, bundles: IncomingBundle[], failures: Failure[]): Revision[] {
+export function staleRevisions(
+  running: RunningBundles,
+  bundles: IncomingBundle[],
+  failures: Failure[],
+  log: Logger,
+): Revision[] {
   const staged = new Map(bundles.map(({ id, planned }) => [id, planned]));
   const wiresOf = (id: string): string[] =>
     Object.values((staged.get(id) ?? running.serving.get(id)?.planned)?.wires ?? {});
@@ -25,7 +31,7 @@ export function staleRevisions(running: RunningBundles, bundles: IncomingBundle[
     const name = staged.get(bundle)?.name;
     for (const { identity } of libraries) {
       const text = `${identity.name} may still hold what an earlier ${name} registered, so it is loaded afresh with its users`;
-      running.framework.log.warn({ bundle: name }, `${text}: ${fault.message}`);
+      log.warn({ bundle: name }, `${text}: ${fault.message}`);
     }
     return libraries.map(({ id }) => id);
   });

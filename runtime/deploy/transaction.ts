@@ -1,103 +1,76 @@
-import { abortable, within, TaskSet } from '../base/async.ts';
-import type { ConfigChanges, Rejection } from '../config/admin.ts';
-import { baselines } from '../host/vitals.ts';
-import type { ApplyOptions, BundleId, Failure, Outcome, Plan } from '../protocol/index.ts';
+import { abortable, allOf, within } from '../base/async.ts';
+import type { ConfigAdmin, ConfigProposal, Rejection } from '../config/admin.ts';
+import type { Baseline, BundleId, Failure, Outcome } from '../protocol/index.ts';
+import type { Timeouts } from '../scope/scope.ts';
 import { failureOf, namesIn } from './failures.ts';
 import { OutgoingRevisions } from './outgoing-revisions.ts';
-import { differences, sameRevision } from './plan-change.ts';
+import type { IncomingBundle, PlannedChange } from './plan-change.ts';
+import type { Reporting } from './reporting.ts';
 import type { Revision } from './revision.ts';
 import type { RunningBundles } from './running-bundles.ts';
-import { type IncomingBundle, Staging } from './staging.ts';
+import { Staging } from './staging.ts';
 
 /** How long a commit waits for the components and trackers of other bundles to catch up with it. */
 const POST_COMMIT_SECONDS = 2;
 
-export interface Change {
-  plan: Plan;
-  mode: ApplyOptions['mode'];
-  /** Failed bundles to stage again, though their entries are the same. */
-  retry?: BundleId[];
+export interface TransactionParts {
+  running: RunningBundles;
+  config: Pick<ConfigAdmin, 'propose'>;
+  reporting: Reporting;
+  timeouts: Timeouts;
+  baselines(incoming: Revision[], outgoing: Revision[]): Record<BundleId, Baseline>;
 }
 
 /** One move from the committed plan to another: stage, then commit or discard. */
 export class Transaction {
-  readonly #running: RunningBundles;
-  readonly #change: Change;
+  readonly #parts: TransactionParts;
+  readonly #change: PlannedChange;
   readonly #signal: AbortSignal;
   readonly #began = performance.now();
-  /** The bundles whose entries differ. */
-  readonly #changed: BundleId[];
-  readonly #configs: ConfigChanges;
   readonly #bundles: IncomingBundle[];
   readonly #staging: Staging;
   readonly #outgoing: OutgoingRevisions;
 
-  constructor(running: RunningBundles, change: Change, signal: AbortSignal) {
-    const { plan, mode, retry = [] } = change;
-    const before = running.plan;
-    this.#running = running;
+  constructor(parts: TransactionParts, change: PlannedChange, signal: AbortSignal) {
+    this.#parts = parts;
     this.#change = change;
     this.#signal = signal;
-    this.#changed = [...differences(before.bundles, plan.bundles).keys()];
-    this.#configs = differences(before.configs, plan.configs);
-    const edited = new Set(this.#changed.filter((id) => !sameEntry(before, plan, id)));
-    const touched = running.affectedBy([...edited, ...retry], plan);
-    this.#bundles = [...touched].flatMap((id) => {
-      const planned = plan.bundles.get(id);
-      const tolerated = mode === 'tolerant' || (running.failed.has(id) && !edited.has(id));
-      return planned ? [{ id, planned, tolerated }] : [];
-    });
-    this.#staging = new Staging(running, signal, { blocksPlan: retry.length === 0 });
-    this.#outgoing = new OutgoingRevisions(running, touched);
+    this.#bundles = [...change.start];
+    this.#staging = new Staging(parts.running, signal, { blocksPlan: !change.retry });
+    this.#outgoing = new OutgoingRevisions(parts.running, parts.reporting.log);
   }
 
-  /** The PIDs whose values it changes. */
-  get pids(): string[] {
-    return [...this.#configs.keys()].map((key) => key.split('~')[0]!);
+  run(): Promise<Outcome> {
+    this.#outgoing.add(this.#change.retire);
+    // A log stream that throws, for one, must not leave requests waiting for ever.
+    return this.#run(this.#parts.config.propose(this.#change.configs)).finally(() => this.#outgoing.resume());
   }
 
-  /** The secret values that it brings. */
-  get secrets(): string[] {
-    return [...this.#configs.values()].flatMap((config) => config?.secrets ?? []);
-  }
-
-  async run(): Promise<Outcome> {
-    try {
-      return await this.#run();
-    } finally {
-      // A log stream that throws, for one, must not leave requests waiting for ever.
-      this.#outgoing.resume();
-      this.#running.framework.postCommitTasks = undefined;
-    }
-  }
-
-  async #run(): Promise<Outcome> {
-    this.#running.framework.config.propose(this.#configs);
+  async #run(config: ConfigProposal): Promise<Outcome> {
     let failures: Failure[];
     try {
-      failures = await this.#stage();
+      failures = await this.#stage(config);
       // Nothing may come between the last look at the routes and the commit.
       if (failures.length === 0) failures = this.#dropFailedAndConflicting();
       this.#signal.throwIfAborted();
     } catch (error) {
-      await this.#discard();
+      await this.#discard(config);
       if (this.#signal.aborted) return { result: 'aborted' };
       throw error;
     }
-    if (failures.length === 0) return this.#commit();
-    await this.#discard();
+    if (failures.length === 0) return this.#commit(config);
+    await this.#discard(config);
     // Only the bundles of the plan have metrics.
-    const planned = failures.map(({ bundle }) => bundle).filter((id) => this.#running.plan.bundles.has(id));
+    const planned = failures.map(({ bundle }) => bundle).filter((id) => this.#parts.running.plan.bundles.has(id));
     for (const bundle of new Set(planned)) this.#observe(bundle, 'failed');
     return { result: 'failed', failures };
   }
 
   /** Running bundles hear of new config last, so that a change which fails sooner calls nobody. */
-  async #stage(): Promise<Failure[]> {
-    const { config } = this.#running.framework;
+  async #stage(config: ConfigProposal): Promise<Failure[]> {
     const atomic = this.#change.mode === 'atomic';
     const invalid = atomic ? await this.#step(config.validate()) : [];
-    if (invalid.length > 0) return invalid.map(rejectionToFailure);
+    if (invalid.length > 0) return invalid.map((rejection) => this.#failureOf(rejection));
 
     await this.#start();
     const renewed = this.#outgoing.renewLibraries(this.#staging, this.#bundles, !atomic);
@@ -107,7 +80,7 @@ export class Transaction {
     if (failures.length > 0) return failures;
 
     const rejected = await this.#step(config.deliver());
-    if (atomic && rejected.length > 0) return rejected.map(rejectionToFailure);
+    if (atomic && rejected.length > 0) return rejected.map((rejection) => this.#failureOf(rejection));
     await this.#staging.settle();
     return [];
   }
@@ -127,88 +100,78 @@ export class Transaction {
       staging.dropFailed();
       this.#outgoing.keepServing(staging.failures.map(({ bundle }) => bundle));
       const outgoing = this.#leaving().flatMap(({ root }) => root.family);
-      const conflicts = this.#running.framework.cutover.conflicts(staging.scopes, outgoing);
+      const conflicts = this.#parts.running.cutover.conflicts(staging.scopes, outgoing);
       if (conflicts.length === 0) break;
       for (const [scope, fault] of conflicts) scope.failStart(fault);
     }
     return staging.hasFatalFailure ? staging.causes : [];
   }
 
-  /** Those that the commit retires. A revision that stopped early and whose successor failed is started again instead. */
+  /** The revisions that the commit retires. One that stopped early and whose successor failed starts again instead. */
   #leaving(): Revision[] {
-    const stoppedWithoutReplacement = this.#stoppedWithoutReplacement();
-    return this.#outgoing.outgoing.filter((revision) => !stoppedWithoutReplacement.includes(revision));
+    const restarting = new Set(this.#restarting());
+    return this.#outgoing.revisions.filter((revision) => !restarting.has(revision));
   }
 
-  #stoppedWithoutReplacement(): Revision[] {
-    return this.#outgoing.stoppedWithoutReplacement(
-      (id) => this.#staging.revisions.has(id) || !this.#change.plan.bundles.has(id),
-    );
+  #restarting(): Revision[] {
+    const replaced = (id: BundleId): boolean => this.#staging.revisions.has(id) || !this.#change.plan.bundles.has(id);
+    return this.#outgoing.stoppedWithoutReplacement(replaced);
   }
 
-  async #commit(): Promise<Outcome> {
-    const running = this.#running;
-    const { framework } = running;
+  async #commit(config: ConfigProposal): Promise<Outcome> {
+    const { running, baselines } = this.#parts;
     const { failures } = this.#staging;
-    const [outgoing, stoppedWithoutReplacement] = [this.#leaving(), this.#stoppedWithoutReplacement()];
+    const [outgoing, restarting] = [this.#leaving(), this.#restarting()];
     const incoming = this.#staging.take();
-    const outcome: Outcome = { result: 'committed', baselines: baselines(running, incoming, outgoing) };
-    const postCommitTasks = (framework.postCommitTasks = new TaskSet());
-    running.adopt(this.#change.plan, this.#changed);
+    const outcome: Outcome = { result: 'committed', baselines: baselines(incoming, outgoing) };
+    const reactions = running.watchWork();
+    running.adopt(this.#change.plan, this.#change.changed);
     running.swap(incoming, outgoing);
-    framework.config.commit();
+    config.commit();
     this.#record(failures);
 
-    await this.#outgoing.restore(stoppedWithoutReplacement);
+    await this.#outgoing.restore(restarting);
     this.#outgoing.resume();
     for (const { id } of incoming) this.#observe(id, 'committed');
-    this.#log(failures);
-    if (postCommitTasks.busy) await within(POST_COMMIT_SECONDS, postCommitTasks.idle());
+    for (const failure of failures) this.#report(failure);
+    if (reactions().length > 0) await within(POST_COMMIT_SECONDS, allOf(reactions));
     return outcome;
   }
 
   /** Settles which bundles count as failed. One that only missed being rewired to a failed provider does not. */
   #record(failures: Failure[]): void {
-    const { failed, framework } = this.#running;
-    for (const failure of failures.toReversed()) failed.set(failure.bundle, failure);
-    for (const id of [...this.#changed, ...this.#bundles.map((bundle) => bundle.id)]) {
-      if (this.#running.satisfies(id, this.#change.plan.bundles.get(id))) failed.delete(id);
-      framework.changed(id);
+    const { running, reporting } = this.#parts;
+    for (const failure of failures.toReversed()) running.failed.set(failure.bundle, failure);
+    for (const id of [...this.#change.changed, ...this.#bundles.map((bundle) => bundle.id)]) {
+      if (running.satisfies(id, this.#change.plan.bundles.get(id))) running.failed.delete(id);
+      reporting.changed(id);
     }
   }
 
-  #log(failures: Failure[]): void {
-    const { framework } = this.#running;
-    for (const failure of failures) {
-      const { bundle, fault } = failure;
-      const { name, version } = this.#change.plan.bundles.get(bundle)!;
-      framework.redactor.keeping([...namesIn(failure, this.#change.plan), fault.remedy], () =>
-        framework.log.error({ bundle: name, version, fault }, `${name} ${version} did not start: ${fault.message}`),
-      );
-      this.#observe(bundle, 'failed');
-    }
+  #report(failure: Failure): void {
+    const { log, redactor } = this.#parts.reporting;
+    const { bundle, fault } = failure;
+    const { name, version } = this.#change.plan.bundles.get(bundle)!;
+    redactor.keeping([...namesIn(failure, this.#change.plan), fault.remedy], () =>
+      log.error({ bundle: name, version, fault }, `${name} ${version} did not start: ${fault.message}`),
+    );
+    this.#observe(bundle, 'failed');
   }
 
-  async #discard(): Promise<void> {
-    const { config, cutover } = this.#running.framework;
+  async #discard(config: ConfigProposal): Promise<void> {
     this.#staging.discard();
-    this.#outgoing.keepServing(this.#outgoing.outgoing.map(({ id }) => id));
-    const revert = within(cutover.stopSeconds, config.revert());
+    this.#outgoing.keepServing(this.#outgoing.revisions.map(({ id }) => id));
+    const reverted = within(this.#parts.timeouts.stopSeconds, config.revert());
     await this.#outgoing.restore(this.#outgoing.stoppedWithoutReplacement(() => false));
     this.#outgoing.resume();
-    if (!this.#signal.aborted) await revert;
+    if (!this.#signal.aborted) await reverted;
   }
 
   #observe(id: BundleId, result: 'committed' | 'failed'): void {
-    this.#running.framework.observer?.swapped(id, result, (performance.now() - this.#began) / 1000);
+    this.#parts.reporting.observer?.swapped(id, result, (performance.now() - this.#began) / 1000);
   }
-}
 
-function sameEntry(before: Plan, after: Plan, id: BundleId): boolean {
-  const [a, b] = [before.bundles.get(id), after.bundles.get(id)];
-  return a !== undefined && b !== undefined && sameRevision(a, b);
-}
-
-function rejectionToFailure({ owner, config, fault }: Rejection): Failure {
-  return { ...failureOf(owner.id, owner, fault), config };
+  #failureOf({ bundle, config, fault }: Rejection): Failure {
+    return { ...failureOf(bundle, this.#parts.running.serving.get(bundle), fault), config };
+  }
 }

@@ -2,6 +2,7 @@ import type { Registration } from '../api/registration.ts';
 import { expectArgument, expectFunction, expectName } from '../base/arguments.ts';
 import { MultiMap } from '../base/collections.ts';
 import type { Scope } from '../scope/scope.ts';
+import type { Epochs } from '../scope/visibility.ts';
 
 interface Subscription {
   scope: Scope;
@@ -15,7 +16,12 @@ interface Subscription {
 export class EventBus {
   /** By the first segment of their patterns. */
   readonly #subscriptions = new MultiMap<string, Subscription>();
+  readonly #epochs: Readonly<Epochs>;
   #count = 0;
+
+  constructor(epochs: Epochs) {
+    this.#epochs = epochs;
+  }
 
   subscribe(scope: Scope, pattern: string, handler: Subscription['handler']): Registration {
     expectName(pattern, 'A topic pattern');
@@ -36,7 +42,7 @@ export class EventBus {
     if (root.committed) return this.#deliver(topic, payload, (scope) => scope.phase === 'live' || scope === publisher);
     if (!root.active) return Promise.resolve();
     // The others hear of it at the commit, and never if there is none.
-    const epoch = publisher.owner.framework.cutover.epoch;
+    const epoch = this.#epochs.current;
     const atCommit = (): void => {
       if (root.phase === 'staged') return;
       root.visibilityListeners.delete(atCommit);

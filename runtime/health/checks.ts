@@ -3,9 +3,8 @@ import type { Registration } from '../api/registration.ts';
 import { expectFunction } from '../base/arguments.ts';
 import { within } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Owner } from '../deploy/owner.ts';
 import type { Fault } from '../protocol/index.ts';
-import type { Scope } from '../scope/scope.ts';
+import type { Scope, ScopeOwner } from '../scope/scope.ts';
 
 const PERIOD_SECONDS = 5;
 const TIMEOUT_SECONDS = 2;
@@ -26,7 +25,7 @@ interface Health {
 
 /** Runs the checks of live bundles, now and then and on request. */
 export class HealthChecks {
-  readonly #owners = new Map<Owner, Health>();
+  readonly #owners = new Map<ScopeOwner, Health>();
   readonly #timer = setInterval(() => this.#runAll(), PERIOD_SECONDS * 1000).unref();
 
   add(scope: Scope, check: HealthCheck): Registration {
@@ -45,11 +44,11 @@ export class HealthChecks {
   }
 
   /** The result of the latest run. */
-  of(owner: Owner): Pick<Health, 'fault' | 'failedAt'> {
+  of(owner: ScopeOwner): Pick<Health, 'fault' | 'failedAt'> {
     return this.#owners.get(owner) ?? {};
   }
 
-  async run(owner: Owner): Promise<Fault | undefined> {
+  async run(owner: ScopeOwner): Promise<Fault | undefined> {
     const health = this.#owners.get(owner);
     if (!health) return undefined;
     const due = [...health.checks].filter(({ scope }) => scope.phase === 'live' && scope.active);

@@ -1,150 +1,89 @@
-import { Queue } from '../base/async.ts';
-import { FAULTS } from '../base/faults.ts';
-import { createContext } from '../context/context.ts';
-import { namesIn } from '../deploy/failures.ts';
-import { Owner } from '../deploy/owner.ts';
-import { Retries } from '../deploy/retries.ts';
+import { ComponentDirectory } from '../components/directory.ts';
+import { ConfigAdmin } from '../config/admin.ts';
+import { listBundle } from '../context/bundles.ts';
+import { type ContextParts, createContext } from '../context/context.ts';
+import { Cutover } from '../cutover/cutover.ts';
+import { Deployer, timeoutsOf } from '../deploy/deployer.ts';
+import { LeakWatch } from '../deploy/leaks.ts';
+import type { Reporting } from '../deploy/reporting.ts';
 import { RunningBundles } from '../deploy/running-bundles.ts';
-import { type Change, Transaction } from '../deploy/transaction.ts';
-import {
-  type ApplyOptions,
-  type BundleId,
-  type BundleReport,
-  type Digest,
-  GraftError,
-  type Outcome,
-  type Plan,
-  SYSTEM,
-  type Vitals,
-} from '../protocol/index.ts';
-import { Framework } from './framework.ts';
+import { EventBus } from '../events/bus.ts';
+import { HealthChecks } from '../health/checks.ts';
+import { RequestContext } from '../http/request-context.ts';
+import { createRouter } from '../http/router.ts';
+import { createLoader } from '../loader/loader.ts';
+import { SYSTEM } from '../protocol/index.ts';
+import { ServiceRegistry } from '../services/registry.ts';
+import { RequestPins } from '../services/request-pins.ts';
 import { ReportFeed, reportOf } from './reports.ts';
 import type { Host, HostOptions } from './types.ts';
-import { vitalsOf } from './vitals.ts';
+import { baselines, vitalsOf } from './vitals.ts';
 
-export function createHost(options: HostOptions): Host {
-  return new BundleHost(options);
-}
+/** Builds the parts of a host from the lowest layer up, and gives each what it needs of those below. */
+export function createHost({ artifacts, systemPackages, log, redactor, observer, runnerFor }: HostOptions): Host {
+  const feed = new ReportFeed();
+  const reporting: Reporting = { log, redactor, observer, changed: (id) => id === SYSTEM || feed.changed(id) };
+  const timeouts = timeoutsOf({ startTimeoutSeconds: 30, drainSeconds: 30 });
+  const epochs = { current: 0 };
+  const requests: RequestContext = new RequestContext(() => !services.empty);
+  const router = createRouter({ tracer: requests, responded: observer?.responded.bind(observer) });
+  const loader = createLoader({
+    running: () => requests.current?.codeId,
+    orphaned: (error) => log.error({ err: error }, 'An uncaught error came from a bundle that is gone'),
+  });
 
-/** Runs transactions one at a time: those that it is asked for, and in between its own retries. */
-class BundleHost implements Host {
-  readonly http: Host['http'];
-  readonly context: Host['context'];
-  readonly #feed = new ReportFeed();
-  readonly #queue = new Queue();
-  readonly #framework: Framework;
-  readonly #running: RunningBundles;
-  readonly #retries: Retries;
-  /** The application that embeds the host. */
-  readonly #application: Owner;
-  /** The transaction under way. A retry gives way to a plan. */
-  #current: { controller: AbortController; retry: boolean } | undefined;
-  #plansWaiting = 0;
-  #closing: Promise<void> | undefined;
+  const pins = new RequestPins(requests, epochs);
+  const [services, bundles] = [new ServiceRegistry(pins), new ServiceRegistry(pins)];
+  const [config, events, health] = [new ConfigAdmin(), new EventBus(epochs), new HealthChecks()];
+  const cutover = new Cutover({ router, services, timeouts, epochs });
+  const directory = new ComponentDirectory();
+  const contextFor: ContextParts['createContext'] = (scope) => createContext(api, scope);
+  const api = {
+    services,
+    config,
+    events,
+    health,
+    router,
+    cutover,
+    directory,
+    bundles,
+    systemPackages,
+    createContext: contextFor,
+  };
 
-  constructor(options: HostOptions) {
-    const framework = (this.#framework = new Framework(options, (id) => id === SYSTEM || this.#feed.changed(id)));
-    this.#running = new RunningBundles(framework);
-    this.#retries = new Retries(this.#running, () => void this.#queue.run(() => this.#retry()));
-    framework.services.onArrival = (name) => this.#retries.supplied('services', name);
-    this.#application = new Owner(
-      framework,
-      SYSTEM,
-      { name: SYSTEM, version: '', digest: '', directory: '' },
-      { order: 0 },
-    );
-    framework.cutover.switch([this.#application.root], []);
-    const { services, events } = createContext(this.#application.root);
-    this.context = { services, events };
-    this.http = framework.router;
-  }
+  const leaks = new LeakWatch(reporting);
+  const running = new RunningBundles(cutover, {
+    reporting,
+    timeouts,
+    artifacts,
+    systemPackages,
+    loader,
+    leaks,
+    runnerFor: (planned) => runnerFor?.(planned) ?? loader,
+    createContext: contextFor,
+    listBundle: (root, load) => listBundle(bundles, root, load),
+  });
+  const sources = { running, services, config, health, directory, leaks, redactor };
+  const deployer = new Deployer({ running, config, reporting, timeouts, baselines: baselines.bind(null, sources) });
+  services.onArrival = (name) => deployer.retries.supplied('services', name);
 
-  get plan(): Plan {
-    return this.#running.plan;
-  }
-
-  async apply(plan: Plan, { mode, ...limits }: ApplyOptions, signal?: AbortSignal): Promise<Outcome> {
-    if (this.#closing) throw new GraftError(FAULTS.HostClosed, 'The runtime is closed');
-    if (this.#current?.retry) this.#current.controller.abort();
-    this.#plansWaiting += 1;
-    return this.#queue.run(async () => {
-      this.#plansWaiting -= 1;
-      try {
-        if (signal?.aborted || this.#closing) return { result: 'aborted' };
-        this.#framework.cutover.limits = limits;
-        return await this.#transact({ plan, mode }, signal);
-      } finally {
-        if (this.#retries.due.length > 0) void this.#queue.run(() => this.#retry());
-      }
-    });
-  }
-
-  report(bundle: BundleId): BundleReport | undefined {
-    return reportOf(this.#running, bundle);
-  }
-
-  onReport(listener: (bundles: BundleId[]) => void): () => void {
-    return this.#feed.listen(listener);
-  }
-
-  async vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>> {
-    const { serving } = this.#running;
-    return Object.fromEntries(await Promise.all(bundles.map(async (id) => [id, await vitalsOf(serving.get(id))])));
-  }
-
-  digestsInUse(): Set<Digest> {
-    return new Set([...this.#running.loaded].map(({ identity }) => identity.digest));
-  }
-
-  traceRequests(): void {
-    this.#framework.traces.always = true;
-  }
-
-  close(): Promise<void> {
-    this.#current?.controller.abort();
-    return (this.#closing ??= this.#queue.run(async () => {
-      const { cutover } = this.#framework;
-      this.#retries.close();
-      this.#running.swap([], [...this.#running.serving.values()]);
-      await cutover.drains.idle();
-      cutover.switch([], this.#application.root.family);
-      await cutover.drains.idle();
-      this.#framework.close();
-    }));
-  }
-
-  async #retry(): Promise<void> {
-    const retry = this.#retries.due;
-    if (retry.length === 0 || this.#plansWaiting > 0 || this.#closing) return;
-    await this.#transact({ plan: this.plan, mode: 'tolerant', retry });
-  }
-
-  async #transact(change: Change, signal?: AbortSignal): Promise<Outcome> {
-    const { redactor } = this.#framework;
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    const transaction = new Transaction(this.#running, change, controller.signal);
-    const { pids, secrets } = transaction;
-    this.#current = { controller, retry: change.retry !== undefined };
-    signal?.addEventListener('abort', abort);
-    redactor.learn(secrets);
-    try {
-      const outcome = await transaction.run();
-      if (outcome.result === 'committed') for (const pid of pids) this.#retries.supplied('pids', pid);
-      if (outcome.result !== 'failed') return outcome;
-      return {
-        ...outcome,
-        failures: outcome.failures.map((each) => ({
-          ...each,
-          fault: redactor.maskFault(each.fault, namesIn(each, change.plan)),
-        })),
-      };
-    } finally {
-      signal?.removeEventListener('abort', abort);
-      this.#current = undefined;
-      if (secrets.length > 0) redactor.retain(new Set([...this.plan.configs.values()].flatMap((each) => each.secrets)));
-      this.#retries.review();
-      this.#feed.flush();
-    }
-  }
+  const application = contextFor(running.application.root);
+  return {
+    http: router,
+    context: { services: application.services, events: application.events },
+    get plan() {
+      return running.plan;
+    },
+    apply: (plan, options, signal) => deployer.apply(plan, options, signal),
+    report: (id) => reportOf(sources, id),
+    onReport: (listener) => feed.listen(listener),
+    vitals: async (ids) =>
+      Object.fromEntries(await Promise.all(ids.map(async (id) => [id, await vitalsOf(sources, id)]))),
+    digestsInUse: () => new Set([...running.loaded].map(({ identity }) => identity.digest)),
+    traceRequests: () => void (requests.always = true),
+    async close() {
+      await deployer.close();
+      for (const part of [health, leaks, requests, loader]) part.close();
+    },
+  };
 }

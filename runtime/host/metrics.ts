@@ -1,6 +1,6 @@
 import type { Registry } from 'prom-client';
+import type { HostObserver } from '../deploy/reporting.ts';
 import type { BundleId, Plan } from '../protocol/index.ts';
-import type { HostObserver } from './types.ts';
 
 /** The upper bounds of the latency buckets, in seconds. */
 const BOUNDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, Infinity];

@@ -1,15 +1,25 @@
+import type { ComponentDirectory } from '../components/directory.ts';
+import type { ConfigAdmin } from '../config/admin.ts';
 import { namesIn } from '../deploy/failures.ts';
+import type { LeakWatch } from '../deploy/leaks.ts';
 import type { Revision } from '../deploy/revision.ts';
 import type { RunningBundles } from '../deploy/running-bundles.ts';
-import {
-  type BundleId,
-  type BundleReport,
-  type Fault,
-  type Json,
-  type JsonObject,
-  MOST_USES,
-} from '../protocol/index.ts';
+import type { HealthChecks } from '../health/checks.ts';
+import type { BundleId, BundleReport, Fault, Json, JsonObject } from '../protocol/index.ts';
+import { MOST_USES } from '../protocol/index.ts';
 import type { Redactor } from '../redaction/redactor.ts';
+import type { ServiceRegistry } from '../services/registry.ts';
+
+/** What reports and vitals are read from. */
+export interface ReportSources {
+  running: Pick<RunningBundles, 'plan' | 'serving' | 'failed'>;
+  services: Pick<ServiceRegistry, 'registeredBy' | 'usersOf'>;
+  config: Pick<ConfigAdmin, 'listenersIn'>;
+  health: Pick<HealthChecks, 'of' | 'run'>;
+  directory: Pick<ComponentDirectory, 'report'>;
+  leaks: Pick<LeakWatch, 'of'>;
+  redactor: Redactor;
+}
 
 /** Tells listeners whose reports changed, many changes at a time. */
 export class ReportFeed {
@@ -22,37 +32,37 @@ export class ReportFeed {
   }
 
   changed(bundle: BundleId): void {
-    if (this.#changed.size === 0) queueMicrotask(() => this.flush());
+    if (this.#changed.size === 0) queueMicrotask(() => this.#flush());
     this.#changed.add(bundle);
   }
 
-  flush(): void {
-    if (this.#changed.size === 0) return;
+  #flush(): void {
     const bundles = [...this.#changed];
     this.#changed.clear();
     for (const listener of this.#listeners) listener(bundles);
   }
 }
 
-export function reportOf({ plan, serving, failed, framework }: RunningBundles, id: BundleId): BundleReport | undefined {
+export function reportOf(sources: ReportSources, id: BundleId): BundleReport | undefined {
+  const { plan, serving, failed } = sources.running;
   if (!plan.bundles.has(id)) return undefined;
   const revision = serving.get(id);
   const failure = failed.get(id);
   return {
     state: 'Failed',
-    leaks: framework.leaks.of(id),
+    leaks: sources.leaks.of(id),
     routes: [],
     services: [],
     components: [],
     pids: failure?.needs.pids ?? [],
     rejected: [],
-    ...(revision && describe(revision)),
-    ...(failure && { state: 'Failed', fault: framework.redactor.maskFault(failure.fault, namesIn(failure, plan)) }),
+    ...(revision && describe(sources, revision)),
+    ...(failure && { state: 'Failed', fault: sources.redactor.maskFault(failure.fault, namesIn(failure, plan)) }),
   };
 }
 
-function describe(revision: Revision): Partial<BundleReport> {
-  const { services, components, config, health, redactor } = revision.framework;
+function describe(sources: ReportSources, revision: Revision): Partial<BundleReport> {
+  const { services, directory, config, health, redactor } = sources;
   const scopes = revision.root.family.filter((scope) => scope.phase === 'live');
   const listeners = scopes.flatMap((scope) => config.listenersIn(scope));
   const uses = [...revision.needs.services].slice(0, MOST_USES);
@@ -74,7 +84,7 @@ function describe(revision: Revision): Partial<BundleReport> {
         properties: maskJson(properties as JsonObject, redactor) as JsonObject,
       })),
     ...(uses.length > 0 && { uses: uses.sort() }),
-    components: components.report(revision),
+    components: directory.report(revision, redactor),
     pids: [...new Set(listeners.map(({ pid }) => pid))],
     rejected: listeners
       .flatMap((listener) => listener.rejections)

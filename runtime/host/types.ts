@@ -1,26 +1,16 @@
-import type { Logger } from 'pino';
 import type { BundleContext } from '../api/context.ts';
+import type { Reporting } from '../deploy/reporting.ts';
+import type { Runner } from '../deploy/runner.ts';
 import type { Router } from '../http/types.ts';
 import type { Artifacts, SystemPackage } from '../loader/types.ts';
-import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome, Plan, Vitals } from '../protocol/index.ts';
-import type { Redactor } from '../redaction/redactor.ts';
+import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
+import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
 
-export interface HostOptions {
+export interface HostOptions extends Omit<Reporting, 'changed'> {
   artifacts: Artifacts;
   systemPackages: ReadonlyMap<string, SystemPackage>;
-  log: Logger;
-  /** Learns each secret value before a bundle sees it. `log` should write through it. */
-  redactor: Redactor;
-  /** Hears what metrics count. */
-  observer?: HostObserver;
-}
-
-export interface HostObserver {
-  responded(bundle: BundleId, status: number, seconds: number): void;
-  swapped(bundle: BundleId, result: 'committed' | 'failed', seconds: number): void;
-  uncaught(bundle: BundleId): void;
-  leaked(bundle: BundleId): void;
-  removed(bundle: BundleId): void;
+  /** Chooses where a revision's code runs. Without an answer, it runs in this process. */
+  runnerFor?(planned: PlannedBundle): Runner | undefined;
 }
 
 /** Runs plans. It opens no port, and reads nothing from the environment. */

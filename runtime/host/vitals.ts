@@ -1,14 +1,13 @@
-import type { Owner } from '../deploy/owner.ts';
 import type { Revision } from '../deploy/revision.ts';
-import type { RunningBundles } from '../deploy/running-bundles.ts';
 import type { Baseline, BundleId, Vitals } from '../protocol/index.ts';
+import type { ReportSources } from './reports.ts';
 
 const RECENT_MILLISECONDS = 60_000;
 
 /** Runs the revision's health checks, and reads its counters. */
-export async function vitalsOf(revision: Revision | undefined): Promise<Vitals> {
+export async function vitalsOf({ running, health, redactor }: ReportSources, id: BundleId): Promise<Vitals> {
+  const revision = running.serving.get(id);
   if (!revision) return { requests: 0, errors: 0, uncaught: 0 };
-  const { health, redactor } = revision.framework;
   const unhealthy = await health.run(revision);
   return {
     ...counters(revision),
@@ -19,25 +18,27 @@ export async function vitalsOf(revision: Revision | undefined): Promise<Vitals> 
 
 /** Taken just before the commit, for the incoming revisions and for those that use the services which change. */
 export function baselines(
-  { framework, serving, failed }: RunningBundles,
+  { running: { serving, failed }, services, health }: ReportSources,
   incoming: Revision[],
   outgoing: Revision[],
 ): Record<BundleId, Baseline> {
-  const users = framework.services.usersOf([...incoming, ...outgoing].flatMap(({ root }) => root.family));
-  const staying = [...users].filter((user) => serving.get(user.id) === user && !user.root.replaced);
+  const users = services.usersOf([...incoming, ...outgoing].flatMap(({ root }) => root.family));
+  const staying = [...users].flatMap(({ id, root }) =>
+    serving.get(id)?.root === root && !root.replaced ? serving.get(id)! : [],
+  );
   // What a new revision threw while it was staged counts against it.
   const fresh = { requests: 0, errors: 0, uncaught: 0 };
   return Object.fromEntries([
-    ...staying.map((user) => [user.id, { ...counters(user), ...history(user) }]),
+    ...staying.map((user) => [user.id, { ...counters(user), ...history(user, health) }]),
     ...incoming.map(({ id }) => {
       const old = serving.get(id);
-      return [id, { ...fresh, ...(old ? history(old) : { errorRate: 0, troubled: failed.has(id) }) }];
+      return [id, { ...fresh, ...(old ? history(old, health) : { errorRate: 0, troubled: failed.has(id) }) }];
     }),
   ]);
 }
 
-function counters({ root, uncaught, formerTraffic }: Owner): Pick<Vitals, 'requests' | 'errors' | 'uncaught'> {
-  const traffic = [formerTraffic, ...root.family.flatMap((scope) => scope.http?.traffic ?? [])];
+function counters({ root, uncaught }: Revision): Pick<Vitals, 'requests' | 'errors' | 'uncaught'> {
+  const traffic = [root.formerTraffic, ...root.family.flatMap((scope) => scope.http?.traffic ?? [])];
   return {
     requests: traffic.reduce((sum, { requests }) => sum + requests, 0),
     errors: traffic.reduce((sum, { errors }) => sum + errors, 0),
@@ -45,14 +46,11 @@ function counters({ root, uncaught, formerTraffic }: Owner): Pick<Vitals, 'reque
   };
 }
 
-function history(owner: Owner): Pick<Baseline, 'errorRate' | 'troubled'> {
+function history(owner: Revision, health: ReportSources['health']): Pick<Baseline, 'errorRate' | 'troubled'> {
   const traffic = owner.root.family.flatMap((scope) => scope.http?.traffic ?? []);
   const requests = traffic.reduce((sum, each) => sum + each.requests, 0);
   const errors = traffic.reduce((sum, each) => sum + each.requests * each.recentErrorRate(), 0);
-  const troubledAt = Math.max(
-    owner.recentFault?.at ?? -Infinity,
-    owner.framework.health.of(owner).failedAt ?? -Infinity,
-  );
+  const troubledAt = Math.max(owner.recentFault?.at ?? -Infinity, health.of(owner).failedAt ?? -Infinity);
   return {
     errorRate: requests > 0 ? errors / requests : 0,
     troubled: performance.now() - troubledAt < RECENT_MILLISECONDS,

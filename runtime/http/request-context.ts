@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { ServiceRegistry } from '../services/registry.ts';
 import type { Trace, Tracer } from './types.ts';
 
 /** Tells which request the running code works for. That has a price, so requests are followed only for a reason. */
@@ -7,14 +6,14 @@ export class RequestContext implements Tracer {
   /** Whether every request is followed, for errors that show no bundle on their stack. */
   always = false;
   readonly #storage = new AsyncLocalStorage<Trace>();
-  readonly #services: ServiceRegistry;
+  readonly #needed: () => boolean;
 
-  constructor(services: ServiceRegistry) {
-    this.#services = services;
+  constructor(needed: () => boolean) {
+    this.#needed = needed;
   }
 
   get wanted(): boolean {
-    return this.always || !this.#services.empty;
+    return this.always || this.#needed();
   }
 
   get current(): Trace | undefined {

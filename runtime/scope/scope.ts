@@ -1,15 +1,63 @@
+import type { Logger } from 'pino';
+import type { BundleIdentity } from '../api/bundles.ts';
 import type { Registration } from '../api/registration.ts';
 import { isThenable, within, TaskSet } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Owner } from '../deploy/owner.ts';
 import type { HttpRoutes } from '../http/types.ts';
-import { type ConfigKey, type Fault, GraftError } from '../protocol/index.ts';
+import { type BundleId, type ConfigKey, type Fault, type FaultKind, GraftError } from '../protocol/index.ts';
 
 /**
  * Who sees what a scope registered. `preparing`: nobody else, while a component activates. `staged`: the other staged
  * scopes. `live`: everybody. `retired`: those that began before it was replaced. `closed`: nobody.
  */
 export type Phase = 'preparing' | 'staged' | 'live' | 'retired' | 'closed';
+
+/** The time limits of the latest plan. */
+export interface Timeouts {
+  startSeconds: number;
+  drainSeconds: number;
+  /** How long each `stop`, `deactivate` or cleanup may take. */
+  stopSeconds: number;
+}
+
+/** Whom registrations and faults belong to: a revision, or the application that embeds the host. */
+export interface ScopeOwner {
+  readonly id: BundleId;
+  readonly identity: BundleIdentity;
+  readonly log: Logger;
+  readonly root: Scope;
+  readonly timeouts: Readonly<Timeouts>;
+  /** Rises with each bundle installed. It breaks ties in ranking, so that an update does not change the winner. */
+  readonly installOrder: number;
+  readonly startLevel: number;
+  /** Identifies its loaded code to the loader. It is 0 when there is none. */
+  readonly codeId: number;
+  /** Whether two revisions of it must never run at once. */
+  readonly exclusive: boolean;
+  /** The owners that it is wired to. */
+  readonly providers: ScopeOwner[];
+  /** The names that a message about it may hold. Masking leaves them alone. */
+  readonly names: string[];
+  /** What the previous revision handed over. */
+  readonly previous: unknown;
+  /** Whether the rest of the change stands if it fails to start. */
+  readonly tolerated: boolean;
+  /** Its calls of `waitFor` that have no answer yet. One that was given a signal is `bounded`. */
+  readonly waits: Set<{ label: string; bounded: boolean }>;
+  /** Set while it is staged. It is called when the owner fails, or begins to wait for a service. */
+  readonly onStall: (() => void) | undefined;
+  /** Calls its code, so that an uncaught error from the work that the call begins is attributed to it. */
+  run<Result>(action: () => Result): Result;
+  /** Records that it asked for a config or a service. */
+  need(kind: 'pids' | 'services', name: string): void;
+  /** Describes `error` in terms of the author's source. A `GraftError` keeps its own code and remedy. */
+  describeError(error: unknown, kind: FaultKind, doing?: string): Fault;
+  logFault(level: 'warn' | 'error', fault: Fault): void;
+  reportUncaught(error: unknown, doing?: string): void;
+  reportStopFailure(fault: Fault): void;
+  /** Says that its report may have changed. */
+  reportChanged(): void;
+}
 
 interface Cleanup {
   label: string;
@@ -18,20 +66,11 @@ interface Cleanup {
 
 /** Registrations that appear together and end together: those of a revision's `start`, or of a component instance. */
 export class Scope {
-  readonly owner: Owner;
+  readonly owner: ScopeOwner;
   readonly parent: Scope | undefined;
   readonly children = new Set<Scope>();
-  phase: Phase;
-  /** The epochs at which it went live and was retired. */
-  liveAt = Infinity;
-  retiredAt = Infinity;
-  /** Whether those that it replaced are still there, for whoever began with them. */
-  arrival = { overlapping: false };
-  /** On its way out in the change being staged, and so hidden from staged code. */
-  replaced = false;
-  /** Stopped ahead of its replacement. Its registrations stand until the switch, so that nobody reacts to a gap. */
-  stoppedEarly = false;
-  http: HttpRoutes | undefined;
+  /** The requests that its component instances answered before they ended. */
+  readonly formerTraffic = { requests: 0, errors: 0 };
   /** Why it must not go live. */
   readonly startFailures: { fault: Fault; config?: ConfigKey }[] = [];
   /** What must finish before it goes live. */
@@ -44,6 +83,13 @@ export class Scope {
   readonly closed: Promise<void>;
   readonly #withdrawals = new Set<() => void>();
   readonly #cleanups = new Set<Cleanup>();
+  #phase: Phase;
+  #liveAt = Infinity;
+  #retiredAt = Infinity;
+  #switch = { overlapping: false };
+  #replaced = false;
+  #stoppedEarly = false;
+  #http: HttpRoutes | undefined;
   #finalizer: Cleanup | undefined;
   #controller: AbortController | undefined;
   #drainController: AbortController | undefined;
@@ -52,21 +98,52 @@ export class Scope {
   #state: 'open' | 'stopping' | 'stopped' | 'disposed' = 'open';
   #markClosed!: () => void;
 
-  constructor(owner: Owner, parent?: Scope) {
+  constructor(owner: ScopeOwner, parent?: Scope) {
     this.owner = owner;
     this.parent = parent;
-    this.phase = parent ? 'preparing' : 'staged';
+    this.#phase = parent ? 'preparing' : 'staged';
     this.closed = new Promise((resolve) => (this.#markClosed = resolve));
     parent?.children.add(this);
   }
 
+  get phase(): Phase {
+    return this.#phase;
+  }
+
+  /** The epoch at which it went live, or infinity. */
+  get liveAt(): number {
+    return this.#liveAt;
+  }
+
+  get retiredAt(): number {
+    return this.#retiredAt;
+  }
+
+  /** Whether the scopes that it replaced are still there, for whoever began with them. */
+  get overlapping(): boolean {
+    return this.#switch.overlapping;
+  }
+
+  /** Whether the change that is being staged replaces it, which hides it from staged code. */
+  get replaced(): boolean {
+    return this.#replaced;
+  }
+
+  get stoppedEarly(): boolean {
+    return this.#stoppedEarly;
+  }
+
+  get http(): HttpRoutes | undefined {
+    return this.#http;
+  }
+
   /** Whether it still gets callbacks. */
   get active(): boolean {
-    return this.phase !== 'retired' && this.phase !== 'closed' && !this.stoppedEarly;
+    return this.#phase !== 'retired' && this.#phase !== 'closed' && !this.#stoppedEarly;
   }
 
   get committed(): boolean {
-    return this.liveAt !== Infinity;
+    return this.#liveAt !== Infinity;
   }
 
   /** Itself, and the component instances in it. */
@@ -92,31 +169,36 @@ export class Scope {
     this.#abort(this.#drainController);
   }
 
-  openHttp(): HttpRoutes {
+  /** A component instance of a staged revision becomes staged, and goes live with the revision. */
+  goLive(by: { epoch: number; overlapping: boolean }): void {
+    if (this.parent?.phase === 'staged') this.#phase = 'staged';
+    else [this.#phase, this.#liveAt, this.#switch] = ['live', by.epoch, by];
+  }
+
+  retire(epoch: number): void {
+    [this.#phase, this.#retiredAt] = ['retired', epoch];
+  }
+
+  markReplaced(replaced: boolean): void {
+    this.#replaced = replaced;
+  }
+
+  /** Ends its callbacks ahead of its replacement. Its registrations stand until the switch, so nobody sees a gap. */
+  markStoppedEarly(): void {
+    this.#stoppedEarly = true;
+  }
+
+  /** Its routes, which `open` makes on first use. Throws when the scope has ended. */
+  routes(open: (scope: Scope) => HttpRoutes): HttpRoutes {
     if (this.#state !== 'open') throw this.#stoppedError();
-    if (this.http) return this.http;
-    const { owner } = this;
-    const { router } = owner.framework;
-    const { id, codeId, log } = owner;
-    const { name, directory } = owner.identity;
-    this.http = router.open({
-      id,
-      name,
-      directory,
-      codeId,
-      log,
-      changed: () => owner.reportChanged(),
-      reportUncaught: owner.reportUncaught.bind(owner),
-    });
-    if (this.phase === 'live') router.commit([this.http], []);
-    return this.http;
+    return (this.#http ??= open(this));
   }
 
   /** Ties a registration to the scope. Call it before registering: it throws when the scope has ended. */
   own(withdraw: () => void): Registration {
     if (this.#state === 'disposed') throw this.#stoppedError();
     const unregister = (): void => {
-      if (this.stoppedEarly && this.#state !== 'disposed') return;
+      if (this.#stoppedEarly && this.#state !== 'disposed') return;
       if (this.#withdrawals.delete(unregister)) withdraw();
     };
     this.#withdrawals.add(unregister);
@@ -142,7 +224,6 @@ export class Scope {
   hold(label: string, task: PromiseLike<unknown>): void {
     this.work.add(label, task);
     this.parent?.work.add(label, task);
-    this.owner.framework.postCommitTasks?.add(label, task);
   }
 
   get settled(): boolean {
@@ -159,7 +240,7 @@ export class Scope {
 
   /** Keeps the scope from going live. @returns false when it is too late for that. */
   failStart(fault: Fault, config?: ConfigKey): boolean {
-    const gate = this.phase === 'preparing' ? this : this.phase === 'staged' ? this.owner.root : undefined;
+    const gate = this.#phase === 'preparing' ? this : this.#phase === 'staged' ? this.owner.root : undefined;
     gate?.startFailures.push(config === undefined ? { fault } : { fault, config });
     this.owner.onStall?.();
     return gate !== undefined;
@@ -188,16 +269,18 @@ export class Scope {
     return (this.#stopping ??= this.#stop());
   }
 
-  /** Withdraws every registration. */
-  dispose(): void {
+  /** Hides it from everybody, stops it, and withdraws every registration. */
+  async close(): Promise<void> {
+    this.#phase = 'closed';
+    await this.stop();
     this.#state = 'disposed';
     for (const unregister of [...this.#withdrawals].reverse()) unregister();
     this.visibilityListeners.clear();
-    if (this.parent?.children.delete(this) && this.http) {
-      this.owner.formerTraffic.requests += this.http.traffic.requests;
-      this.owner.formerTraffic.errors += this.http.traffic.errors;
+    if (this.parent?.children.delete(this) && this.#http) {
+      this.parent.formerTraffic.requests += this.#http.traffic.requests;
+      this.parent.formerTraffic.errors += this.#http.traffic.errors;
     }
-    this.http = undefined;
+    this.#http = undefined;
     this.#markClosed();
   }
 
@@ -207,7 +290,7 @@ export class Scope {
     this.#abort(this.#controller);
     const { http, calls, owner } = this;
     // Discarded staging has had no drain, and `stop` can close only what its callbacks have finished opening.
-    if (!this.committed && calls.busy) await within(owner.framework.cutover.stopSeconds, calls.idle());
+    if (!this.committed && calls.busy) await within(owner.timeouts.stopSeconds, calls.idle());
     if (http) await this.#clean({ label: 'closing its routes', run: () => http.close() });
     if (this.#finalizer) await this.#clean(this.#finalizer);
     this.#finalizer = undefined;
@@ -221,7 +304,7 @@ export class Scope {
 
   async #clean({ label, run }: Cleanup): Promise<void> {
     const { owner } = this;
-    const seconds = owner.framework.cutover.stopSeconds;
+    const seconds = owner.timeouts.stopSeconds;
     try {
       const result = owner.run(run);
       if (!isThenable(result) || (await within(seconds, result))) return;

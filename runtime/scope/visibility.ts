@@ -1,5 +1,10 @@
 import type { Scope } from './scope.ts';
 
+/** Counts the switches so far. Each begins an epoch, in which one set of scopes is live. */
+export interface Epochs {
+  current: number;
+}
+
 /** Those of `items` that `viewer` sees, in the same order, when it looks at the host as it was at `epoch`. */
 export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Scope, epoch: number): Item[] {
   const staged = viewer.owner.root.phase === 'staged';
@@ -15,7 +20,7 @@ export function visible<Item extends { scope: Scope }>(items: Item[], viewer: Sc
   // A later arrival counts too, once there is nothing left that it replaced.
   const represented = new Set(contemporaries.map(({ scope }) => scope.owner.id));
   const successor = ({ scope }: Item): boolean =>
-    scope.phase === 'live' && !scope.arrival.overlapping && !represented.has(scope.owner.id);
+    scope.phase === 'live' && !scope.overlapping && !represented.has(scope.owner.id);
   return contemporaries.length === items.length
     ? contemporaries
     : items.filter((item) => contemporaries.includes(item) || successor(item));

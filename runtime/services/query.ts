@@ -3,23 +3,28 @@ import { expectName } from '../base/arguments.ts';
 import type { Scope } from '../scope/scope.ts';
 import { compileFilter, serviceLabel } from './filter.ts';
 import type { RegisteredService } from './registered-service.ts';
+import type { ServiceRegistry } from './registry.ts';
+
+type Test = (provider: RegisteredService) => boolean;
 
 /** A scope's question for a service. */
 export class Query {
+  readonly registry: ServiceRegistry;
   readonly scope: Scope;
   readonly name: string;
   readonly filter: ServiceFilter | undefined;
-  readonly #matches: (provider: RegisteredService) => boolean;
+  readonly #matches: Test;
 
-  constructor(scope: Scope, name: string, filter?: ServiceFilter, admits?: (provider: RegisteredService) => boolean) {
+  constructor(registry: ServiceRegistry, scope: Scope, name: string, filter?: ServiceFilter, admits?: Test) {
     expectName(name, 'The name of a service');
     const match = compileFilter(filter);
+    this.registry = registry;
     this.scope = scope;
     this.name = name;
     this.filter = filter;
     this.#matches = (provider) => match(provider.info.properties) && (admits?.(provider) ?? true);
     scope.owner.need('services', name);
-    scope.owner.framework.services.use(scope, name);
+    registry.use(scope, name);
   }
 
   get label(): string {
@@ -28,16 +33,14 @@ export class Query {
 
   /** The providers as of now, best first. */
   current(): RegisteredService[] {
-    return this.scope.owner.framework.services.find(this.scope, this.name, this.#matches);
+    return this.registry.find(this.scope, this.name, this.#matches);
   }
 
   /** The providers for the code that is running: within a request, those that were live when it first used a service. */
   pinned(): RegisteredService[] {
-    const { owner, retiredAt } = this.scope;
-    const { services, pins, cutover } = owner.framework;
-    const epoch = pins.epoch(Math.min(cutover.epoch, retiredAt - 1), owner);
-    if (epoch === cutover.epoch) return this.current();
-    const providers = services.find(this.scope, this.name, this.#matches, epoch);
-    return providers.length > 0 || retiredAt !== Infinity ? providers : this.current();
+    const { registry, scope } = this;
+    const epoch = registry.pins.epochFor(scope);
+    const providers = registry.find(scope, this.name, this.#matches, epoch);
+    return providers.length > 0 || epoch === Infinity || scope.retiredAt !== Infinity ? providers : this.current();
   }
 }

@@ -1,10 +1,10 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceRegistration } from '../api/services.ts';
 import { MultiMap } from '../base/collections.ts';
-import type { Owner } from '../deploy/owner.ts';
-import type { Scope } from '../scope/scope.ts';
+import type { Scope, ScopeOwner } from '../scope/scope.ts';
 import { visible } from '../scope/visibility.ts';
 import type { RegisteredService } from './registered-service.ts';
+import type { RequestPins } from './request-pins.ts';
 
 /** How many names a scope may have asked for before those that nobody provides or watches are forgotten. */
 const REMEMBERED_USES = 1000;
@@ -23,12 +23,17 @@ interface ServiceEntry {
 export class ServiceRegistry {
   /** Hears that a live provider of a name may have appeared. */
   onArrival: ((name: string) => void) | undefined;
+  readonly pins: RequestPins;
   readonly #entries = new Map<string, ServiceEntry>();
   readonly #providers = new MultiMap<Scope, RegisteredService>();
   readonly #uses = new MultiMap<Scope, string>();
   /** For each scope that has asked for a service, the number of names at which to forget some. */
   readonly #limits = new Map<Scope, number>();
   #size = 0;
+
+  constructor(pins: RequestPins) {
+    this.pins = pins;
+  }
 
   get empty(): boolean {
     return this.#size === 0;
@@ -120,10 +125,10 @@ export class ServiceRegistry {
   }
 
   /** Those that use the services of `scopes`, directly or through others. */
-  usersOf(scopes: Scope[]): Set<Owner> {
-    const offered = (providers: Scope[]): string[] =>
-      providers.flatMap((scope) => this.registeredBy(scope)).map(({ info }) => info.name);
-    const users = new Set<Owner>();
+  usersOf(scopes: Scope[]): Set<ScopeOwner> {
+    const offered = (family: Scope[]): string[] =>
+      family.flatMap((scope) => this.registeredBy(scope)).map(({ info }) => info.name);
+    const users = new Set<ScopeOwner>();
     // It goes by name, so that a name which many provide and many use is looked at once.
     const names = new Set(offered(scopes));
     for (const name of names) {
@@ -191,5 +196,5 @@ function placeOf(provider: RegisteredService, providers: RegisteredService[]): n
 
 /** The higher ranking wins, then the bundle that was installed first, then the earlier registration. */
 function outranks(a: RegisteredService, b: RegisteredService): boolean {
-  return (a.info.ranking - b.info.ranking || b.scope.owner.record.order - a.scope.owner.record.order) > 0;
+  return (a.info.ranking - b.info.ranking || b.scope.owner.installOrder - a.scope.owner.installOrder) > 0;
 }

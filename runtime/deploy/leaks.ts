@@ -2,7 +2,7 @@ import { constants, type NodeGCPerformanceDetail, type PerformanceEntry, Perform
 import type { BundleIdentity } from '../api/bundles.ts';
 import { MultiMap } from '../base/collections.ts';
 import type { BundleId, Digest } from '../protocol/index.ts';
-import type { Framework } from './framework.ts';
+import type { Reporting } from './reporting.ts';
 
 /** Sockets that are closing and callbacks that are due hold a revision for a moment, which is no leak. */
 const GRACE_MILLISECONDS = 1000;
@@ -19,14 +19,14 @@ interface Watched {
 
 /** Finds unloaded revisions that outlive full garbage collections. It never causes one. */
 export class LeakWatch {
-  readonly #framework: Framework;
+  readonly #reporting: Reporting;
   readonly #watched = new Set<Watched>();
   readonly #leaks = new MultiMap<BundleId, Watched>();
   readonly #observer = new PerformanceObserver((list) => this.#collected(list.getEntries().filter(isMajor)));
   #closed = false;
 
-  constructor(framework: Framework) {
-    this.#framework = framework;
+  constructor(reporting: Reporting) {
+    this.#reporting = reporting;
   }
 
   watch(bundle: BundleId, identity: BundleIdentity, retained: () => boolean): void {
@@ -59,18 +59,17 @@ export class LeakWatch {
   #forget(watched: Watched): void {
     this.#watched.delete(watched);
     this.#leaks.delete(watched.bundle, watched);
-    if (watched.survived >= COLLECTIONS) this.#framework.changed(watched.bundle);
+    if (watched.survived >= COLLECTIONS) this.#reporting.changed(watched.bundle);
   }
 
   #report(watched: Watched): void {
     const { name, version, digest } = watched.identity;
     this.#leaks.add(watched.bundle, watched);
     const message = `${name} ${version} was replaced but is still in memory`;
-    this.#framework.redactor.keeping([message], () =>
-      this.#framework.log.warn({ bundle: name, version, digest }, message),
-    );
-    this.#framework.observer?.leaked(watched.bundle);
-    this.#framework.changed(watched.bundle);
+    const { log, redactor, observer, changed } = this.#reporting;
+    redactor.keeping([message], () => log.warn({ bundle: name, version, digest }, message));
+    observer?.leaked(watched.bundle);
+    changed(watched.bundle);
   }
 }
 
