@@ -57,8 +57,12 @@ const SCHEMAS = new Map<string, z.ZodType>([
 const HEAD_FIELDS = ['apiVersion', 'kind'];
 const OWN_SPEC_FIELDS = ['source', 'bundles', 'properties', 'valuesFrom'];
 
-/** The same for names that differ only in case, in separators or in a plural. */
-const loosely = (name: string): string => name.toLowerCase().replace(/[-_ ]|s$/g, '');
+/** The same for names that differ only in case, width, punctuation or a plural. */
+const loosely = (name: string): string =>
+  name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[^a-z]|s$/g, '');
 
 const spelling = (name: string, among: Iterable<string>): string | undefined =>
   [...among].find((candidate) => loosely(candidate) === loosely(name));

@@ -5,7 +5,7 @@ import { homedir } from 'node:os';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
 import { LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
-import { decodeText } from '../values/text.ts';
+import { decodeText, splitLines } from '../values/text.ts';
 import { kubeconfigError } from './errors.ts';
 
 export type Environment = Record<string, string | undefined>;
@@ -116,7 +116,12 @@ async function readFiles({ file, env = {} }: KubeconfigChoice): Promise<Kubeconf
 /** No error quotes the file, which holds credentials. */
 function parseFile(path: string, content: string): KubeconfigFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(content, { merge: true, uniqueKeys: false, prettyErrors: false, lineCounter });
+  const document = parseDocument(splitLines(content).join('\n'), {
+    merge: true,
+    uniqueKeys: false,
+    prettyErrors: false,
+    lineCounter,
+  });
   const [error] = document.errors;
   if (error) throw new Error(`${path} is not YAML at line ${lineCounter.linePos(error.pos[0]).line}.`);
   const { data, error: invalid } = fileSchema.safeParse(document.toJS({ reviver: (_, it) => it ?? undefined }) ?? {});

@@ -79,7 +79,9 @@ describe('several files', () => {
 
 test('the file in the home folder is read however it was saved', async () => {
   const text = stringify({ ...kubeconfig('café', 'example.com:6443/prefix/'), preferences: null, users: null });
-  const HOME = folder({ '.kube/config': Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le') });
+  const HOME = folder({
+    '.kube/config': Buffer.from(`\uFEFF${text.replace('\n', '\r').replaceAll('\n', '\r\n')}`, 'utf16le'),
+  });
   const { client } = await connect({}, { HOME });
   expect(client.connection).toMatchObject({ context: 'café', server: 'https://example.com:6443/prefix' });
 });

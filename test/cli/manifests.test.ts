@@ -115,6 +115,7 @@ items:
     [HEAD.replace('name: a', 'name: MyConfig'), /metadata\.name: .*lower-case letters/],
     [HEAD.replace('name: a', 'name: a, namepsace: b'), /namepsace/],
     ['apiVersion: v1\nkind: Configmap\nmetadata: { name: a }', /^a\.yaml:2:1 .*kind: .*"ConfigMap"/],
+    ['apiVersion: v1\nkind: Ｓecret.\nmetadata: { name: a }', /kind: .*"Secret"/],
     ['apiVersion: v1\nkind: secrets\nmetadata: { name: a }', /kind: .*"Secret"/],
     [withProperties('&a { again: *a }'), /contains itself/],
     [withProperties('{ a: .inf }'), /no number \.inf/],
