@@ -11,6 +11,9 @@ export interface Script {
   scriptName: string;
   /** Variables around the module, which its own declarations may shadow. */
   scope: Record<string, unknown>;
+  /** Those of them that may change, and who is given the function that assigns them. */
+  replaceable: string[];
+  follow(assign: (values: object) => void): void;
 }
 
 export const COMMONJS_HEAD = 'function (exports, require, module, __filename, __dirname) {';
@@ -40,18 +43,22 @@ function turnCacheOff(): void {
 }
 
 /** Compiles a module into the function that `head` opens. Lines keep their numbers. */
-export function compile(head: string, { source, edits, filename, scriptName, scope }: Script): Function {
+export function compile(head: string, script: Script): Function {
+  const { source, edits, filename, scriptName, scope, replaceable } = script;
   turnCacheOff();
   const body = applyEdits(source, edits).replace(/^#!/, '//');
+  const assign = `(${HOOK}) => ({ ${replaceable.join()} } = ${HOOK})`;
   // The unused closure makes V8 keep the hook, and through it the origin, for as long as any function of the module.
-  const text = `return [(${head}\n${body}\n}), () => ${HOOK}];\n//# sourceURL=${scriptName}`;
+  const text = `return [(${head}\n${body}\n}), ${assign}, () => ${HOOK}];\n//# sourceURL=${scriptName}`;
   const wrapper = compileFunction(text, Object.keys(scope), {
     filename,
     lineOffset: -1,
     // Reached only by an `import()` that the packer could not see, such as one in `new Function`.
     importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
   });
-  return wrapper(...Object.values(scope))[0];
+  const [module, assignScope] = wrapper(...Object.values(scope));
+  if (replaceable.length > 0) script.follow(assignScope);
+  return module;
 }
 
 function applyEdits(source: string, edits: Edit[]): string {

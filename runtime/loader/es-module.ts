@@ -55,6 +55,10 @@ export class EsModule implements Exporter {
     return graph;
   }
 
+  get hasRun(): boolean {
+    return this.#state !== 'new';
+  }
+
   get awaits(): boolean {
     return this.#linkage.async === true && this.#state !== 'done';
   }

@@ -2,6 +2,9 @@ import { GraftError, type Manifest } from '../protocol/index.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import type { Namespace } from './bindings.ts';
 import { type ErrorTracer, interceptUncaught, runAs, tracers } from './tracing/uncaught.ts';
+import { observed } from './environment/patches.ts';
+import { trackServers } from './environment/resources.ts';
+import { watchIntrinsics } from './environment/watched.ts';
 import { FAULTS } from './faults.ts';
 import { ModuleSpace } from './module-space.ts';
 import type { Origin } from './tracing/origin.ts';
@@ -14,7 +17,8 @@ let undoHooks: (() => void)[] = [];
 
 export function createLoader(tracer?: ErrorTracer): Loader {
   if (tracer) tracers.add(tracer);
-  if (open.size === 0) undoHooks = [translateStacks(), interceptUncaught()];
+  if (open.size === 0) undoHooks = [translateStacks(), interceptUncaught(), trackServers()];
+  watchIntrinsics();
   const loader: Loader = {
     load: (request) => new Code(request),
     describeError,
@@ -36,7 +40,8 @@ class Code implements LoadedCode {
 
   constructor(request: LoadRequest) {
     this.#manifest = request.artifact.manifest;
-    this.#loaded = new ModuleSpace(request);
+    const wired = [...request.wires.values()].flatMap((provider) => (#loaded in provider && provider.#loaded) || []);
+    this.#loaded = new ModuleSpace(request, wired);
     this.id = this.#loaded.origin.id;
     this.#origin = new WeakRef(this.#loaded.origin);
   }
@@ -60,8 +65,10 @@ class Code implements LoadedCode {
     const path = this.#manifest.activator;
     if (path === null) return undefined;
     const space = this.#space();
+    space.origin.role = 'unknown';
     const exports = await this.run(() => space.import({ kind: 'file', path }));
     space.origin.hasActivator = 'start' in exports || 'stop' in exports;
+    space.environment.identify();
     return space.origin.hasActivator ? this.#traced(exports) : exports;
   }
 
@@ -81,7 +88,8 @@ class Code implements LoadedCode {
     for (const name of ['start', 'stop', 'handover']) {
       const hook = exports[name];
       if (typeof hook !== 'function') continue;
-      const value = (...args: unknown[]): unknown => this.run(() => hook.apply(exports, args));
+      const value = (...args: unknown[]): unknown =>
+        this.run(() => observed(this.#loaded?.origin, () => hook.apply(exports, args)));
       descriptors[name] = { value, enumerable: true };
     }
     return Object.create(null, descriptors);

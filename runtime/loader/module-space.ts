@@ -11,6 +11,7 @@ import type { Binding, Exporter, Namespace, Setter } from './bindings.ts';
 import { CommonJs, hostRequire } from './commonjs.ts';
 import { COMMONJS_HEAD, compile, moduleHead } from './compile.ts';
 import { Environment } from './environment/environment.ts';
+import { observed } from './environment/patches.ts';
 import { EsModule } from './es-module.ts';
 import { Origin } from './tracing/origin.ts';
 import { placeError } from './tracing/stacks.ts';
@@ -21,23 +22,27 @@ import type { LoadRequest } from './types.ts';
 export class ModuleSpace {
   readonly origin: Origin;
   readonly targets: Targets;
+  readonly environment: Environment;
   readonly #files: ArtifactFiles;
-  readonly #environment: Environment;
   readonly #commonJs: CommonJs;
   readonly #modules = new Map<string, Exporter>();
   /** Another bundle's binding would keep this one's code alive through its setters. */
   #watches: [Binding, Setter][] | undefined = [];
 
-  constructor({ artifact, wires, owner }: LoadRequest) {
+  constructor({ artifact, wires, owner }: LoadRequest, wired: ModuleSpace[]) {
     this.#files = artifactFiles(artifact.directory);
     this.origin = new Origin(artifact.manifest.name, this.#files, owner);
     this.targets = new Targets(this.#files, artifact.manifest, wires);
-    this.#environment = new Environment(this.origin, (filename) => this.#requireFrom(filename));
+    this.environment = new Environment(
+      this.origin,
+      wired.map(({ environment }) => environment),
+      (filename) => this.#requireFrom(filename),
+    );
     this.#commonJs = new CommonJs({
       files: this.#files,
       targets: this.targets,
       require: (target, parent) => this.require(target, parent),
-      execute: (path, module) => this.#execute(path, module),
+      execute: (path, module) => observed(this.origin, () => this.#execute(path, module)),
     });
   }
 
@@ -50,13 +55,14 @@ export class ModuleSpace {
     for (const member of graph) {
       if (member instanceof ForeignModule && member.needsFetch) await member.fetch();
     }
-    await module.evaluate();
+    const isNew = module instanceof EsModule && !module.hasRun;
+    await (isNew ? observed(this.origin, () => module.evaluate()) : module.evaluate());
     return module.namespace()!;
   }
 
   require(target: Target, parent?: Module): unknown {
     if (target.kind === 'file') return this.#commonJs.load(target.path, parent);
-    if (target.kind === 'builtin') return this.#environment.builtin(target.name);
+    if (target.kind === 'builtin') return this.environment.builtin(target.name);
     if (target.kind === 'wire') return target.provider.require(target.subpath);
     return hostRequire()(target.specifier);
   }
@@ -67,7 +73,7 @@ export class ModuleSpace {
   }
 
   end(): void {
-    this.#environment.end();
+    this.environment.end();
     for (const [binding, setter] of this.#watches ?? []) binding.unwatch(setter);
     this.#watches = undefined;
   }
@@ -162,10 +168,10 @@ export class ModuleSpace {
     const filename = this.#files.filename(path);
     const dynamicImport = async (specifier: unknown): Promise<Namespace> =>
       this.import(this.targets.find(String(specifier), folder, 'import'));
-    const scope: Record<string, unknown> = {
-      ...this.#environment.globals,
-      [HOOK]: Object.assign(dynamicImport, hooks),
-    };
+    const source = code ?? this.#files.readText(path);
+    const { globals } = this.environment;
+    const { scope, replaceable } = globals.scopeOf(source);
+    scope[HOOK] = Object.assign(dynamicImport, hooks);
     if (code !== undefined && linkage) {
       // TypeScript with `import` is often written to be compiled to CommonJS.
       Object.assign(scope, {
@@ -174,8 +180,9 @@ export class ModuleSpace {
         __dirname: dirname(filename),
       });
     }
-    const source = code ?? this.#files.readText(path);
-    return compile(head, { source, edits, filename, scriptName: this.origin.scriptName(path), scope });
+    const scriptName = this.origin.scriptName(path);
+    const follow = globals.follow.bind(globals);
+    return compile(head, { source, edits, filename, scriptName, scope, replaceable, follow });
   }
 
   #meta(path: string, suffix: string): object {

@@ -7,6 +7,7 @@ import type { Mode } from '../protocol/packaging/exports-map.ts';
 import { Resolver } from '../protocol/packaging/resolver.ts';
 import { folderView } from './artifact-files.ts';
 import { namespaceOf } from './bindings.ts';
+import { observed } from './environment/patches.ts';
 import { FAULTS } from './faults.ts';
 import type { SystemPackage } from './types.ts';
 
@@ -53,14 +54,23 @@ function installed(name: string, directory: string): SystemPackage {
     if (found.kind === 'file') return join(home, found.path);
     throw notOffered(name, subpath);
   };
-  const load = (subpath: string): unknown => require(name + subpath.slice(1));
+  const loaded = new Set<string>();
+  // What the package patches as it loads is the host's doing, and must outlive the bundle that first asked for it.
+  const asHost = <Result>(key: string, action: () => Result): Result => {
+    if (loaded.has(key)) return action();
+    loaded.add(key);
+    return observed(undefined, action);
+  };
+  const load = (subpath: string): unknown => asHost(subpath, () => require(name + subpath.slice(1)));
   return {
     version: JSON.parse(readFileSync(join(home, 'package.json'), 'utf8')).version ?? '0.0.0',
     resolve: locate,
     require: load,
     async import(subpath) {
       const file = locate(subpath, 'import');
-      return /\.(json|node)$/.test(file) ? namespaceOf(load(subpath)) : import(pathToFileURL(file).href);
+      return /\.(json|node)$/.test(file)
+        ? namespaceOf(load(subpath))
+        : asHost(file, () => import(pathToFileURL(file).href));
     },
   };
 }

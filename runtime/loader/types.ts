@@ -50,7 +50,8 @@ export interface LoadedCode extends Provider {
   /** Calls `action` as this code, so that uncaught errors from its work are attributed to it without a stack. */
   run<Result>(action: () => Result): Result;
   /**
-   * Ends its timers and process listeners, and lets go of its modules.
+   * Does for it what the end of a process would: calls its `exit` listeners, ends its timers, servers and workers, undoes
+   * its patches, and lets go of its modules.
    * @returns a probe, which tells whether something still keeps the code in memory.
    */
   unload(): () => boolean;

@@ -36,8 +36,8 @@ export function folderOf(sources = {}) {
   return folder;
 }
 
-/** Stores and loads an artifact, or sources, for the length of a test. */
-export async function loaded(given, wires = {}) {
+/** Stores and loads an artifact, or sources, for the length of a test. `name` replaces the bundle's own. */
+export async function loaded(given, wires = {}, name?) {
   const { digest, archive } = given.archive ? given : await packed(given);
   const artifacts = openArtifacts(folderOf());
   await artifacts.add(digest, archive);
@@ -46,7 +46,7 @@ export async function loaded(given, wires = {}) {
   const printed = [];
   const artifact = artifacts.open(digest);
   const code = loader.load({
-    artifact,
+    artifact: name ? { ...artifact, manifest: { ...artifact.manifest, name } } : artifact,
     wires: new Map([...systemPackages(), ...Object.entries(wires)]),
     owner: { reportUncaught: (error) => uncaught.push(error), print: (level, text) => printed.push([level, text]) },
   });

@@ -1,32 +1,64 @@
 import Module, { createRequire, isBuiltin } from 'node:module';
-import { ownedConsole } from './console.ts';
 import type { Origin } from '../tracing/origin.ts';
+import { OWNED_BUILTINS, type Surroundings } from './builtins.ts';
+import { ownedConsole } from './console.ts';
+import { WorkingDirectory } from './directory.ts';
+import { Globals } from './globals.ts';
 import { overlay } from './overlay.ts';
+import { observed, undoPatches, warnOfReplacements } from './patches.ts';
 import { OwnedProcess } from './process.ts';
+import { Resources } from './resources.ts';
+import { Settings } from './settings.ts';
 import { OwnedTimers } from './timers.ts';
+import { watch } from './watched.ts';
 
 const hostRequire = createRequire(import.meta.url);
+const hostBuiltins = new Map<string, object>();
 
 /**
  * The globals and built-in modules that differ for one load. They are variables in a scope around each module, so the
  * host's own globals are untouched, and what a bundle starts is known to be its own.
  */
 export class Environment {
-  readonly globals: Readonly<Record<string, unknown>>;
+  readonly globals: Globals;
+  readonly #origin: Origin;
+  readonly #settings: Settings;
   readonly #timers: OwnedTimers;
   readonly #process: OwnedProcess;
+  readonly #surroundings: Surroundings;
   readonly #builtins = new Map<string, unknown>();
   readonly #requireFrom: (filename: string | URL) => unknown;
 
-  constructor(origin: Origin, requireFrom: (filename: string | URL) => unknown) {
+  /** `wired` are the environments of the bundles that it imports. */
+  constructor(origin: Origin, wired: Environment[], requireFrom: (filename: string | URL) => unknown) {
+    this.#origin = origin;
     this.#requireFrom = requireFrom;
+    this.#settings = new Settings(
+      origin,
+      wired.map((environment) => environment.#settings),
+    );
     this.#timers = new OwnedTimers(origin);
-    this.#process = new OwnedProcess(origin, (name) =>
+    const directory = new WorkingDirectory(this.#settings);
+    this.#process = new OwnedProcess(origin, this.#settings, directory, (name) =>
       isBuiltin(name) ? this.builtin(name.replace(/^node:/, '')) : undefined,
     );
-    const own = { ...this.#timers.callbacks, process: this.#process.view, console: ownedConsole(origin.owner) };
-    const global = overlay(globalThis, own);
-    this.globals = { ...Object.assign(own, { globalThis: global, global }) };
+    this.#surroundings = {
+      directory,
+      resources: new Resources(origin),
+      variables: () => this.#process.view.env,
+      builtin: (name) => this.builtin(name),
+    };
+    const own = { process: this.#process.view, console: ownedConsole(origin.owner) };
+    for (const [name, module] of Object.entries(own)) this.#builtins.set(name, module);
+    this.globals = new Globals(origin, this.#settings, { ...this.#timers.callbacks, ...own });
+  }
+
+  /** Settles its role, once its activator has been imported. A script that listens is no library, though it has no `start`. */
+  identify(): void {
+    const origin = this.#origin;
+    origin.role = origin.hasActivator || this.#surroundings.resources.listens ? 'application' : 'library';
+    if (origin.role === 'library' && !origin.hasEnded) this.globals.publish();
+    warnOfReplacements(origin);
   }
 
   /** `name` has no `node:` prefix. */
@@ -35,16 +67,19 @@ export class Environment {
     return this.#builtins.get(name);
   }
 
+  /** The `exit` listeners come first, since they may need the rest. */
   end(): void {
-    this.#timers.end();
     this.#process.end();
+    this.#timers.end();
+    this.#surroundings.resources.end();
+    undoPatches(this.#origin);
+    this.#origin.end();
+    this.globals.end();
+    this.#settings.end();
   }
 
   #create(name: string): unknown {
     switch (name) {
-      case 'process':
-      case 'console':
-        return this.globals[name];
       case 'timers':
         return {
           ...hostRequire('node:timers'),
@@ -58,7 +93,19 @@ export class Environment {
         return (own['Module'] = overlay(Module, own));
       }
       default:
-        return hostRequire(`node:${name}`);
+        return OWNED_BUILTINS.get(name)?.(hostBuiltin(name) as never, this.#surroundings) ?? hostBuiltin(name);
     }
   }
+}
+
+/** Loads a built-in module on the host's behalf, since some patch others as they load, and watches it from then on. */
+function hostBuiltin(name: string): object {
+  let module = hostBuiltins.get(name);
+  if (module) return module;
+  module = observed(undefined, () => hostRequire(`node:${name}`) as object);
+  hostBuiltins.set(name, module);
+  if (!OWNED_BUILTINS.has(name)) watch(module, name);
+  const { Server } = module as { Server?: new () => object };
+  if (Server) watch(Server.prototype, `${name}.Server.prototype`);
+  return module;
 }

@@ -1,16 +1,9 @@
-/**
- * A view of `target` in which some properties differ. Writes to those stay in the view, and so do writes to the keys
- * that `isPrivate` picks. All else reaches the target.
- */
-export function overlay<Target extends object>(
-  target: Target,
-  own: Record<string, unknown>,
-  isPrivate: (key: string | symbol) => boolean = () => false,
-): Target {
+/** A view of `target` in which some properties differ. Writes to those stay in the view, and all else reaches the target. */
+export function overlay<Target extends object>(target: Target, own: Record<string, unknown>): Target {
   const holder = (key: string | symbol): object => (Object.hasOwn(own, key) ? own : target);
   return new Proxy(target, {
     // Node's accessors check their receiver, so it must not be the proxy.
     get: (_target, key) => Reflect.get(holder(key), key),
-    set: (_target, key, value) => Reflect.set(isPrivate(key) ? own : holder(key), key, value),
+    set: (_target, key, value) => Reflect.set(holder(key), key, value),
   });
 }

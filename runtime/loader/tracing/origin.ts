@@ -10,6 +10,8 @@ export interface CodeOwner {
   print(level: 'debug' | 'info' | 'warn' | 'error', text: string): void;
 }
 
+export type StackHook = (error: Error, sites: NodeJS.CallSite[]) => unknown;
+
 interface Sources {
   record(path: string): ModuleRecord;
   readText(path: string): string;
@@ -33,6 +35,12 @@ export class Origin {
   readonly owner: CodeOwner;
   /** Whether it exports `start` or `stop`. A library's errors are attributed to its callers. */
   hasActivator = false;
+  /** It is unknown while the activator is being imported. Code that is only ever imported by others is a library. */
+  role: 'library' | 'application' | 'unknown' = 'library';
+  hasEnded = false;
+  /** Its own `Error.prepareStackTrace`. */
+  stackHook: StackHook | undefined;
+  readonly #warnings = new Set<string>();
   readonly #files: Sources;
   readonly #locators = new Map<string, Locator>();
 
@@ -42,6 +50,17 @@ export class Origin {
     this.#files = files;
     origins.set(this.id, new WeakRef(this));
     collected.register(this, this.id);
+  }
+
+  /** Logs a sentence that begins with the bundle's name, once. */
+  warn(predicate: string): void {
+    if (!this.#warnings.has(predicate)) this.owner.print('warn', `${this.name} ${predicate}`);
+    this.#warnings.add(predicate);
+  }
+
+  end(): void {
+    this.hasEnded = true;
+    this.stackHook = undefined;
   }
 
   /** What stack traces call a module until they are translated. Two loads of one file have different names. */
@@ -67,8 +86,12 @@ export function originOf(id: number): Origin | undefined {
   return origins.get(id)?.deref();
 }
 
-export function isScriptName(name: string | null | undefined): boolean {
-  return name?.startsWith(SCHEME) ?? false;
+/** The load and the module of a call site, if it is in a bundle. */
+export function moduleOf(site: NodeJS.CallSite): { origin: number; path: string } | undefined {
+  const name = site.getScriptNameOrSourceURL();
+  if (!name?.startsWith(SCHEME)) return undefined;
+  const [, , id, path = ''] = name.split('/');
+  return { origin: Number(id), path: decodeURIComponent(path) };
 }
 
 export interface Frame {

@@ -1,9 +1,10 @@
 import { inspect, types } from 'node:util';
 import type { Fault } from '../../protocol/index.ts';
 import { isOwn } from '../../protocol/packaging/modules.ts';
-import { isScriptName, translateStack, type Frame } from './origin.ts';
+import { type Frame, moduleOf, type Origin, originOf, type StackHook, translateStack } from './origin.ts';
 
-type Prepare = (error: Error, sites: NodeJS.CallSite[]) => unknown;
+/** How many frames are searched for the bundle that makes a call. */
+const CALLER_DEPTH = 24;
 
 /** How deep, and how many side by side, a message goes into the causes of an error. */
 const MAX_CAUSES = 3;
@@ -11,23 +12,68 @@ const MAX_CAUSES = 3;
 /** A translated stack no longer says which load each frame came from, so that is kept here. */
 const knownFrames = new WeakMap<object, Frame[]>();
 
+/** The loads that have set a hook, the latest last. That of a library applies to every bundle that has none. */
+let hooked: WeakRef<Origin>[] = [];
+let translator: StackHook | undefined;
+
 /** Makes `error.stack` name the authors' sources, on top of whatever formats stacks already. The result undoes it. */
 export function translateStacks(): () => void {
-  const previous = Error.prepareStackTrace as Prepare | undefined;
-  const prepare: Prepare = (error, sites) => {
+  const previous = Error.prepareStackTrace as StackHook | undefined;
+  let inHook = false;
+  const prepare: StackHook = (error, sites) => {
     const plain = (): string => [Error.prototype.toString.call(error), ...sites].join('\n    at ');
-    const stack = previous ? previous(error, sites) : plain();
-    if (typeof stack !== 'string' || !sites.some((site) => isScriptName(site.getScriptNameOrSourceURL()))) return stack;
+    const innermost = sites.find(moduleOf);
+    // A bundle's hook may call the one that it found, which is this one.
+    const hook = innermost && !inHook ? hookFor(originOf(moduleOf(innermost)!.origin)) : undefined;
+    let stack: unknown;
+    inHook = hook !== undefined;
+    try {
+      stack = (hook ?? previous ?? plain)(error, sites);
+    } finally {
+      inHook = false;
+    }
+    if (typeof stack !== 'string' || !innermost) return stack;
     const translated = translateStack(stack);
     // Some formatters show a script's file and not its name.
     const { text, frames } = translated.frames.length > 0 ? translated : translateStack(plain());
     knownFrames.set(error, frames);
-    return text;
+    return hook ? translated.text : text;
   };
-  Error.prepareStackTrace = prepare;
+  Error.prepareStackTrace = translator = prepare;
   return () => {
-    if (Error.prepareStackTrace === prepare) Error.prepareStackTrace = previous as Prepare;
+    if (Error.prepareStackTrace === prepare) Error.prepareStackTrace = previous as StackHook;
   };
+}
+
+/**
+ * Takes the present `Error.prepareStackTrace` as the hook of one load, if it has replaced the loader's. The caller then
+ * puts the loader's back.
+ */
+export function adoptStackHook(origin: Origin, replaced: unknown): boolean {
+  if (replaced !== translator) return false;
+  const hook: unknown = Error.prepareStackTrace;
+  origin.stackHook = typeof hook === 'function' ? (hook as StackHook) : undefined;
+  hooked = [...hooked.filter((other) => other.deref()?.stackHook), new WeakRef(origin)];
+  return true;
+}
+
+function hookFor(origin: Origin | undefined): StackHook | undefined {
+  const isLibrary = (other: Origin | undefined): boolean => other?.role === 'library' && !other.hasEnded;
+  return origin?.stackHook ?? hooked.findLast((other) => isLibrary(other.deref()))?.deref()?.stackHook;
+}
+
+/** The modules of bundles that are on the stack now, innermost first. */
+export function callers(): { origin: number; path: string }[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  Object.assign(Error, { prepareStackTrace: (_error: Error, sites: unknown) => sites, stackTraceLimit: CALLER_DEPTH });
+  try {
+    Error.captureStackTrace(holder);
+    // While V8 formats another stack, it gives text.
+    return Array.isArray(holder.stack) ? holder.stack.flatMap((site) => moduleOf(site) ?? []) : [];
+  } finally {
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  }
 }
 
 /** Gives a place to an error that the loader raises about code which has not run. */

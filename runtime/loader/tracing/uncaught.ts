@@ -47,7 +47,7 @@ export function guarded(origin: Origin, callback: (...args: unknown[]) => unknow
 }
 
 /** The ids of the code that began the running callback's work. */
-function initiators(): number[] {
+export function initiators(): number[] {
   const ids = [initiator.getStore(), ...Array.from(tracers, (tracer) => tracer.running())];
   return ids.filter((id): id is number => Boolean(id));
 }

@@ -1,0 +1,96 @@
+import type { ChildProcess, SpawnOptions } from 'node:child_process';
+import type { Socket } from 'node:dgram';
+import type { FSWatcher, PathLike } from 'node:fs';
+import type { WorkerOptions } from 'node:worker_threads';
+import { promisify } from 'node:util';
+import { copyOf, type Members, wrapped } from './copies.ts';
+import type { WorkingDirectory } from './directory.ts';
+import type { Resources } from './resources.ts';
+
+/** The parts of a load's environment that built-in modules must follow. */
+export interface Surroundings {
+  directory: WorkingDirectory;
+  resources: Resources;
+  variables(): NodeJS.ProcessEnv;
+  builtin(name: string): unknown;
+}
+
+const unchanged = (args: unknown[]): unknown[] => args;
+
+/** How to make a load's own copy of a built-in module from the real one. */
+export const OWNED_BUILTINS = new Map<string, (real: never, surroundings: Surroundings) => unknown>([
+  ['child_process', childProcess],
+  ['dgram', dgram],
+  ['fs', fs],
+  ['fs/promises', (real, { directory }) => directory.fs(real)],
+  ['path', (_real, { directory }) => directory.path()],
+  [process.platform === 'win32' ? 'path/win32' : 'path/posix', (_real, { builtin }) => builtin('path')],
+  ['url', (_real, { directory }) => directory.url()],
+  ['worker_threads', workerThreads],
+]);
+
+function fs(real: typeof import('node:fs'), { directory, resources, builtin }: Surroundings): Members {
+  const located = directory.fs(real);
+  return copyOf(located, {
+    get promises() {
+      return builtin('fs/promises');
+    },
+    watch: wrapped(located, 'watch', unchanged, [], (watcher) =>
+      resources.add(watcher as FSWatcher, 'close', () => (watcher as FSWatcher).close()),
+    ),
+    // All who watch one file share its watcher, so only the listener is removed.
+    watchFile: wrapped(located, 'watchFile', unchanged, [], (_watcher, args) => {
+      const file = directory.locate(args[0] as PathLike);
+      resources.addCleanup(() => real.unwatchFile(file, args.at(-1) as () => void));
+    }),
+  });
+}
+
+function dgram(real: typeof import('node:dgram'), { resources }: Surroundings): Members {
+  const close = (socket: Socket): void => {
+    try {
+      socket.close();
+    } catch {
+      // It is closing already.
+    }
+  };
+  const own = (socket: unknown): void => resources.add(socket as Socket, 'close', () => close(socket as Socket));
+  return copyOf(real, { createSocket: wrapped(real, 'createSocket', unchanged, [], own) });
+}
+
+function workerThreads(real: typeof import('node:worker_threads'), surroundings: Surroundings): Members {
+  const { directory, resources, variables } = surroundings;
+  class Worker extends real.Worker {
+    constructor(script: string | URL, options: WorkerOptions = {}) {
+      super(options.eval ? script : directory.locate(script), { ...options, env: options.env ?? { ...variables() } });
+      resources.add(this, 'exit', () => void this.terminate());
+    }
+  }
+  return copyOf(real, { Worker });
+}
+
+function childProcess(real: typeof import('node:child_process'), surroundings: Surroundings): Members {
+  const { directory, resources, variables } = surroundings;
+  const copy = copyOf(real);
+  for (const name of ['exec', 'execSync', 'execFile', 'execFileSync', 'fork', 'spawn', 'spawnSync']) {
+    const placeOfOptions = (args: unknown[]): number => {
+      const takesList = name !== 'exec' && name !== 'execSync';
+      return takesList && args.length > 1 && Array.isArray(args[1] ?? []) ? 2 : 1;
+    };
+    const inherit = (args: unknown[]): unknown[] => {
+      const at = placeOfOptions(args);
+      const given = args[at] ?? {};
+      if (typeof given !== 'object' && typeof given !== 'function') return args;
+      const options: SpawnOptions = typeof given === 'object' ? given : {};
+      const own = { env: options.env ?? { ...variables() }, cwd: directory.locate(options.cwd) || directory.changed };
+      return args.toSpliced(at, typeof given === 'object' ? 1 : 0, { ...options, ...own });
+    };
+    const own = (result: unknown, args: unknown[]): void => {
+      const child = (result as { child?: ChildProcess }).child ?? (result as ChildProcess);
+      const { detached } = (args[placeOfOptions(args)] ?? {}) as SpawnOptions;
+      if (child.pid !== undefined && !detached) resources.add(child, 'exit', () => child.kill());
+    };
+    copy[name] = wrapped(real, name, inherit, [promisify.custom], name.endsWith('Sync') ? undefined : own);
+  }
+  return copy;
+}
