@@ -19,10 +19,8 @@ export async function listResources<K extends Kind>(cluster: Cluster, kind: K, n
     return await resourcesOf(cluster, kind).list({ fieldSelector: name && `metadata.name=${name}` });
   } catch (error) {
     if (!hasStatus(error, 404)) throw error;
-    throw new GraftError(
-      FAULTS.GraftNotInstalled,
-      `The cluster at ${cluster.client.connection.server} has no kind ${kind}.`,
-    );
+    const message = `The cluster at ${cluster.client.connection.server} has no kind ${kind}.`;
+    throw new GraftError(FAULTS.GraftNotInstalled, message, { cause: error });
   }
 }
 

@@ -15,14 +15,15 @@ export async function requireState({ client, namespace }: Cluster, runtime: stri
     return await readState(client, namespace, runtime);
   } catch (error) {
     if (!hasStatus(error, 403)) throw error;
-    throw new GraftError(FAULTS.PlanOutOfReach, `You may not read the plan of Runtime ${runtime}: ${error.message}`);
+    const message = `You may not read the plan of Runtime ${runtime}: ${error.message}`;
+    throw new GraftError(FAULTS.PlanOutOfReach, message, { cause: error });
   }
 }
 
 /** Gets an artifact from the store, or else from any pod that has it, and checks its digest. */
 export async function fetchArtifact(cluster: Cluster, runtime: string, digest: Digest): Promise<Artifact> {
-  const setbacks: string[] = [];
-  const note = (place: string) => (error: unknown) => void setbacks.push(`${place}: ${(error as Error).message}`);
+  const failures: string[] = [];
+  const note = (place: string) => (error: unknown) => void failures.push(`${place}: ${(error as Error).message}`);
   const verified = async (archive: Buffer | undefined): Promise<Artifact> => {
     const artifact = archive && (await readArtifact(archive));
     if (artifact?.digest !== digest) throw new Error('it is not there');
@@ -39,8 +40,6 @@ export async function fetchArtifact(cluster: Cluster, runtime: string, digest: D
       .catch(note(`Pod ${pod}`));
     if (served) return served;
   }
-  throw new GraftError(
-    FAULTS.ArtifactOutOfReach,
-    [`Cannot get the artifact ${shortDigest(digest)}.`, ...setbacks].join('\n'),
-  );
+  const message = [`Cannot get the artifact ${shortDigest(digest)}.`, ...failures].join('\n');
+  throw new GraftError(FAULTS.ArtifactOutOfReach, message);
 }

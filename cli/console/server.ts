@@ -74,11 +74,13 @@ async function answer(feed: ViewFeed, request: IncomingMessage, response: Server
 async function listen(server: Server, port: number, orAnyPort: boolean): Promise<void> {
   try {
     await once(server.listen(port, ADDRESS), 'listening');
-  } catch (error) {
+  } catch (cause) {
     if (orAnyPort) return listen(server, 0, false);
-    const { code, message } = error as NodeJS.ErrnoException;
+    const { code, message } = cause as NodeJS.ErrnoException;
     const reason = code === 'EADDRINUSE' ? 'it is in use' : message;
-    throw new GraftError(FAULTS.ConsolePortUnusable, `The console cannot listen on port ${port}: ${reason}.`);
+    throw new GraftError(FAULTS.ConsolePortUnusable, `The console cannot listen on port ${port}: ${reason}.`, {
+      cause,
+    });
   }
 }
 

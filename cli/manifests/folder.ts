@@ -30,10 +30,12 @@ const MAX_MANIFEST_BYTES = 16 * 2 ** 20;
 
 const isYaml = (path: string): boolean => /\.ya?ml$/i.test(path);
 
-export function unusablePath(path: string, error: unknown): GraftError {
-  const { code, message } = error as NodeJS.ErrnoException;
+export function unusablePath(path: string, cause: unknown): GraftError {
+  const { code, message } = cause as NodeJS.ErrnoException;
   const known: Record<string, string> = { ENOENT: 'does not exist', ENOTDIR: 'is not a folder', EISDIR: 'is a folder' };
-  return new GraftError(FAULTS.PathUnusable, `${path} ${known[code ?? ''] ?? `cannot be used: ${message}`}.`);
+  return new GraftError(FAULTS.PathUnusable, `${path} ${known[code ?? ''] ?? `cannot be used: ${message}`}.`, {
+    cause,
+  });
 }
 
 export function manifestsOf(bytes: Buffer, name: string): Manifests {

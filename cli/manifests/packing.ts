@@ -21,10 +21,8 @@ export async function packLocal(local: LocalPackage, settings: UserSettings): Pr
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     const { location = '' } = error.fault;
-    throw new GraftError(error.fault, error.message, {
-      ...error.fault,
-      location: isAbsolute(location) ? location : join(directory, location),
-    });
+    const place = isAbsolute(location) ? location : join(directory, location);
+    throw new GraftError(error.fault, error.message, { location: place, cause: error });
   }
 }
 

@@ -69,7 +69,7 @@ async function readFiles(directory: string, paths: Iterable<string>, pace: Pace)
     } catch (error) {
       if (error instanceof GraftError) throw error;
       const remedy = 'Make the file readable, or leave it out with `files` or .npmignore.';
-      throw new GraftError(FAULTS.PackageUnreadable, (error as Error).message, { remedy });
+      throw new GraftError(FAULTS.PackageUnreadable, (error as Error).message, { remedy, cause: error });
     }
     await pace();
   }

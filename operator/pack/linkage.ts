@@ -16,7 +16,6 @@ export function readLinkage(program: Program, lines: Lines): Linkage {
     return request;
   };
   const imports = new Map<string, { request: ModuleRequest; imported: Imported }>();
-  const exported: [variable: string, name: string][] = [];
 
   for (const node of program.body) {
     if (node.type === 'ImportDeclaration') {
@@ -32,21 +31,23 @@ export function readLinkage(program: Program, lines: Lines): Linkage {
     } else if (node.type === 'ExportNamedDeclaration' && node.source) {
       const request = requestFor(node.source);
       for (const specifier of node.specifiers) reexport(request, nameOf(specifier.local), nameOf(specifier.exported));
-    } else if (node.type === 'ExportNamedDeclaration') {
-      for (const variable of variablesOf(node.declaration ?? null)) exported.push([variable, variable]);
-      for (const specifier of node.specifiers) exported.push([nameOf(specifier.local), nameOf(specifier.exported)]);
-    } else if (node.type === 'ExportDefaultDeclaration') {
-      exported.push([defaultVariable(node), 'default']);
     }
   }
 
   const names = new Map<string, string[]>();
-  for (const [variable, name] of exported) {
+  for (const [variable, name] of program.body.flatMap(localExports)) {
     const source = imports.get(variable);
     if (source) reexport(source.request, source.imported, name);
     else names.set(variable, [...(names.get(variable) ?? []), name]);
   }
   return { requests: [...requests.values()], exports: [...names].map(([variable, its]) => [variable, ...its]) };
+}
+
+function localExports(node: Program['body'][number]): [variable: string, name: string][] {
+  if (node.type === 'ExportDefaultDeclaration') return [[defaultVariable(node), 'default']];
+  if (node.type !== 'ExportNamedDeclaration' || node.source) return [];
+  if (node.declaration) return variablesOf(node.declaration).map((variable) => [variable, variable]);
+  return node.specifiers.map(({ local, exported }) => [nameOf(local), nameOf(exported)]);
 }
 
 export function defaultVariable({ declaration }: ExportDefaultDeclaration): string {

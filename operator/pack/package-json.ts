@@ -43,7 +43,7 @@ export function parseJson(path: string, content: Buffer): unknown {
     return JSON.parse(text);
   } catch (error) {
     const message = `${path} is not valid JSON: ${(error as Error).message}`;
-    throw new GraftError(FAULTS.PackageInvalid, message, { remedy: `Correct ${path}.` });
+    throw new GraftError(FAULTS.PackageInvalid, message, { remedy: `Correct ${path}.`, cause: error });
   }
 }
 

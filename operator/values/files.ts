@@ -31,7 +31,8 @@ export function parseValuesFile(name: string, bytes: Uint8Array, label = name): 
       throw new SyntaxProblem('it holds a zero byte, so it is not text', text, text.indexOf('\0'));
     return format.parse(text);
   } catch (error) {
+    // A parser's own error is no cause to keep, since it may quote a Secret.
     if (!(error instanceof SyntaxProblem)) throw new GraftError(FAULTS.InvalidValuesFile, `${label} cannot be read.`);
-    throw new GraftError(FAULTS.InvalidValuesFile, `${label}, line ${error.line}: ${error.message}.`);
+    throw new GraftError(FAULTS.InvalidValuesFile, `${label}, line ${error.line}: ${error.message}.`, { cause: error });
   }
 }

@@ -100,14 +100,11 @@ class Registry {
   }
 
   async #find(need: Need, dependent: Release, from = this.#tree): Promise<Package | undefined> {
-    const edge = need.peer ? undefined : from.edgesOut.get(need.name);
-    const isOwnEdge = edge !== undefined && from.package.name === dependent.name;
+    const edge = !need.peer && from.package.name === dependent.name ? from.edgesOut.get(need.name) : undefined;
     const node = from.resolve(need.name) as Arborist.Node | null | undefined;
-    const release = node?.version
-      ? { ...(node.package as Release), name: node.packageName ?? need.name, integrity: node.integrity }
-      : undefined;
+    const release = releaseOf(node, need);
     // An edge is valid by the overrides too. A peer must be the instance that the dependent's own parent sees.
-    if (release && ((isOwnEdge && edge.valid) || satisfies(release, need))) return this.open(release, node!);
+    if (release && (edge?.valid || satisfies(release, need))) return this.open(release, node!);
     if (need.optional) return undefined;
     checkSpec(dependent.name ?? 'The bundle', need);
     if (release && need.peer && this.#tree.edgesOut.get(need.name)?.to === node) return this.open(release, node!);
@@ -146,6 +143,11 @@ class Registry {
   }
 }
 
+function releaseOf(node: Arborist.Node | null | undefined, need: Need): Release | undefined {
+  if (!node?.version) return undefined;
+  return { ...(node.package as Release), name: node.packageName ?? need.name, integrity: node.integrity };
+}
+
 async function readWithinLimit(stream: NodeJS.ReadableStream): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let bytes = 0;
@@ -166,7 +168,7 @@ function explain(error: NpmError): GraftError {
   const isRefusal = String(error.code).startsWith('EALLOW');
   const reason = isRefusal ? `${error.package} does not come from a registry` : error.message;
   const message = `Cannot get the dependencies: ${reason.replace(/\/\/[^/\s]*@/g, '//')}`;
-  return new GraftError(isRefusal ? FAULTS.DependencyRefused : kindOf(error), message);
+  return new GraftError(isRefusal ? FAULTS.DependencyRefused : kindOf(error), message, { cause: error });
 }
 
 function kindOf({ code, statusCode }: NpmError): FaultKind {

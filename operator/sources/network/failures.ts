@@ -20,18 +20,18 @@ function kindOfStatus(status: number): FaultKind {
   return status >= 500 || status === 408 || status === 429 ? FAULTS.SourceServerError : FAULTS.SourceResponseInvalid;
 }
 
-export function fromNetwork(error: unknown, url: URL): GraftError {
-  if (error instanceof GraftError) return error;
-  const { code = '', message } = error as NodeJS.ErrnoException;
+export function fromNetwork(cause: unknown, url: URL): GraftError {
+  if (cause instanceof GraftError) return cause;
+  const { code = '', message } = cause as NodeJS.ErrnoException;
   if (/CERT|UNABLE_TO_(VERIFY|GET_ISSUER)|^INVALID_(CA|PURPOSE)$/.test(code)) {
-    return new GraftError(FAULTS.SourceCertificateUntrusted, `The certificate of ${url.host} is refused: ${message}.`);
+    const refusal = `The certificate of ${url.host} is refused: ${message}.`;
+    return new GraftError(FAULTS.SourceCertificateUntrusted, refusal, { cause });
   }
   if (code === 'EPROTO' || code.startsWith('ERR_SSL')) {
-    return new GraftError(FAULTS.SourceUnreachable, `${url.host} does not speak TLS as expected (${code}).`, {
-      remedy: 'If the server speaks plain HTTP, use http://, or for oci set insecure.',
-    });
+    const details = { cause, remedy: 'If the server speaks plain HTTP, use http://, or for oci set insecure.' };
+    return new GraftError(FAULTS.SourceUnreachable, `${url.host} does not speak TLS as expected (${code}).`, details);
   }
-  return new GraftError(FAULTS.SourceUnreachable, `Cannot reach ${shown(url)}: ${code || message}.`);
+  return new GraftError(FAULTS.SourceUnreachable, `Cannot reach ${shown(url)}: ${code || message}.`, { cause });
 }
 
 export function tooLarge(url: URL, limit: number, size?: number): GraftError {

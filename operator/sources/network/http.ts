@@ -65,7 +65,7 @@ export async function readJson(reply: Reply): Promise<unknown> {
     return JSON.parse(plain.toString());
   } catch (error) {
     if (error instanceof RangeError) throw tooLarge(url, ARCHIVE_LIMITS.archiveBytes);
-    throw new GraftError(FAULTS.SourceResponseInvalid, `${shown(url)} did not answer with JSON.`);
+    throw new GraftError(FAULTS.SourceResponseInvalid, `${shown(url)} did not answer with JSON.`, { cause: error });
   }
 }
 
@@ -118,9 +118,10 @@ async function readBody(response: IncomingMessage, url: URL, maxBytes: number): 
       if (size > maxBytes) break;
       chunks.push(chunk);
     }
-  } catch {
+  } catch (cause) {
     const whole = Number.isNaN(announced) ? '' : ` of its ${announced} bytes`;
-    throw new GraftError(FAULTS.SourceTruncated, `The download of ${shown(url)} broke off before the end${whole}.`);
+    const message = `The download of ${shown(url)} broke off before the end${whole}.`;
+    throw new GraftError(FAULTS.SourceTruncated, message, { cause });
   }
   if (size > maxBytes) throw tooLarge(url, maxBytes);
   return Buffer.concat(chunks, size);

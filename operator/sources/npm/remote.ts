@@ -100,12 +100,13 @@ function pick(packument: unknown, source: NpmSource, url: URL): unknown {
   const { versions, 'dist-tags': tags } = Object(packument) as { versions?: object; 'dist-tags'?: { latest?: string } };
   try {
     return pickManifest({ name: source.package, versions, 'dist-tags': { __proto__: null, ...tags } }, source.version);
-  } catch (error) {
-    if (!['ETARGET', 'ENOVERSIONS'].includes(String((error as NodeJS.ErrnoException).code))) {
-      throw new GraftError(FAULTS.SourceInvalid, 'spec.source.npm.version is not a version, a range or a dist-tag.');
-    }
+  } catch (cause) {
+    const isAbsent = ['ETARGET', 'ENOVERSIONS'].includes(String((cause as NodeJS.ErrnoException).code));
     const latest = tags?.latest ? ` The latest is ${String(tags.latest).slice(0, 64)}.` : '';
-    throw new GraftError(FAULTS.SourceVersionNotFound, `${shown(url)} has no version for ${source.version}.${latest}`);
+    const message = isAbsent
+      ? `${shown(url)} has no version for ${source.version}.${latest}`
+      : 'spec.source.npm.version is not a version, a range or a dist-tag.';
+    throw new GraftError(isAbsent ? FAULTS.SourceVersionNotFound : FAULTS.SourceInvalid, message, { cause });
   }
 }
 

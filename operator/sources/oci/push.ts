@@ -79,5 +79,8 @@ function forCommandLine(error: unknown, host: string): unknown {
     SourceNotFound: 'Create the repository, or correct its name.',
     SourceTimeout: 'Check the registry, and try again.',
   };
-  return new GraftError(error.fault, error.message, { remedy: remedies[error.code] ?? error.fault.remedy });
+  return new GraftError(error.fault, error.message, {
+    remedy: remedies[error.code] ?? error.fault.remedy,
+    cause: error,
+  });
 }
