@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
-import { findWorkspace } from '../../operator/pack/dependencies/workspace.ts';
+import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
 import type { Invocation, Outcome } from '../invocation.ts';
 import { Narrator } from '../local/narrator.ts';

@@ -6,20 +6,7 @@ import { Collection } from './collection.ts';
 import type { Connection } from './connection.ts';
 import { fromNetwork, fromResponse, KubeError } from './errors.ts';
 import type { KubeObject, ResourceType } from './objects.ts';
-
-export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
-export type Query = Record<string, string | number | boolean | undefined>;
-
-export interface RequestOptions {
-  query?: Query;
-  /** Sent as JSON. */
-  body?: unknown;
-  contentType?: string;
-  accept?: string;
-  /** For the whole answer; of a stream, for its headers. A request that sets it is not sent again after `Retry-After`. */
-  timeoutMs?: number;
-  signal?: AbortSignal;
-}
+import type { Method, RequestOptions, Requests } from './requests.ts';
 
 export interface ClientOptions {
   /** Ends every request, present and future. */
@@ -28,12 +15,14 @@ export interface ClientOptions {
   observe?(method: Method, status: number): void;
 }
 
+type Reader<T> = (response: IncomingMessage) => Promise<T>;
+
 const TIMEOUT_MS = 30_000;
 /** How often, and for how long each time, a busy server is waited for. */
 const RETRIES = { most: 10, longestSeconds: 60 };
 
 /** Speaks raw JSON to the API server. Every failure is a `KubeError`. */
-export class KubeClient {
+export class KubeClient implements Requests {
   readonly connection: Connection;
   readonly #options: ClientOptions;
 
@@ -51,18 +40,12 @@ export class KubeClient {
     return this.#exchange(method, path, options, async (response) => JSON.parse(await text(response)) as T);
   }
 
-  /** A body that goes on, such as a watch or a log. It is the caller's to read and to destroy. */
   stream(path: string, options: RequestOptions = {}): Promise<IncomingMessage> {
     return this.#exchange('GET', path, options, async (response) => response);
   }
 
   /** Sends the request again when the server is too busy for it and says when to come back, as kubectl does. */
-  async #exchange<T>(
-    method: Method,
-    path: string,
-    options: RequestOptions,
-    read: (response: IncomingMessage) => Promise<T>,
-  ): Promise<T> {
+  async #exchange<T>(method: Method, path: string, options: RequestOptions, read: Reader<T>): Promise<T> {
     for (let retries = 0; ; retries++) {
       try {
         return await this.#attempt(method, path, options, read);
@@ -75,12 +58,7 @@ export class KubeClient {
     }
   }
 
-  async #attempt<T>(
-    method: Method,
-    path: string,
-    options: RequestOptions,
-    read: (response: IncomingMessage) => Promise<T>,
-  ): Promise<T> {
+  async #attempt<T>(method: Method, path: string, options: RequestOptions, read: Reader<T>): Promise<T> {
     const { server } = this.connection;
     const { timeoutMs = TIMEOUT_MS } = options;
     // The time limit starts after this, because a credential plugin may wait for the user to sign in.

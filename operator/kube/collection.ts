@@ -1,6 +1,6 @@
-import type { KubeClient, RequestOptions } from './client.ts';
 import { hasStatus } from './errors.ts';
 import { type KubeObject, pathOf, type ResourceType } from './objects.ts';
+import type { RequestOptions, Requests } from './requests.ts';
 
 export interface Selection {
   labelSelector?: string;
@@ -24,11 +24,11 @@ export const metadataAs = (kind: string): string => `application/json;as=${kind}
 
 /** The objects of one kind in one namespace. */
 export class Collection<T extends KubeObject> {
-  readonly client: KubeClient;
+  readonly client: Requests;
   readonly type: ResourceType;
   readonly namespace: string | undefined;
 
-  constructor(client: KubeClient, type: ResourceType, namespace?: string) {
+  constructor(client: Requests, type: ResourceType, namespace?: string) {
     this.client = client;
     this.type = type;
     this.namespace = namespace;

@@ -3,7 +3,7 @@ import { isOwn, type ModuleRecord } from '../../runtime/protocol/packaging/modul
 import { Resolver, type FileView } from '../../runtime/protocol/packaging/resolver.ts';
 import { inspect, type Analysis } from './inspect.ts';
 import { inspectOnThread } from './inspector.ts';
-import type { Pace } from './pace.ts';
+import type { Pace } from './package/pace.ts';
 import type { Format } from './syntax.ts';
 import { needsTranspiling, transpile } from './transpile.ts';
 

@@ -11,8 +11,8 @@ import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { Allowance, checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import { parseManifest } from '../../runtime/protocol/packaging/manifest.ts';
 import { MODULES_FILE } from '../../runtime/protocol/packaging/modules.ts';
-import { checkRange, PACKAGE_NAME } from './package-json.ts';
-import type { Files } from './types.ts';
+import { checkRange, PACKAGE_NAME } from './package/package-json.ts';
+import type { Files } from './package/types.ts';
 
 const BLOCK = 512;
 const ZEROS = Buffer.alloc(2 * BLOCK);

@@ -7,8 +7,8 @@ import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
 import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { Analysis } from './inspect.ts';
 import type { Reference } from './references.ts';
-import { checkEncoding, CODE_OR_JSON, viewOf } from './sources.ts';
-import type { Files } from './types.ts';
+import { checkEncoding, CODE_OR_JSON, viewOf } from './package/files.ts';
+import type { Files } from './package/types.ts';
 
 export interface OwnCode {
   analyses: ReadonlyMap<string, Analysis>;

@@ -2,9 +2,9 @@ import { posix } from 'node:path';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { exportsBySubpath } from '../../runtime/protocol/packaging/exports-map.ts';
 import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
-import { FAULTS } from './faults.ts';
-import type { PackageJson } from './package-json.ts';
-import type { Files } from './types.ts';
+import { FAULTS } from './package/faults.ts';
+import type { PackageJson } from './package/package-json.ts';
+import type { Files } from './package/types.ts';
 
 export interface Entries {
   activator: string | null;

@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from './faults.ts';
+import { FAULTS } from './package/faults.ts';
 import type { Analysis, inspect } from './inspect.ts';
 
 type Job = Parameters<typeof inspect>;

@@ -14,14 +14,13 @@ import { analyse } from './analyse.ts';
 import { writeArtifact } from './artifact.ts';
 import { checkImports, checkSyntax } from './check.ts';
 import { embed } from './dependencies/embed.ts';
-import { LOCKFILES } from './dependencies/lock.ts';
 import { buildsAddon } from './dependencies/package.ts';
 import { findEntries } from './entry.ts';
 import type { Analysis } from './inspect.ts';
-import { createPace } from './pace.ts';
-import { declaredPeers, parsePackageJson, type PackageJson } from './package-json.ts';
-import { admit, checkFolders, viewOf } from './sources.ts';
-import type { Files, PackOptions } from './types.ts';
+import { createPace } from './package/pace.ts';
+import { declaredPeers, LOCKFILES, parsePackageJson, type PackageJson } from './package/package-json.ts';
+import { admit, checkFolders, viewOf } from './package/files.ts';
+import type { Files, PackOptions } from './package/types.ts';
 
 /** Every runtime offers these, so a bundle may import them undeclared. */
 const ALWAYS_OFFERED = ['fastify', 'zod'];

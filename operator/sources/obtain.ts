@@ -1,15 +1,15 @@
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { ARCHIVE_NAME, packArchive, packFiles, type PackOptions } from '../pack/index.ts';
-import { type Lookup, sourceReference } from '../values/references.ts';
-import { checkArchive, digestMismatch, sha256 } from './digest.ts';
-import { FAULTS } from './faults.ts';
+import { type Data, type Lookup, sourceReference } from '../values/references.ts';
+import { checkArchive, digestMismatch, sha256 } from './base/digest.ts';
+import { FAULTS } from './base/faults.ts';
 import { createLane, createLanes } from './lane.ts';
 import { certificatesOf } from './network/credentials.ts';
 import { npmrcOf, registriesOf } from './npm/npmrc.ts';
-import { installOptions, type Registries } from './npm/registries.ts';
-import type { Remote } from './remote.ts';
+import { installOptions } from './npm/registries.ts';
+import type { Registries, Remote } from './network/remote.ts';
 import { inSession, type Session } from './session.ts';
-import { type Data, isRemote } from './source-key.ts';
+import { isRemote } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings } from './types.ts';
 
 export interface Job {

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { type Fault, GraftError, toFault } from '../../runtime/protocol/index.ts';
-import { FAULTS } from './faults.ts';
+import { FAULTS } from './base/faults.ts';
 import { Connections } from './network/connections.ts';
 import { redact } from './network/redact.ts';
 import type { SourceSettings } from './types.ts';

@@ -1,9 +1,7 @@
 import type { Source } from '../../crds/index.ts';
-import { sha256 } from './digest.ts';
+import type { Data } from '../values/references.ts';
+import { sha256 } from './base/digest.ts';
 import type { SourceRequest } from './types.ts';
-
-/** The entries of a Secret or a ConfigMap. */
-export type Data = ReadonlyMap<string, Buffer>;
 
 export function isRemote(source: Source): boolean {
   return Boolean(source.npm ?? source.url ?? source.oci);

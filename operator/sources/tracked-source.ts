@@ -1,11 +1,11 @@
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
-import type { Lookup } from '../values/references.ts';
+import type { Data, Lookup } from '../values/references.ts';
 import { sameJson } from '../same-json.ts';
-import { FAULTS } from './faults.ts';
+import { FAULTS } from './base/faults.ts';
 import { type Obtained, obtain, type Origin } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
 import { SessionError } from './session.ts';
-import { type Data, isRemote, sourceKey } from './source-key.ts';
+import { isRemote, sourceKey } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
 
 interface Listener {

@@ -2,12 +2,12 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { type Lookup, type References, sourceReference } from '../values/references.ts';
-import { FAULTS } from './faults.ts';
+import { FAULTS } from './base/faults.ts';
 import { obtain } from './obtain.ts';
 import { TrackedSource } from './tracked-source.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceTracker, TrackerOptions } from './types.ts';
 
-export { DEFAULT_SOURCE_SETTINGS } from './settings.ts';
+export { DEFAULT_SOURCE_SETTINGS } from './base/settings.ts';
 
 export function trackSources(settings: SourceSettings, options: TrackerOptions): SourceTracker {
   const sources = new Map<string, TrackedSource>();

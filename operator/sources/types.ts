@@ -1,7 +1,8 @@
 import type { BundleFields, Source } from '../../crds/index.ts';
 import type { Artifact, Digest, Fault, Manifest } from '../../runtime/protocol/index.ts';
-import type { Workspace } from '../pack/dependencies/workspace.ts';
 import type { References } from '../values/references.ts';
+
+export type { SourceSettings } from './base/settings.ts';
 
 /** What a source came to. It is stored with the plan, so it holds no credential. */
 export interface Packed {
@@ -49,24 +50,4 @@ export interface TrackerOptions {
   keep(artifact: Artifact): Promise<void> | void;
   /** `resolve` would now answer differently for this id. */
   changed(id: string): void;
-}
-
-/** The operator's settings for all sources. */
-export interface SourceSettings {
-  /** Host names, `*.` wildcards allowed. Empty allows every host. */
-  allowedHosts: string[];
-  /** For npm sources that name no registry, and for the dependencies of all other sources. */
-  npmRegistry?: string;
-  /** On a user's machine: the registries and logins of their npm configuration, for sources that bring none. */
-  npmrc?: Record<string, string>;
-  /** On a user's machine: the workspace whose own packages no registry is asked for. */
-  workspace?: Workspace;
-  /** PEM certificates to trust besides Node's. */
-  ca?: string;
-  /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */
-  timeoutSeconds: number;
-  /** A folder that may be written to. */
-  scratchDirectory: string;
-  /** Addresses to refuse besides the link-local and cloud metadata ones, which always are. */
-  refusesAddress?(address: string): boolean;
 }

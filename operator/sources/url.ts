@@ -8,10 +8,10 @@ import {
   secretHeader,
   userInfoHeader,
 } from './network/credentials.ts';
+import type { Data } from '../values/references.ts';
 import { expectSuccess, send } from './network/http.ts';
 import { shown } from './network/redact.ts';
-import type { Remote } from './remote.ts';
-import type { Data } from './source-key.ts';
+import type { Remote } from './network/remote.ts';
 
 export function urlRemote(source: NonNullable<Source['url']>, secret: Data | undefined): Remote {
   requireAnyKey(secret, ['token', 'username', 'password']);

@@ -5,11 +5,14 @@ export interface Reference {
   name: string;
 }
 
+/** The entries of a Secret or a ConfigMap. */
+export type Data = ReadonlyMap<string, Buffer>;
+
 export type Lookup =
   | { state: 'loading' }
   | { state: 'missing' }
   /** `data` is the same object for as long as the content is the same. */
-  | { state: 'found'; data: ReadonlyMap<string, Buffer> };
+  | { state: 'found'; data: Data };
 
 /** The Secrets and ConfigMaps of one namespace, as far as resources name them. */
 export interface References {

@@ -2,7 +2,7 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { userSettings } from '../../cli/registry/npm-config.ts';
-import { findWorkspace } from '../../operator/pack/dependencies/workspace.ts';
+import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { serve, useTracker } from '../sources/harness.ts';
 import { graft, packageIn } from '../support/cli.ts';
 import { useFolders } from '../support/folders.ts';

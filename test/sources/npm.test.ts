@@ -2,7 +2,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { sha256 } from '../../operator/sources/digest.ts';
+import { sha256 } from '../../operator/sources/base/digest.ts';
 import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
 import { LOGIN, startNpmRegistry, tarball } from '../support/registries.ts';
 import { packageOf, serve, useTracker } from './harness.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { sha256 } from '../../operator/sources/digest.ts';
+import { sha256 } from '../../operator/sources/base/digest.ts';
 import { Connections } from '../../operator/sources/network/connections.ts';
 import { challengeFor } from '../../operator/sources/oci/challenge.ts';
 import { loginFor } from '../../operator/sources/oci/docker-config.ts';

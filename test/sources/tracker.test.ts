@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { packFiles } from '../../operator/pack/index.ts';
-import { sha256 } from '../../operator/sources/digest.ts';
+import { sha256 } from '../../operator/sources/base/digest.ts';
 import { tarball } from '../support/registries.ts';
 import { packageOf, serve, useTracker } from './harness.ts';
 

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { sha256 } from '../../operator/sources/digest.ts';
+import { sha256 } from '../../operator/sources/base/digest.ts';
 import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
 import { tarball } from '../support/registries.ts';
 import { selfSigned } from '../support/web-server.ts';

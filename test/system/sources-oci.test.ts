@@ -2,7 +2,7 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { packArchive } from '../../operator/pack/index.ts';
-import { sha256 } from '../../operator/sources/digest.ts';
+import { sha256 } from '../../operator/sources/base/digest.ts';
 import { pushArtifact } from '../../operator/sources/oci/push.ts';
 import { packageOf, useTracker } from '../sources/harness.ts';
 import { LOGIN, REFRESH_TOKEN, startOciRegistry, tarball } from '../support/registries.ts';

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { sourceText } from '../../../runtime/protocol/packaging/modules.ts';
-import { readTree } from '../directory.ts';
-import type { Pace } from '../pace.ts';
-import type { Files } from '../types.ts';
+import { readTree } from '../package/directory.ts';
+import type { Pace } from '../package/pace.ts';
+import type { Files } from '../package/types.ts';
 import type { Lock } from './lock.ts';
 import { checkSpec, satisfies, type DependencyFields, type Package } from './package.ts';
 

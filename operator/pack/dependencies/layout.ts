@@ -3,7 +3,7 @@ import { GraftError, type Peer } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../../../runtime/protocol/packaging/faults.ts';
 import { Allowance } from '../../../runtime/protocol/packaging/limits.ts';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
-import type { Files } from '../types.ts';
+import type { Files } from '../package/types.ts';
 import { isNative, isPlatformBound, needsOf, type Need, type Package } from './package.ts';
 
 export interface Embedded {

@@ -1,11 +1,8 @@
 import { posix } from 'node:path';
 import semver from 'semver';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
-import { PACKAGE_NAME, parseJson } from '../package-json.ts';
-import type { Files } from '../types.ts';
-
-/** In npm's order of precedence. */
-export const LOCKFILES = ['npm-shrinkwrap.json', 'package-lock.json'];
+import { LOCKFILES, PACKAGE_NAME, parseJson } from '../package/package-json.ts';
+import type { Files } from '../package/types.ts';
 
 export interface LockEntry {
   version?: string;

@@ -1,9 +1,9 @@
 import semver from 'semver';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { TYPES_PACKAGE } from '../../../runtime/protocol/packaging/modules.ts';
-import { FAULTS } from '../faults.ts';
-import { PACKAGE_NAME } from '../package-json.ts';
-import type { Files } from '../types.ts';
+import { FAULTS } from '../package/faults.ts';
+import { PACKAGE_NAME } from '../package/package-json.ts';
+import type { Files } from '../package/types.ts';
 
 export interface DependencyFields {
   name?: string;

@@ -6,13 +6,13 @@ import pacote from 'pacote';
 import { GraftError, type FaultKind } from '../../../runtime/protocol/index.ts';
 import { readArchive } from '../../../runtime/protocol/packaging/archive.ts';
 import { Allowance, checkArchiveSize } from '../../../runtime/protocol/packaging/limits.ts';
-import { FAULTS } from '../faults.ts';
-import { PRIVATE } from '../private-files.ts';
-import { withoutTopFolder } from '../sources.ts';
-import type { Files, PackOptions } from '../types.ts';
+import { FAULTS } from '../package/faults.ts';
+import { PRIVATE } from '../package/private-files.ts';
+import { withoutTopFolder } from '../package/files.ts';
+import type { Files, PackOptions } from '../package/types.ts';
 import { registryEntries, type Lock } from './lock.ts';
 import { checkSpec, satisfies, wantedBy, type DependencyFields, type Need, type Package } from './package.ts';
-import { memberRefused, workspaceMembers } from './workspace.ts';
+import { memberRefused, workspaceMembers } from '../package/workspace.ts';
 
 const NPM_OPTIONS = {
   allowGit: 'none',

@@ -5,8 +5,8 @@ import { isIP, type LookupFunction } from 'node:net';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { retryAfterSeconds } from '../../backoff.ts';
-import { FAULTS } from '../faults.ts';
-import type { SourceSettings } from '../types.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { SourceSettings } from '../base/settings.ts';
 import { withNodeCertificates } from './certificates.ts';
 import { bareHost, isAllowedHost, isRefusedAddress } from './guard.ts';
 

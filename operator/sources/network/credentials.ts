@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { decodeText } from '../../values/text.ts';
-import { FAULTS } from '../faults.ts';
-import type { Data } from '../source-key.ts';
+import type { Data } from '../../values/references.ts';
+import { FAULTS } from '../base/faults.ts';
 
 /** An Authorization header, and the URLs that may see it. */
 export interface Grant {

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { type FaultKind, GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { shown } from './redact.ts';
 
 const RATE_LIMIT_REMEDY = 'The server limits requests. Wait, poll less often, or give credentials with a higher limit.';

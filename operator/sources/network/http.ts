@@ -3,7 +3,7 @@ import https from 'node:https';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { ARCHIVE_LIMITS, GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import type { Connections } from './connections.ts';
 import { fromNetwork, fromStatus, tooLarge } from './failures.ts';
 import { shown } from './redact.ts';

@@ -1,8 +1,9 @@
 import { decode } from 'ini';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { authorizationFor, basic, type Grant, grantOrigin, tokenHeader } from '../network/credentials.ts';
-import { type Registries, registriesAt } from './registries.ts';
+import type { Registries } from '../network/remote.ts';
+import { registriesAt } from './registries.ts';
 
 export interface Npmrc {
   /** `registry` and `@scope:registry`. */

@@ -1,16 +1,10 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { ARCHIVE_LIMITS } from '../../../runtime/protocol/index.ts';
 import type { Connections } from '../network/connections.ts';
-import { authorizationFor, type Grant, grantOrigin, parseWebUrl, userInfoHeader } from '../network/credentials.ts';
+import { authorizationFor, grantOrigin, parseWebUrl, userInfoHeader } from '../network/credentials.ts';
 import { tooLarge } from '../network/failures.ts';
 import { shown } from '../network/redact.ts';
-
-/** Where npm packages come from. */
-export interface Registries {
-  /** By npm's own keys, `registry` and `@scope:registry`. These URLs hold no credential. */
-  urls: Record<string, string>;
-  grants: Grant[];
-}
+import type { Registries } from '../network/remote.ts';
 
 /** Takes any user and password out of the given URLs, and makes grants of them. */
 export function registriesAt(given: Record<string, string | undefined>): Registries {

@@ -4,17 +4,16 @@ import ssri from 'ssri';
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { memberRefused, workspaceMembers } from '../../pack/dependencies/workspace.ts';
-import { PACKAGE_NAME } from '../../pack/package-json.ts';
-import { FAULTS } from '../faults.ts';
+import { memberRefused, workspaceMembers } from '../../pack/package/workspace.ts';
+import { PACKAGE_NAME } from '../../pack/package/package-json.ts';
+import type { Data } from '../../values/references.ts';
+import { FAULTS } from '../base/faults.ts';
 import { authorizationFor, entryOf, grantOrigin, requireAnyKey, secretHeader } from '../network/credentials.ts';
 import { expectSuccess, linkIn, readJson, send } from '../network/http.ts';
 import { shown } from '../network/redact.ts';
-import type { Remote } from '../remote.ts';
-import type { Data } from '../source-key.ts';
-import type { SourceSettings } from '../types.ts';
+import type { Registries, Remote } from '../network/remote.ts';
+import type { SourceSettings } from '../base/settings.ts';
 import { npmrcOf, parseNpmrc, registriesOf } from './npmrc.ts';
-import type { Registries } from './registries.ts';
 
 type NpmSource = NonNullable<Source['npm']>;
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { basic, tokenHeader } from '../network/credentials.ts';
 import { apiHost, type Image } from './image.ts';
 

@@ -1,5 +1,5 @@
 import { type Digest, GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 
 export interface Image {
   host: string;

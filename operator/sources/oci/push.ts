@@ -1,7 +1,7 @@
 import { type Artifact, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
 import { decodeText } from '../../values/text.ts';
-import { sha256 } from '../digest.ts';
-import { FAULTS } from '../faults.ts';
+import { sha256 } from '../base/digest.ts';
+import { FAULTS } from '../base/faults.ts';
 import { Connections } from '../network/connections.ts';
 import { expectSuccess, linkIn } from '../network/http.ts';
 import { loginFor } from './docker-config.ts';

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { ARCHIVE_LIMITS, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
-import { sha256 } from '../digest.ts';
-import { FAULTS } from '../faults.ts';
+import { sha256 } from '../base/digest.ts';
+import type { Data } from '../../values/references.ts';
+import { FAULTS } from '../base/faults.ts';
 import { entryOf, requireAnyKey, secretHeader } from '../network/credentials.ts';
 import { tooLarge } from '../network/failures.ts';
 import { expectSuccess, readJson, type Reply } from '../network/http.ts';
 import { shown } from '../network/redact.ts';
-import type { Remote } from '../remote.ts';
-import type { Data } from '../source-key.ts';
+import type { Remote } from '../network/remote.ts';
 import { loginFor } from './docker-config.ts';
 import { byDigest, MEDIA_TYPES, parseImage } from './image.ts';
 import { Repository } from './repository.ts';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { askedWait, type Connections } from '../network/connections.ts';
 import { authorizationFor, grantOrigin } from '../network/credentials.ts';
 import { linkIn, readJson, type Reply, type Request, send } from '../network/http.ts';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createGunzip } from 'node:zlib';
-import { ARCHIVE_LIMITS, type Digest, GraftError } from '../../runtime/protocol/index.ts';
+import { ARCHIVE_LIMITS, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
 export function sha256(content: Buffer | string): Digest {

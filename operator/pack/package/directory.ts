@@ -1,11 +1,10 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join, posix, sep } from 'node:path';
-import { GraftError } from '../../runtime/protocol/index.ts';
-import { Allowance } from '../../runtime/protocol/packaging/limits.ts';
-import { LOCKFILES } from './dependencies/lock.ts';
+import { GraftError } from '../../../runtime/protocol/index.ts';
+import { Allowance } from '../../../runtime/protocol/packaging/limits.ts';
 import { FAULTS } from './faults.ts';
 import type { Pace } from './pace.ts';
-import { parsePackageJson, type PackageJson } from './package-json.ts';
+import { LOCKFILES, parsePackageJson, type PackageJson } from './package-json.ts';
 import { declaresSecret, PRIVATE } from './private-files.ts';
 import type { Files } from './types.ts';
 

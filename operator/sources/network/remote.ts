@@ -1,7 +1,14 @@
-import type { Source } from '../../crds/index.ts';
-import type { Digest } from '../../runtime/protocol/index.ts';
-import type { Connections } from './network/connections.ts';
-import type { Registries } from './npm/registries.ts';
+import type { Source } from '../../../crds/index.ts';
+import type { Digest } from '../../../runtime/protocol/index.ts';
+import type { Connections } from './connections.ts';
+import type { Grant } from './credentials.ts';
+
+/** Where npm packages come from. */
+export interface Registries {
+  /** By npm's own keys, `registry` and `@scope:registry`. These URLs hold no credential. */
+  urls: Record<string, string>;
+  grants: Grant[];
+}
 
 export interface Download {
   /** What messages call it. */

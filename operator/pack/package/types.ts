@@ -1,4 +1,4 @@
-import type { Workspace } from './dependencies/workspace.ts';
+import type { Workspace } from './workspace.ts';
 
 /** Content by posix path, relative to the package's root. */
 export type Files = Map<string, Buffer>;

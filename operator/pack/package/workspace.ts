@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { z } from 'zod';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import { decodeText } from '../../values/text.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from './faults.ts';
 
 /** A workspace of npm, Yarn or pnpm. */
 export interface Workspace {

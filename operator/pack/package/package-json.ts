@@ -1,11 +1,14 @@
 import semver from 'semver';
 import { z } from 'zod';
-import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
-import { TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
-import { decodeText } from '../values/text.ts';
+import { GraftError, type Peer } from '../../../runtime/protocol/index.ts';
+import { TYPES_PACKAGE } from '../../../runtime/protocol/packaging/modules.ts';
+import { decodeText } from '../../values/text.ts';
 import { FAULTS } from './faults.ts';
 
 export const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[a-z0-9~-][\w.~-]*$/i;
+
+/** In npm's order of precedence. */
+export const LOCKFILES = ['npm-shrinkwrap.json', 'package-lock.json'];
 
 const MAX_BYTES = 2 ** 20;
 /** The planner tests each range against each version on offer, at every change. */

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
-import { Allowance, safePath } from '../../runtime/protocol/packaging/limits.ts';
-import { isOwn, sourceText } from '../../runtime/protocol/packaging/modules.ts';
-import { ancestors, type FileView } from '../../runtime/protocol/packaging/resolver.ts';
-import { decodeText } from '../values/text.ts';
+import { GraftError } from '../../../runtime/protocol/index.ts';
+import { FAULTS } from '../../../runtime/protocol/packaging/faults.ts';
+import { Allowance, safePath } from '../../../runtime/protocol/packaging/limits.ts';
+import { isOwn, sourceText } from '../../../runtime/protocol/packaging/modules.ts';
+import { ancestors, type FileView } from '../../../runtime/protocol/packaging/resolver.ts';
+import { decodeText } from '../../values/text.ts';
 import type { Files } from './types.ts';
 
 export const CODE_OR_JSON = /\.([cm]?[jt]sx?|json)$/;
