@@ -11,7 +11,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const MAY_IMPORT = {
   crds: ['crds/'],
   runtime: ['runtime/'],
-  operator: ['operator/', 'crds/', 'runtime/protocol/'],
+  operator: ['operator/', 'crds/', 'runtime/protocol/', 'runtime/base/'],
   cli: ['cli/', 'operator/', 'runtime/', 'crds/'],
 };
 

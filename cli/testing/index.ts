@@ -8,8 +8,8 @@ import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import pLimit from 'p-limit';
 import { packDirectory } from '../../operator/pack/index.ts';
-import { Queue } from '../../runtime/base/async.ts';
 import { deploy } from '../../runtime/embed/deployment.ts';
 import { createHostParts } from '../../runtime/host/parts.ts';
 import type { Artifact, JsonObject } from '../../runtime/protocol/index.ts';
@@ -37,10 +37,10 @@ export async function startBundle(directory: string | URL, options: StartOptions
   const server = createServer((request, response) => host.http.handle(request, response));
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());
 
-  const queue = new Queue();
+  const inTurn = pLimit(1);
   let configs: Record<string, JsonObject> = {};
   const configure: TestBundle['configure'] = (changes) =>
-    queue.run(async () => {
+    inTurn(async () => {
       const entries = Object.entries({ ...configs, ...changes });
       const next = Object.fromEntries(
         entries.flatMap(([key, value]) => (value ? [[key, structuredClone(value)]] : [])),

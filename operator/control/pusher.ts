@@ -1,3 +1,4 @@
+import { abortable } from '../../runtime/base/async.ts';
 import { deltaBetween, type Digest, EMPTY_PLAN, type Outcome, type Plan } from '../../runtime/protocol/index.ts';
 import type { Connection } from './connection.ts';
 import type { PushOptions } from './types.ts';
@@ -6,17 +7,6 @@ import type { PushOptions } from './types.ts';
 const LANES = 8;
 /** The plan follows an archive up to this size without waiting for it to leave. */
 const SMALL_BYTES = 256 * 1024;
-
-/** Settles with `work`, or resolves when one of the signals aborts. */
-async function untilAborted(work: Promise<unknown>, signals: (AbortSignal | undefined)[]): Promise<void> {
-  let stop = (): void => {};
-  const aborted = new Promise<void>((resolve) => (stop = resolve));
-  for (const signal of signals) {
-    if (signal?.aborted) stop();
-    signal?.addEventListener('abort', stop);
-  }
-  await Promise.race([work, aborted]).finally(() => signals.forEach((one) => one?.removeEventListener('abort', stop)));
-}
 
 /** Sends plans over one connection: each as its difference from the last, behind the artifacts that the pod lacks. */
 export class Pusher {
@@ -36,7 +26,11 @@ export class Pusher {
       bundle && !connection.artifacts.has(bundle.digest) ? bundle.digest : [],
     );
     for (;;) {
-      if (lacking.length > 0) await untilAborted(this.#supply(new Set(lacking), push), [signal, connection.ended]);
+      if (lacking.length > 0) {
+        await abortable(this.#supply(new Set(lacking), push), signal, connection.ended).catch((error: unknown) => {
+          if (!signal?.aborted && !connection.ended.aborted) throw error;
+        });
+      }
       if (signal?.aborted) return { result: 'aborted' };
       const configs = deltaBetween(this.#sent.configs, plan.configs);
       this.#sent = plan;

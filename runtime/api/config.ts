@@ -1,20 +1,13 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Registration } from './registration.ts';
 
 /** A config's properties, when no schema says more about them. */
 export type ConfigProperties = Record<string, unknown>;
 
-export interface SchemaIssue {
-  readonly message: string;
-  readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }> | undefined;
-}
-
-export type SchemaResult<Value> =
-  { readonly value: Value; readonly issues?: undefined } | { readonly issues: ReadonlyArray<SchemaIssue> };
-
 /** Any Standard Schema, such as one of zod, Valibot or ArkType. */
 export interface Schema<Value = unknown> {
   readonly '~standard': {
-    readonly validate: (value: unknown) => SchemaResult<Value> | Promise<SchemaResult<Value>>;
+    readonly validate: StandardSchemaV1.Props<unknown, Value>['validate'];
     readonly types?: { readonly output: Value } | undefined;
   };
 }

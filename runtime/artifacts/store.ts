@@ -94,10 +94,8 @@ class ArtifactStore implements Artifacts {
     } catch (error) {
       await rm(scratch, { recursive: true, force: true });
       if (error instanceof GraftError) throw error;
-      throw new GraftError(
-        FAULTS.ArtifactNotStored,
-        `Cannot store the artifact ${digest}: ${(error as Error).message}`,
-      );
+      const message = `Cannot store the artifact ${digest}: ${(error as Error).message}`;
+      throw new GraftError(FAULTS.ArtifactNotStored, message, { cause: error });
     }
   }
 

@@ -2,14 +2,15 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }
 
-/** Settles as `promise` does, but rejects as soon as `signal` aborts. */
-export function abortable<Value>(promise: Promise<Value>, signal: AbortSignal): Promise<Value> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort, { once: true });
-    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
+/** Settles as `promise` does, but rejects as soon as one of the signals aborts. */
+export function abortable<Value>(promise: Promise<Value>, ...signals: (AbortSignal | undefined)[]): Promise<Value> {
+  let abort = ignore;
+  return new Promise<Value>((resolve, reject) => {
+    abort = () => reject(signals.find((signal) => signal?.aborted)?.reason);
+    if (signals.some((signal) => signal?.aborted)) abort();
+    for (const signal of signals) signal?.addEventListener('abort', abort);
+    promise.then(resolve, reject);
+  }).finally(() => signals.forEach((signal) => signal?.removeEventListener('abort', abort)));
 }
 
 /** Whether `promise` resolved in time. Rejects if it rejects in time. Without `ref`, the wait lets the process end. */
@@ -56,19 +57,8 @@ export class TaskSet {
   }
 
   /** Waits for all tasks, those added meanwhile too. It never rejects. */
-  async idle(): Promise<void> {
-    while (this.busy) await Promise.all(this.#tasks.keys());
-  }
-}
-
-/** Runs tasks one at a time, in order. */
-export class Queue {
-  #last: Promise<unknown> = Promise.resolve();
-
-  run<Value>(task: () => Promise<Value>): Promise<Value> {
-    const result = this.#last.then(task);
-    this.#last = result.then(ignore, ignore);
-    return result;
+  idle(): Promise<void> {
+    return allOf(() => this.tasks);
   }
 }
 

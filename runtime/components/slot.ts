@@ -1,5 +1,6 @@
+import pLimit from 'p-limit';
 import type { BundleContext } from '../api/context.ts';
-import { backOff, ignore, Queue } from '../base/async.ts';
+import { backOff, ignore } from '../base/async.ts';
 import type { Cutover } from '../cutover/cutover.ts';
 import { type Fault, GraftError } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
@@ -31,7 +32,7 @@ export class Slot {
   fault: Fault | undefined;
   readonly name: string | undefined;
   readonly #host: SlotHost;
-  readonly #queue = new Queue();
+  readonly #queue = pLimit(1);
   #instance: Instance | undefined;
   /** Resolves when the instances before this one have stopped. */
   #vacated: Promise<unknown> | undefined;
@@ -52,7 +53,7 @@ export class Slot {
     if (!root.active) return;
     if (!satisfied) this.#deactivate();
     if (!this.#due()) return;
-    const activation = this.#queue.run(async () => {
+    const activation = this.#queue(async () => {
       if (this.#due()) await this.#replace();
     });
     root.hold(
@@ -63,7 +64,7 @@ export class Slot {
 
   /** Takes a config, or its absence. Rejects, with the last good one in place, if the component refuses it. */
   configure(config: Slot['config']): Promise<void> {
-    return this.#queue.run(async () => {
+    return this.#queue(async () => {
       const before = this.config;
       this.config = config;
       try {
@@ -139,7 +140,7 @@ export class Slot {
       // It may well throw when a provider leaves under it, and that only makes it wait.
       if (!this.#wanted) return;
       this.fault = root.owner.describeError(error, FAULTS.ComponentFailed, this.#label);
-      throw new GraftError(this.fault, this.fault.message);
+      throw new GraftError(this.fault, this.fault.message, { cause: error });
     }
     const old = outgoing();
     this.#instance = next;

@@ -2,6 +2,7 @@ import type { Registration } from '../api/registration.ts';
 import { expectArgument, expectName } from '../base/arguments.ts';
 import { MultiMap } from '../base/collections.ts';
 import type { BundleId, ConfigKey, Delta, Fault, PlannedConfig } from '../protocol/index.ts';
+import { parseConfigKey } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import { Listener, type ConfigTarget, type Values } from './listener.ts';
 
@@ -140,5 +141,6 @@ export class ConfigAdmin implements Values {
 
 /** Who listens for a key: its PID, or `factoryPid~`. */
 function addressOf(key: ConfigKey): string {
-  return key.slice(0, key.indexOf('~') + 1 || undefined);
+  const { pid, instance } = parseConfigKey(key);
+  return instance === undefined ? pid : `${pid}~`;
 }

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import pLimit from 'p-limit';
 import type { Schema } from '../api/config.ts';
-import { backOff, ignore, Queue, within } from '../base/async.ts';
-import type { ConfigKey, Fault, PlannedConfig } from '../protocol/index.ts';
+import { backOff, ignore, within } from '../base/async.ts';
+import { type ConfigKey, type Fault, parseConfigKey, type PlannedConfig } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import { FAULTS } from './faults.ts';
 import { defaultsOf, validate } from './validation.ts';
@@ -34,7 +35,7 @@ export class Listener {
   readonly scope: Scope;
   readonly #target: ConfigTarget;
   readonly #values: Values;
-  readonly #queue = new Queue();
+  readonly #queue = pLimit(1);
   readonly #accepted = new Map<ConfigKey, Accepted>();
   readonly #rejected = new Map<
     ConfigKey,
@@ -71,7 +72,7 @@ export class Listener {
 
   /** Delivers the value that is wanted, unless the callback has it. Resolves to the reason if it is rejected. */
   sync(key: ConfigKey, attempt = 0): Promise<Fault | undefined> {
-    const delivery = this.#queue.run(async () => {
+    const delivery = this.#queue(async () => {
       if (this.#closed || !this.scope.active) return undefined;
       const config = this.#values.wanted(this.scope, key);
       const call = this.#deliver(key, config);
@@ -107,7 +108,7 @@ export class Listener {
 
   /** @returns what the callback has afterwards, which is nothing for an instance that is gone. */
   async #deliver(key: ConfigKey, config: PlannedConfig | undefined): Promise<Accepted | undefined> {
-    const { factory, schema, required, pid } = this.#target;
+    const { factory, schema, required } = this.#target;
     const before = this.#accepted.get(key);
     const gone = factory && !config;
     if (before ? isDeepStrictEqual(before.config?.properties, config?.properties) : gone) {
@@ -118,8 +119,7 @@ export class Listener {
     if (this.#closed || !this.scope.active) return before;
     const snapshot = plainCopy(value);
     const same = snapshot !== undefined && isDeepStrictEqual(snapshot, before?.snapshot);
-    const instance = factory ? key.slice(pid.length + 1) : undefined;
-    if (!same) await this.scope.owner.run(() => this.#target.receive(value, instance));
+    if (!same) await this.scope.owner.run(() => this.#target.receive(value, parseConfigKey(key).instance));
     return gone ? undefined : { config, snapshot };
   }
 
@@ -134,7 +134,7 @@ export class Listener {
    */
   #abandon(key: ConfigKey, config: PlannedConfig | undefined, call: Promise<Accepted | undefined>): Fault {
     call.then((accepted) => {
-      void this.#queue.run(async () => this.#accept(key, accepted));
+      void this.#queue(async () => this.#accept(key, accepted));
       void this.sync(key);
     }, ignore);
     return this.#reject(key, config, this.#timedOut(key));

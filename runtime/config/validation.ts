@@ -1,4 +1,5 @@
-import type { Schema, SchemaIssue } from '../api/config.ts';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { Schema } from '../api/config.ts';
 import { type ConfigKey, GraftError, type JsonObject } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
@@ -21,7 +22,7 @@ export async function defaultsOf(schema: Schema | undefined): Promise<unknown> {
   return result && !result.issues ? result.value : null;
 }
 
-function describe({ message, path = [] }: SchemaIssue): string {
+function describe({ message, path = [] }: StandardSchemaV1.Issue): string {
   const property = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.');
   return property === '' ? message : `property "${property}": ${message}`;
 }

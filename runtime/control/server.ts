@@ -33,7 +33,7 @@ function certificateLoader(server: Server, directory: string): () => void {
       loaded = files.join();
     } catch (error) {
       const message = `The certificates in ${directory} cannot be used: ${(error as Error).message}`;
-      throw new GraftError(FAULTS.CertificatesUnreadable, message);
+      throw new GraftError(FAULTS.CertificatesUnreadable, message, { cause: error });
     }
   };
 }

@@ -1,6 +1,6 @@
-import { Queue } from '../base/async.ts';
+import pLimit from 'p-limit';
 import { FAULTS } from '../base/faults.ts';
-import { type ApplyOptions, GraftError, type Outcome, type Plan } from '../protocol/index.ts';
+import { type ApplyOptions, GraftError, type Outcome, parseConfigKey, type Plan } from '../protocol/index.ts';
 import type { Timeouts } from '../scope/scope.ts';
 import { namesIn } from './failures.ts';
 import { type ChangeRequest, planChange } from './plan-change.ts';
@@ -15,7 +15,7 @@ export function timeoutsOf({ startTimeoutSeconds, drainSeconds }: Omit<ApplyOpti
 export class Deployer {
   readonly retries: Retries;
   readonly #parts: TransactionParts;
-  readonly #queue = new Queue();
+  readonly #queue = pLimit(1);
   /** The transaction under way. A retry gives way to a plan. */
   #current: { controller: AbortController; retry: boolean } | undefined;
   #plansWaiting = 0;
@@ -23,28 +23,28 @@ export class Deployer {
 
   constructor(parts: TransactionParts) {
     this.#parts = parts;
-    this.retries = new Retries(parts.running, () => void this.#queue.run(() => this.#retry()));
+    this.retries = new Retries(parts.running, () => void this.#queue(() => this.#retry()));
   }
 
   async apply(plan: Plan, options: ApplyOptions, signal?: AbortSignal): Promise<Outcome> {
     if (this.#closing) throw new GraftError(FAULTS.HostClosed, 'The runtime is closed');
     if (this.#current?.retry) this.#current.controller.abort();
     this.#plansWaiting += 1;
-    return this.#queue.run(async () => {
+    return this.#queue(async () => {
       this.#plansWaiting -= 1;
       try {
         if (signal?.aborted || this.#closing) return { result: 'aborted' };
         Object.assign(this.#parts.timeouts, timeoutsOf(options));
         return await this.#transact({ plan, mode: options.mode }, signal);
       } finally {
-        if (this.retries.due.length > 0) void this.#queue.run(() => this.#retry());
+        if (this.retries.due.length > 0) void this.#queue(() => this.#retry());
       }
     });
   }
 
   close(): Promise<void> {
     this.#current?.controller.abort();
-    return (this.#closing ??= this.#queue.run(() => {
+    return (this.#closing ??= this.#queue(() => {
       this.retries.close();
       return this.#parts.running.close();
     }));
@@ -69,7 +69,7 @@ export class Deployer {
     try {
       const outcome = await new Transaction(this.#parts, change, controller.signal).run();
       if (outcome.result === 'committed') {
-        for (const [key] of change.configs) this.retries.supplied('pids', key.split('~')[0]!);
+        for (const [key] of change.configs) this.retries.supplied('pids', parseConfigKey(key).pid);
       } else if (outcome.result === 'failed') {
         for (const each of outcome.failures) each.fault = redactor.maskFault(each.fault, namesIn(each, request.plan));
       }

@@ -1,8 +1,8 @@
 import semver from 'semver';
 import type { HostParts } from '../host/parts.ts';
 import type { SystemPackage } from '../loader/types.ts';
-import { GraftError, SYSTEM } from '../protocol/index.ts';
-import type { ApplyOptions, Digest, Manifest, Plan, PlannedBundle, PlannedConfig } from '../protocol/index.ts';
+import { GraftError, parseConfigKey, SYSTEM } from '../protocol/index.ts';
+import type { ApplyOptions, Digest, Manifest, Plan, PlannedBundle } from '../protocol/index.ts';
 import { readArchive } from '../protocol/packaging/archive.ts';
 import { FAULTS } from './faults.ts';
 import type { Deployment } from './types.ts';
@@ -47,10 +47,9 @@ function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { s
     const wires = wire(manifest, given, systemPackages);
     return [id, { name, version, digest, wires, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' }];
   });
-  const planned = Object.entries(structuredClone(configs)).map(([key, properties]): [string, PlannedConfig] => {
-    const [, pid = key, instance] = /^([^~]*)~(.*)$/s.exec(key) ?? [];
-    return [key, { pid, ...(instance !== undefined && { instance }), properties, secrets }];
-  });
+  const planned = Object.entries(structuredClone(configs)).map(
+    ([key, properties]) => [key, { ...parseConfigKey(key), properties, secrets }] as const,
+  );
   return { bundles: new Map(bundles), configs: new Map(planned) };
 }
 

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { ignore } from '../base/async.ts';
 import { STATUS_CODES } from './node-http.ts';
 
 /** A WebSocket close frame with the code 1001, "going away". */
@@ -7,8 +8,6 @@ const GOING_AWAY = Buffer.from([0x88, 0x02, 0x03, 0xe9]);
 
 /** How long a peer has to take the last bytes of a connection that is being closed. */
 const LINGER_MS = 1000;
-
-export function ignore(): void {}
 
 /** Answers with a bare status, in the shape of Fastify's errors. */
 export function sendStatus(response: ServerResponse, statusCode: number): void {

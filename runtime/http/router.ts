@@ -1,11 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { ignore } from '../base/async.ts';
 import type { Fault } from '../protocol/index.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
 import { originForm, pathOf } from './paths.ts';
-import { ignore, sendStatus } from './responses.ts';
+import { sendStatus } from './responses.ts';
 import { prefixTaken, RouteGroup } from './route-group.ts';
 import { RouteTable } from './table.ts';
 import type { HttpRoutes, Router, Tracer } from './types.ts';

@@ -1,5 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import type { Logger } from 'pino';
+import { ignore } from '../base/async.ts';
 import type { Artifacts } from '../loader/types.ts';
 import type { Digest, Plan } from '../protocol/index.ts';
 
@@ -29,8 +31,8 @@ export class ArtifactCache {
   readonly #failures = new Map<Digest, unknown>();
   /** Every artifact that the operator may believe to be here. */
   #known = new Set<Digest>();
-  /** Changes to the disk, one at a time. It never rejects. */
-  #queue = Promise.resolve();
+  /** Changes to the disk, one at a time. */
+  readonly #queue = pLimit(1);
   #deleting = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -49,18 +51,17 @@ export class ArtifactCache {
     this.#arrivals.set(digest, performance.now());
     this.#known.add(digest);
     this.#failures.delete(digest);
-    const store = async (): Promise<void> => {
+    void this.#queue(async () => {
       await this.#options.artifacts.add(digest, archive).catch((error: unknown) => this.#failures.set(digest, error));
       // Small archives are written synchronously, and hundreds in a row would starve requests and heartbeats.
-      if (this.#queue !== stored) await setImmediate();
-    };
-    const stored = (this.#queue = this.#queue.then(store));
+      if (this.#queue.pendingCount > 0) await setImmediate();
+    });
     this.tidySoon();
   }
 
   /** Waits for what is on its way in or out. Rejects if one that the plan needs could not be stored. */
   async missingFrom(plan: Plan): Promise<Digest[]> {
-    await this.#queue;
+    await this.#queue(ignore);
     const missing = digestsOf(plan).filter((digest) => !this.#options.artifacts.has(digest));
     const failed = missing.find((digest) => this.#failures.has(digest));
     const failure = failed && this.#failures.get(failed);
@@ -77,7 +78,7 @@ export class ArtifactCache {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    await this.#queue;
+    await this.#queue(ignore);
     await this.#deleting;
   }
 
@@ -90,17 +91,15 @@ export class ArtifactCache {
     this.#timer = undefined;
     for (const [digest, at] of this.#arrivals) if (performance.now() - at > ARRIVAL_MS) this.#arrivals.delete(digest);
     const warn = (error: unknown): void => log.warn({ err: error }, 'Could not delete unused artifacts');
-    this.#queue = this.#queue
-      .then(() => {
-        const needed = this.#needed();
-        const gone = [...this.#known].filter((digest) => !needed.has(digest));
-        this.#known = needed;
-        if (gone.length > 0) dropped(gone);
-        // Nothing announces the end of a drain, so look again for as long as more than the plan is kept.
-        if (needed.size > new Set(planned()).size) this.tidySoon();
-        // They are withdrawn at once. Deleting their files is slow, and no change should wait for it.
-        this.#deleting = Promise.all([this.#deleting, artifacts.retain(needed).catch(warn)]).then(() => {});
-      })
-      .catch(warn);
+    this.#queue(() => {
+      const needed = this.#needed();
+      const gone = [...this.#known].filter((digest) => !needed.has(digest));
+      this.#known = needed;
+      if (gone.length > 0) dropped(gone);
+      // Nothing announces the end of a drain, so look again for as long as more than the plan is kept.
+      if (needed.size > new Set(planned()).size) this.tidySoon();
+      // They are withdrawn at once. Deleting their files is slow, and no change should wait for it.
+      this.#deleting = Promise.all([this.#deleting, artifacts.retain(needed).catch(warn)]).then(ignore);
+    }).catch(warn);
   }
 }

@@ -11,6 +11,6 @@ export async function listen(server: Server, role: string, port: number, host: s
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     const problem = code === 'EADDRINUSE' ? 'is already in use' : `cannot be opened: ${message}`;
-    throw new GraftError(FAULTS.PortUnavailable, `The ${role} port ${port} ${problem}.`);
+    throw new GraftError(FAULTS.PortUnavailable, `The ${role} port ${port} ${problem}.`, { cause: error });
   }
 }

@@ -1,4 +1,4 @@
-// Everything that the operator and the runtime agree on. It is the only part of the runtime that the operator imports.
+// Everything that the operator and the runtime agree on. The operator imports only this and `base/`.
 export * from './artifact.ts';
 export * from './channel.ts';
 export * from './control.ts';

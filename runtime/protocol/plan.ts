@@ -38,6 +38,11 @@ export function configKey({ pid, instance }: { pid: string; instance?: string })
   return instance === undefined ? pid : `${pid}~${instance}`;
 }
 
+export function parseConfigKey(key: ConfigKey): { pid: string; instance?: string } {
+  const at = key.indexOf('~');
+  return at < 0 ? { pid: key } : { pid: key.slice(0, at), instance: key.slice(at + 1) };
+}
+
 /**
  * All that a pod should run. Plans and their entries are immutable, and an entry that did not change is usually the
  * same object as before: compare by identity first, then by value.

@@ -51,9 +51,8 @@ async function arrival(query: Query, signal: AbortSignal | undefined): Promise<v
   owner.waits.add(wait);
   owner.onStall?.();
   try {
-    await abortable(signal ? abortable(arrived, signal) : arrived, scope.signal);
+    await abortable(arrived, signal, scope.signal);
   } finally {
-    arrive();
     owner.waits.delete(wait);
     watch.unregister();
   }
