@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { FAULTS } from '../loader/faults.ts';
-import type { Artifacts, StoredArtifact } from '../loader/types.ts';
+import type { StoredArtifact } from '../loader/types.ts';
 import { GraftError, MANIFEST_FILE, type Digest, type Manifest } from '../protocol/index.ts';
 import { readArchive } from '../protocol/packaging/archive.ts';
 import { parseManifest } from '../protocol/packaging/manifest.ts';
+import { FAULTS } from './faults.ts';
 
 // Each artifact is a folder `v1-HEX`, which holds `archive.tgz` and `package/`. It gets that name by a rename once it is
 // whole, and loses it by a rename before it is deleted, so a folder with such a name is always complete.
@@ -15,12 +15,12 @@ const SCRATCH = 'scratch-';
 const SMALL_BYTES = 256 * 1024;
 
 /** Opens a folder of artifacts, which belongs to one process at a time. */
-export function openArtifacts(directory: string): Artifacts {
+export function openArtifacts(directory: string): ArtifactStore {
   mkdirSync(directory, { recursive: true });
   return new ArtifactStore(realpathSync(directory));
 }
 
-class ArtifactStore implements Artifacts {
+export class ArtifactStore {
   readonly #root: string;
   /** The manifests of an earlier process's artifacts are read on first use. */
   readonly #stored = new Map<Digest, Manifest | undefined>();
@@ -39,6 +39,7 @@ class ArtifactStore implements Artifacts {
     return this.#stored.has(digest);
   }
 
+  /** Verifies the archive against the digest, and unpacks it. */
   async add(digest: Digest, archive: Buffer): Promise<void> {
     // The attempt under way may have bad bytes where this one has good, so its failure is not shared.
     while (this.#adding.has(digest)) await this.#adding.get(digest)?.catch(() => {});
@@ -48,6 +49,7 @@ class ArtifactStore implements Artifacts {
     await adding;
   }
 
+  /** Throws when it is not there. */
   open(digest: Digest): StoredArtifact {
     if (!this.has(digest)) throw new GraftError(FAULTS.ArtifactAbsent, `The artifact ${digest} is not on this pod`);
     const directory = join(this.#folder(digest), 'package');
@@ -56,6 +58,7 @@ class ArtifactStore implements Artifacts {
     return { digest, manifest, directory };
   }
 
+  /** The archive as it was added. */
   async read(digest: Digest): Promise<Buffer | undefined> {
     if (!this.has(digest)) return undefined;
     return readFile(join(this.#folder(digest), 'archive.tgz')).catch((error: NodeJS.ErrnoException) => {
@@ -64,6 +67,7 @@ class ArtifactStore implements Artifacts {
     });
   }
 
+  /** Deletes all others. They cease to count at once, and it resolves when their files are gone too. */
   async retain(digests: ReadonlySet<Digest>): Promise<void> {
     const unwanted = [...this.#stored.keys()].filter((digest) => !digests.has(digest));
     for (const folder of unwanted.map((digest) => this.#withdraw(digest))) {

@@ -1,6 +1,6 @@
 const NONE: ReadonlySet<never> = new Set();
 
-/** Sets of values by key. A key goes with its last value. */
+/** Sets of values by key. A key is removed with its last value. */
 export class MultiMap<Key, Value> {
   readonly #sets = new Map<Key, Set<Value>>();
 

@@ -41,9 +41,8 @@ export class Instance {
     const activation = this.#activate(config, context);
     // Staging has a timeout of its own.
     if (!this.scope.owner.root.committed) return activation;
-    if (!(await within(seconds, activation))) {
-      throw new GraftError(FAULTS.ComponentFailed, `activate did not return in ${seconds} s`);
-    }
+    if (await within(seconds, activation)) return;
+    throw new GraftError(FAULTS.ComponentFailed, `activate did not return in ${seconds} s`);
   }
 
   async modify(config: unknown): Promise<void> {

@@ -35,7 +35,7 @@ export class Slot {
   readonly #queue = pLimit(1);
   #instance: Instance | undefined;
   /** Resolves when the instances before this one have stopped. */
-  #vacated: Promise<unknown> | undefined;
+  #earlierStopped: Promise<unknown> | undefined;
   #retry: NodeJS.Timeout | undefined;
 
   constructor(host: SlotHost, name?: string) {
@@ -109,12 +109,12 @@ export class Slot {
     const old = this.#instance?.scope;
     const earlyStop = old && owner.exclusive ? this.#host.parts.cutover.stopEarly([old]) : undefined;
     try {
-      if (owner.exclusive) await Promise.all([earlyStop?.stopped, this.#vacated]);
+      if (owner.exclusive) await Promise.all([earlyStop?.stopped, this.#earlierStopped]);
       if (this.#wanted) await this.#build();
     } catch (error) {
       if (earlyStop && lastGood) {
         this.config = lastGood;
-        await this.#vacated;
+        await this.#earlierStopped;
         // If this fails too, a later review tries again and reports it.
         if (this.#wanted) await this.#build().catch(ignore);
       }
@@ -157,7 +157,7 @@ export class Slot {
   }
 
   #retire({ scope }: Instance): void {
-    this.#vacated = Promise.all([this.#vacated, scope.closed]).then(() => undefined);
+    this.#earlierStopped = Promise.all([this.#earlierStopped, scope.closed]).then(() => undefined);
     this.#host.parts.cutover.switch([], [scope]);
   }
 

@@ -52,7 +52,7 @@ export function bundlesApi(parts: BundlesParts, scope: () => Scope): BundlesApi 
 }
 
 function findPackage(parts: BundlesParts, viewer: Scope, name: string, range?: string): Pick<Provider, 'import'> {
-  const listed = parts.bundles.find(viewer, BUNDLE, (provider) => provider.info.bundle.name === name);
+  const listed = parts.bundles.find(viewer, BUNDLE, ({ info }) => info.bundle.name === name);
   const system = parts.systemPackages.get(name);
   const candidates = [...listed.map((one) => one.objectFor(viewer) as BundleInfo), ...(system ? [system] : [])];
   const [best] = candidates

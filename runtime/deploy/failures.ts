@@ -5,11 +5,8 @@ import type { Owner } from './owner.ts';
 import type { Revision } from './revision.ts';
 
 export function failureOf(bundle: BundleId, owner: Owner | undefined, fault: Fault): Failure {
-  return {
-    bundle,
-    fault,
-    needs: { pids: [...(owner?.needs.pids ?? [])], services: [...(owner?.needs.services ?? [])] },
-  };
+  const { pids = [], services = [] } = owner?.needs ?? {};
+  return { bundle, fault, needs: { pids: [...pids], services: [...services] } };
 }
 
 /** The names that the message of a failure may hold. Masking leaves them alone. */
@@ -19,10 +16,8 @@ export function namesIn({ bundle, config, needs }: Failure, plan: Plan): string[
 }
 
 export function failuresOf(revision: Revision): Failure[] {
-  return revision.root.startFailures.map((failure) => ({
-    ...failureOf(revision.id, revision, failure.fault),
-    ...failure,
-  }));
+  const { id, root } = revision;
+  return root.startFailures.map((failure) => ({ ...failureOf(id, revision, failure.fault), ...failure }));
 }
 
 export function hasFailed(revision: Revision): boolean {
@@ -31,10 +26,8 @@ export function hasFailed(revision: Revision): boolean {
 
 export function failForProvider(revision: Revision, failed: Revision[]): void {
   const names = revision.providers.filter((provider) => failed.includes(provider)).map(({ identity }) => identity.name);
-  revision.root.failStart({
-    ...FAULTS.DependencyFailed,
-    message: `It needs ${names.join(' and ')}, which did not start`,
-  });
+  const message = `It needs ${names.join(' and ')}, which did not start`;
+  revision.root.failStart({ ...FAULTS.DependencyFailed, message });
 }
 
 export function timedOut({ waits, unfinished, identity }: Revision, seconds: number): Fault {

@@ -51,7 +51,7 @@ export class OutgoingRevisions {
     }
     await this.#collect(replaced.filter(({ id }) => !this.#handovers.has(id)));
     await this.#earlierRevisionsClosed(new Set(exclusive));
-    return bundles.map((bundle) => ({ ...bundle, previous: this.#handedOver(bundle.id) }));
+    return bundles.map((bundle) => this.#withHandover(bundle));
   }
 
   /**
@@ -74,7 +74,7 @@ export class OutgoingRevisions {
     notifyVisibility(kept.flatMap(({ root }) => root.family));
   }
 
-  /** Those that stopped early and that the change has not put anything in the place of. */
+  /** The revisions that stopped early and have no replacement. */
   stoppedWithoutReplacement(replaced: (id: BundleId) => boolean): Revision[] {
     return this.#stoppedEarly.filter(({ id }) => !replaced(id));
   }
@@ -87,12 +87,7 @@ export class OutgoingRevisions {
     for (const revision of stoppedEarly) revision.unload();
     await this.#earlierRevisionsClosed(new Set(stoppedEarly.map(({ id }) => id)));
     const staging = new Staging(running, new AbortController().signal);
-    const bundles = stoppedEarly.map(({ id, planned }) => ({
-      id,
-      planned,
-      tolerated: true,
-      previous: this.#handedOver(id),
-    }));
+    const bundles = stoppedEarly.map(({ id, planned }) => this.#withHandover({ id, planned, tolerated: true }));
     const began = Math.max(...stoppedEarly.map(({ since }) => since));
     await staging.start(bundles, began);
     const renewal = new OutgoingRevisions(running, this.#log);
@@ -118,10 +113,10 @@ export class OutgoingRevisions {
     await Promise.all(revisions.map(async (old) => this.#handovers.set(old.id, await old.handover())));
   }
 
-  /** A copy, so that a successor which fails cannot spoil it. */
-  #handedOver(id: BundleId): unknown {
-    const state = this.#handovers.get(id);
-    return state === undefined ? undefined : structuredClone(state);
+  /** Adds a copy of what was handed over, so that a successor which fails cannot spoil it. */
+  #withHandover(bundle: IncomingBundle): IncomingBundle {
+    const state = this.#handovers.get(bundle.id);
+    return state === undefined ? bundle : { ...bundle, previous: structuredClone(state) };
   }
 
   /** Waits for earlier revisions of these bundles that were removed or discarded, and may hold what is exclusive. */

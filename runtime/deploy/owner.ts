@@ -45,6 +45,10 @@ export class Owner implements ScopeOwner {
   /** What it has asked for: the first names and the latest, since it may make up a new one for each request. */
   readonly needs = { pids: new Set<string>(), services: new Set<string>() };
   readonly waits: ScopeOwner['waits'] = new Set();
+  readonly providers: Owner[] = [];
+  startLevel = 0;
+  exclusive = false;
+  codeId = 0;
   previous: unknown;
   uncaught = 0;
   recentFault: RecentFault | undefined;
@@ -60,22 +64,6 @@ export class Owner implements ScopeOwner {
     this.installOrder = record.installOrder;
     this.timeouts = parts.timeouts;
     this.log = parts.reporting.log.child({ bundle: identity.name, version: identity.version });
-  }
-
-  get startLevel(): number {
-    return 0;
-  }
-
-  get codeId(): number {
-    return 0;
-  }
-
-  get exclusive(): boolean {
-    return false;
-  }
-
-  get providers(): Owner[] {
-    return [];
   }
 
   get names(): string[] {

@@ -15,8 +15,8 @@ export interface RunningState {
   /** The committed plan. */
   readonly plan: Plan;
   readonly failed: { has(id: BundleId): boolean };
-  /** The bundles that the committed plan wires to this one. */
-  dependentsOf(id: BundleId): Iterable<BundleId>;
+  /** For each bundle, those that the committed plan wires to it. */
+  readonly dependents: { get(id: BundleId): Iterable<BundleId> };
   /** Whether the revision that serves is the one that `planned` asks for, wired to others that serve. */
   satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean;
 }
@@ -49,7 +49,7 @@ export function planChange(running: RunningState, request: ChangeRequest): Plann
   const keptOn = (id: BundleId): BundleId[] =>
     [...kept].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
   const unmet = asked.filter((id) => !kept.has(id));
-  const retire = [...reachable(unmet, (id) => [...running.dependentsOf(id), ...keptOn(id)])];
+  const retire = [...reachable(unmet, (id) => [...running.dependents.get(id), ...keptOn(id)])];
   const start = retire.flatMap((id) => {
     const planned = plan.bundles.get(id);
     const tolerated = mode === 'tolerant' || (running.failed.has(id) && !edited.has(id));

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { BundleId } from '../protocol/index.ts';
 import type { Redactor } from '../redaction/redactor.ts';
 
-/** Hears what metrics count. */
+/** Is told of everything that metrics count. */
 export interface HostObserver {
   responded(bundle: BundleId, status: number, seconds: number): void;
   swapped(bundle: BundleId, result: 'committed' | 'failed', seconds: number): void;

@@ -1,7 +1,8 @@
 import type { Activator, BundleContext } from '../api/context.ts';
+import type { ArtifactStore } from '../artifacts/store.ts';
 import { within } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Artifacts, LoadedCode, LoadRequest, Provider, StoredArtifact, SystemPackage } from '../loader/types.ts';
+import type { LoadedCode, LoadRequest, Provider, StoredArtifact, SystemPackage } from '../loader/types.ts';
 import { type BundleId, type BundleReport, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import type { LeakWatch } from './leaks.ts';
@@ -9,7 +10,7 @@ import { type BundleRecord, followsFromStop, Owner, type OwnerParts } from './ow
 import type { Runner } from './runner.ts';
 
 export interface RevisionParts extends OwnerParts {
-  artifacts: Pick<Artifacts, 'open'>;
+  artifacts: Pick<ArtifactStore, 'open'>;
   systemPackages: ReadonlyMap<string, SystemPackage>;
   runnerFor(planned: PlannedBundle): Runner;
   createContext(scope: Scope): BundleContext;
@@ -20,7 +21,7 @@ export interface RevisionParts extends OwnerParts {
 
 /** One loading of a bundle's artifact, with its wiring. */
 export class Revision extends Owner {
-  planned: PlannedBundle;
+  declare readonly providers: Revision[];
   state: 'Active' | 'Library' | 'Stopped' = 'Stopped';
   noStart: BundleReport['noStart'];
   /** Whether a bundle has imported it through `context.bundles`. */
@@ -31,7 +32,7 @@ export class Revision extends Owner {
   readonly unloaded: Promise<void>;
   readonly artifact: StoredArtifact;
   readonly #parts: RevisionParts;
-  #providers: Revision[] = [];
+  #planned!: PlannedBundle;
   #step: 'its import' | 'start' | undefined;
   #code: LoadedCode | undefined;
   #retained: (() => boolean) | undefined;
@@ -53,20 +54,15 @@ export class Revision extends Owner {
     void this.root.closed.then(() => this.#release());
   }
 
-  override get startLevel(): number {
-    return this.planned.startLevel;
+  get planned(): PlannedBundle {
+    return this.#planned;
   }
 
-  override get codeId(): number {
-    return this.#code?.id ?? 0;
-  }
-
-  override get exclusive(): boolean {
-    return this.planned.updateStrategy === 'Recreate';
-  }
-
-  override get providers(): Revision[] {
-    return this.#providers;
+  /** A later plan may change the start level and the update strategy of a revision that stays. */
+  set planned(planned: PlannedBundle) {
+    this.#planned = planned;
+    this.startLevel = planned.startLevel;
+    this.exclusive = planned.updateStrategy === 'Recreate';
   }
 
   /** What its start has yet to finish, for a timeout to name. */
@@ -93,6 +89,7 @@ export class Revision extends Owner {
     };
     const runner = this.#parts.runnerFor(this.planned);
     const code = (this.#code = runner.load({ artifact: this.artifact, wires, owner }, this));
+    this.codeId = code.id;
     this.#showToTrackers = this.#parts.listBundle(this.root, (subpath) => {
       if (!this.imported && this.noStart) this.reportChanged();
       this.imported = true;
@@ -140,6 +137,7 @@ export class Revision extends Owner {
   unload(): void {
     this.#retained ??= this.#code?.unload();
     this.#code = this.#running = this.#showToTrackers = undefined;
+    this.codeId = 0;
   }
 
   async #activate(activator: Activator): Promise<void> {
@@ -154,7 +152,7 @@ export class Revision extends Owner {
   #wireTo(provider: Revision | undefined): Provider | undefined {
     if (!provider || !provider.#code) return undefined;
     provider.#holders += 1;
-    this.#providers.push(provider);
+    this.providers.push(provider);
     return provider.#code;
   }
 
@@ -162,7 +160,7 @@ export class Revision extends Owner {
     if (--this.#holders > 0) return;
     this.unload();
     if (this.#retained) this.#parts.leaks.watch(this.id, this.identity, this.#retained);
-    for (const provider of this.#providers.splice(0)) provider.#release();
+    for (const provider of this.providers.splice(0)) provider.#release();
     this.#markUnloaded();
   }
 }
@@ -171,8 +169,6 @@ export class Revision extends Owner {
 function startLookalike(exports: object): string | undefined {
   const main = Object(Reflect.get(exports, 'default')) as object;
   const named = Object.keys(exports).find((name) => /^(start|activate)$/i.test(name));
-  return (
-    named ??
-    (typeof main === 'function' || 'start' in main || 'Start' in main || 'fetch' in main ? 'default' : undefined)
-  );
+  const callable = typeof main === 'function' || ['start', 'Start', 'fetch'].some((name) => name in main);
+  return named ?? (callable ? 'default' : undefined);
 }

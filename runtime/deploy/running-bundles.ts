@@ -16,9 +16,9 @@ export class RunningBundles implements RunningState {
   readonly failed = new Map<BundleId, Failure>();
   /** Every revision whose code is loaded: staged, serving or draining. */
   readonly loaded = new Set<Revision>();
+  readonly dependents = new MultiMap<BundleId, BundleId>();
   readonly #parts: RevisionParts;
   readonly #records = new Map<BundleId, BundleRecord>();
-  readonly #dependents = new MultiMap<BundleId, BundleId>();
   #installs = 0;
 
   constructor(cutover: Cutover, parts: RevisionParts) {
@@ -29,13 +29,9 @@ export class RunningBundles implements RunningState {
     cutover.switch([this.application.root], []);
   }
 
-  dependentsOf(id: BundleId): Iterable<BundleId> {
-    return this.#dependents.get(id);
-  }
-
   /** `ids`, and all that the committed plan wires to them. */
   withDependents(ids: Iterable<BundleId>): Set<BundleId> {
-    return reachable(ids, (id) => this.#dependents.get(id));
+    return reachable(ids, (id) => this.dependents.get(id));
   }
 
   satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean {
@@ -70,8 +66,8 @@ export class RunningBundles implements RunningState {
   adopt(plan: Plan, changed: Iterable<BundleId>): void {
     for (const id of changed) {
       const planned = plan.bundles.get(id);
-      for (const target of Object.values(this.plan.bundles.get(id)?.wires ?? {})) this.#dependents.delete(target, id);
-      for (const target of Object.values(planned?.wires ?? {})) this.#dependents.add(target, id);
+      for (const target of Object.values(this.plan.bundles.get(id)?.wires ?? {})) this.dependents.delete(target, id);
+      for (const target of Object.values(planned?.wires ?? {})) this.dependents.add(target, id);
       const revision = this.serving.get(id);
       if (revision && planned && sameRevision(revision.planned, planned)) revision.planned = planned;
       if (planned) continue;

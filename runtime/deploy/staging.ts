@@ -14,7 +14,7 @@ const BATCH = 8;
 /** How long revisions that may fail get to wait for a service, once nothing else is starting that could bring it. */
 const SERVICE_WAIT_SECONDS = 5;
 
-/** New revisions, started out of sight. */
+/** Starts new revisions, which live code does not see until the commit. */
 export class Staging {
   readonly revisions = new Map<BundleId, Revision>();
   /** Why those that were dropped could not go in. */
@@ -37,7 +37,7 @@ export class Staging {
     this.#blocksPlan = blocksPlan;
   }
 
-  /** Whether a failure was found that the change cannot bear. */
+  /** Whether a failure was found that fails the whole change. */
   get hasFatalFailure(): boolean {
     return this.#hasFatalFailure;
   }
@@ -67,12 +67,8 @@ export class Staging {
       Object.values(planned.wires).flatMap((id) => this.#bundles.get(id) ?? []);
     await this.#each(inWaves(bundles, () => 0, wiredTo).flat(), (bundle) => this.#load(bundle, since));
 
-    const waves = inWaves(
-      [...this.revisions.values()],
-      (revision) => revision.startLevel,
-      (revision) => revision.providers,
-    );
-    for (const wave of waves) {
+    const level = (revision: Revision): number => revision.startLevel;
+    for (const wave of inWaves([...this.revisions.values()], level, ({ providers }) => providers)) {
       if (this.#hasFatalFailure) return;
       await this.#each(wave, (revision) =>
         this.#step(revision, () => revision.start().then(() => revision.root.settle())),
@@ -105,12 +101,14 @@ export class Staging {
       if (!hasFailed(revision)) failForProvider(revision, dropped);
       this.#dropped.set(revision.id, failuresOf(revision));
     }
-    this.#discard(dropped);
+    this.discard(dropped);
     return dropped.map(({ id }) => id);
   }
 
-  discard(): void {
-    this.#discard([...this.revisions.values()]);
+  discard(revisions = [...this.revisions.values()]): void {
+    for (const revision of revisions) this.#forget(revision);
+    const scopes = revisions.flatMap(({ root }) => root.family);
+    if (scopes.length > 0) this.#running.cutover.switch([], scopes);
   }
 
   /** Discards the revisions and forgets their failures, so that `start` can be called again. */
@@ -147,7 +145,7 @@ export class Staging {
     } catch (error) {
       this.#dropped.set(id, [failureOf(id, revision, toFault(error, FAULTS.ImportFailed))]);
       this.#hasFatalFailure ||= !tolerated;
-      if (revision) this.#discard([revision]);
+      if (revision) this.discard([revision]);
     }
   }
 
@@ -203,12 +201,6 @@ export class Staging {
   async #until(reached: () => boolean): Promise<void> {
     this.#signal.throwIfAborted();
     while (!reached()) await abortable(new Promise<void>((resolve) => (this.#wake = resolve)), this.#signal);
-  }
-
-  #discard(revisions: Revision[]): void {
-    for (const revision of revisions) this.#forget(revision);
-    const scopes = revisions.flatMap(({ root }) => root.family);
-    if (scopes.length > 0) this.#running.cutover.switch([], scopes);
   }
 
   #forget(revision: Revision): void {

@@ -69,7 +69,7 @@ export class Transaction {
   /** Running bundles hear of new config last, so that a change which fails sooner calls nobody. */
   async #stage(config: ConfigProposal): Promise<Failure[]> {
     const atomic = this.#change.mode === 'atomic';
-    const invalid = atomic ? await this.#step(config.validate()) : [];
+    const invalid = atomic ? await abortable(config.validate(), this.#signal) : [];
     if (invalid.length > 0) return invalid.map((rejection) => this.#failureOf(rejection));
 
     await this.#start();
@@ -79,18 +79,14 @@ export class Transaction {
     const failures = this.#dropFailedAndConflicting();
     if (failures.length > 0) return failures;
 
-    const rejected = await this.#step(config.deliver());
+    const rejected = await abortable(config.deliver(), this.#signal);
     if (atomic && rejected.length > 0) return rejected.map((rejection) => this.#failureOf(rejection));
     await this.#staging.settle();
     return [];
   }
 
   async #start(): Promise<void> {
-    await this.#staging.start(await this.#step(this.#outgoing.prepare(this.#bundles)), this.#began);
-  }
-
-  #step<Value>(step: Promise<Value>): Promise<Value> {
-    return abortable(step, this.#signal);
+    await this.#staging.start(await abortable(this.#outgoing.prepare(this.#bundles), this.#signal), this.#began);
   }
 
   /** Drops the staged revisions that may fail and did. @returns the failures of the others. */

@@ -26,7 +26,10 @@ interface Health {
 /** Runs the checks of live bundles, now and then and on request. */
 export class HealthChecks {
   readonly #owners = new Map<ScopeOwner, Health>();
-  readonly #timer = setInterval(() => this.#runAll(), PERIOD_SECONDS * 1000).unref();
+  readonly #timer = setInterval(
+    () => this.#owners.forEach((_, it) => void this.run(it)),
+    PERIOD_SECONDS * 1000,
+  ).unref();
 
   add(scope: Scope, check: HealthCheck): Registration {
     expectFunction(check, 'A health check');
@@ -60,10 +63,6 @@ export class HealthChecks {
 
   close(): void {
     clearInterval(this.#timer);
-  }
-
-  #runAll(): void {
-    for (const owner of this.#owners.keys()) void this.run(owner);
   }
 }
 

@@ -38,18 +38,8 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
   const cutover = new Cutover({ router, services, timeouts, epochs });
   const directory = new ComponentDirectory();
   const contextFor: ContextParts['createContext'] = (scope) => createContext(api, scope);
-  const api = {
-    services,
-    config,
-    events,
-    health,
-    router,
-    cutover,
-    directory,
-    bundles,
-    systemPackages,
-    createContext: contextFor,
-  };
+  const components = { services, config, cutover, directory, createContext: contextFor };
+  const api: ContextParts = { ...components, events, health, router, bundles, systemPackages };
 
   const leaks = new LeakWatch(reporting);
   const running = new RunningBundles(cutover, {

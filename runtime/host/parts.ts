@@ -1,13 +1,12 @@
-import type { DestinationStream } from 'pino';
+import { destination, type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino';
 import { openArtifacts } from '../artifacts/store.ts';
 import { type ExtraPackages, systemPackages } from '../loader/system.ts';
 import { Redactor } from '../redaction/redactor.ts';
 import { createHost } from './host.ts';
-import { createLogger } from './logger.ts';
 import { Metrics } from './metrics.ts';
 import type { Host, HostOptions } from './types.ts';
 
-/** A host and its surroundings, in a pod or outside one. */
+/** A host with its log, artifacts and metrics, in a pod or outside one. */
 export interface HostParts extends Omit<HostOptions, 'observer'> {
   host: Host;
   metrics: Metrics;
@@ -27,4 +26,13 @@ export function createHostParts({ directory, packages, logLevel, logStream }: Ho
   const metrics = new Metrics();
   const parts = { systemPackages: systemPackages(packages), artifacts: openArtifacts(directory), log, redactor };
   return { ...parts, metrics, host: createHost({ ...parts, observer: metrics.observer }) };
+}
+
+/** JSON lines with secret values masked. Standard output is written at once, so that a crash loses no line. */
+function createLogger(level: string, redactor: Redactor, output?: DestinationStream): Logger {
+  const stream = output ?? destination({ sync: true });
+  return pino(
+    { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
+    { write: (line) => stream.write(redactor.mask(line)) },
+  );
 }

@@ -94,17 +94,15 @@ function describe(sources: ReportSources, revision: Revision): Partial<BundleRep
 
 /** Its own, or what went wrong as its predecessor left. */
 function latestError({ recentFault, record, since }: Revision): Fault | undefined {
-  const inherited =
-    record.recentFault && record.recentFault.at >= (recentFault?.at ?? since) ? record.recentFault : undefined;
-  return (inherited ?? recentFault)?.fault;
+  const inherited = record.recentFault;
+  return (inherited && inherited.at >= (recentFault?.at ?? since) ? inherited : recentFault)?.fault;
 }
 
 function maskJson(value: Json, redactor: Redactor): Json {
   if (Array.isArray(value)) return value.map((item) => maskJson(item, redactor));
   if (typeof value === 'object' && value !== null) {
-    return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [redactor.maskKey(key, []), maskJson(item, redactor)]),
-    );
+    const entries = Object.entries(value).map(([key, item]) => [redactor.maskKey(key, []), maskJson(item, redactor)]);
+    return Object.fromEntries(entries);
   }
   const masked = redactor.mask(String(value));
   return masked === String(value) ? value : masked;

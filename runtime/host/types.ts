@@ -1,13 +1,14 @@
 import type { BundleContext } from '../api/context.ts';
+import type { ArtifactStore } from '../artifacts/store.ts';
 import type { Reporting } from '../deploy/reporting.ts';
 import type { Runner } from '../deploy/runner.ts';
 import type { Router } from '../http/types.ts';
-import type { Artifacts, SystemPackage } from '../loader/types.ts';
+import type { SystemPackage } from '../loader/types.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
 import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
 
 export interface HostOptions extends Omit<Reporting, 'changed'> {
-  artifacts: Artifacts;
+  artifacts: ArtifactStore;
   systemPackages: ReadonlyMap<string, SystemPackage>;
   /** Chooses where a revision's code runs. Without an answer, it runs in this process. */
   runnerFor?(planned: PlannedBundle): Runner | undefined;
@@ -27,13 +28,13 @@ export interface Host {
   apply(plan: Plan, options: ApplyOptions, signal?: AbortSignal): Promise<Outcome>;
   /** Undefined for a bundle that is not in the plan. */
   report(bundle: BundleId): BundleReport | undefined;
-  /** Hears whose reports may have changed. Those of a commit are heard before `apply` resolves. */
+  /** Says whose reports may have changed. For a commit, it does so before `apply` resolves. */
   onReport(listener: (bundles: BundleId[]) => void): () => void;
   /** Runs these bundles' health checks now. */
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>>;
   /** The artifacts of all revisions that are staged, serving or draining. */
   digestsInUse(): Set<Digest>;
-  /** From now on follows every request, so that an error with no bundle on its stack is attributed to the one that served. */
+  /** Traces every request from now on, so that an error with no bundle on its stack can still be attributed. */
   traceRequests(): void;
   /** Drains and stops every bundle, dependents first. */
   close(): Promise<void>;

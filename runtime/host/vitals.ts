@@ -46,13 +46,11 @@ function counters({ root, uncaught }: Revision): Pick<Vitals, 'requests' | 'erro
   };
 }
 
-function history(owner: Revision, health: ReportSources['health']): Pick<Baseline, 'errorRate' | 'troubled'> {
-  const traffic = owner.root.family.flatMap((scope) => scope.http?.traffic ?? []);
+function history(revision: Revision, health: ReportSources['health']): Pick<Baseline, 'errorRate' | 'troubled'> {
+  const traffic = revision.root.family.flatMap((scope) => scope.http?.traffic ?? []);
   const requests = traffic.reduce((sum, each) => sum + each.requests, 0);
   const errors = traffic.reduce((sum, each) => sum + each.requests * each.recentErrorRate(), 0);
-  const troubledAt = Math.max(owner.recentFault?.at ?? -Infinity, health.of(owner).failedAt ?? -Infinity);
-  return {
-    errorRate: requests > 0 ? errors / requests : 0,
-    troubled: performance.now() - troubledAt < RECENT_MILLISECONDS,
-  };
+  const failedAt = Math.max(revision.recentFault?.at ?? -Infinity, health.of(revision).failedAt ?? -Infinity);
+  const troubled = performance.now() - failedAt < RECENT_MILLISECONDS;
+  return { errorRate: requests > 0 ? errors / requests : 0, troubled };
 }

@@ -5,7 +5,7 @@ import { performance } from 'node:perf_hooks';
 import type { BundleId } from '../protocol/index.ts';
 import type { TableEntry, Fallback, Filter, Route, RouteGroupState } from './entry.ts';
 import { cutResponse, sendStatus, statusOf } from './responses.ts';
-import type { Trace, Tracer } from './types.ts';
+import type { RequestContext, Trace } from './request-context.ts';
 
 /** Nginx's status for a request whose client left before the answer. */
 const CLIENT_LEFT = 499;
@@ -29,7 +29,7 @@ export class Exchange implements Fallback {
   /** Its place in the open requests, or -1 once it is over. */
   #slot: number;
   #filtersRun = 0;
-  /** Who has the request now, and so answers for its status. */
+  /** Who has the request now, and so is responsible for its status. */
   #holder: RouteGroupState | undefined;
   #broken = false;
   #trace: Trace | undefined;
@@ -58,7 +58,7 @@ export class Exchange implements Fallback {
     return this.request.socket;
   }
 
-  proceedTraced(tracer: Tracer, pinned = true): void {
+  proceedTraced(tracer: RequestContext, pinned = true): void {
     this.#trace = { response: pinned ? this.response : undefined, codeId: 0, epoch: undefined };
     tracer.follow(this.#trace, () => this.proceed());
   }

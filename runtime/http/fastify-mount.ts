@@ -5,8 +5,7 @@ import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, Fastif
 import type { Logger } from 'pino';
 import type { HttpFastifyOptions } from '../api/http.ts';
 import type { Mount } from './entry.ts';
-import { fastifyWithLazyCompilers } from './lazy-compilers.ts';
-import { deferNotFoundRoutes } from './lazy-not-found.ts';
+import { deferNotFoundRoutes, fastifyWithLazyCompilers } from './fastify-internals.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
 

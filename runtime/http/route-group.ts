@@ -45,8 +45,8 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
   readonly api: HttpApi = {
     fastify: (prefix: string, plugin: Plugin, options?: HttpFastifyOptions) => {
       expectThat(Boolean(plugin), 'fastify needs a plugin after the prefix');
-      const strays = Object.keys(options ?? {}).filter((name) => !FASTIFY_OPTIONS.includes(name));
-      expectThat(strays.length === 0, `fastify has no option ${strays[0]}. It takes ${FASTIFY_OPTIONS.join(', ')}`);
+      const unknown = Object.keys(options ?? {}).filter((name) => !FASTIFY_OPTIONS.includes(name));
+      expectThat(unknown.length === 0, `fastify has no option ${unknown[0]}. It takes ${FASTIFY_OPTIONS.join(', ')}`);
       const pluginTimeout = this.#live ? UNATTENDED_MS : 0;
       return this.#route(prefix, (at) => fastifyMount(at, plugin, this.owner.log, { ...options, pluginTimeout }));
     },
@@ -119,8 +119,8 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
   #route(given: string, mountAt: (prefix: string) => Mount): Registration {
     const prefix = parsePrefix(given);
     if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
-    const rival = this.#live ? this.#table.at(prefix)?.group : undefined;
-    if (rival && rival !== this) throw prefixTaken(prefix, rival.owner);
+    const holder = this.#live ? this.#table.at(prefix)?.group : undefined;
+    if (holder && holder !== this) throw prefixTaken(prefix, holder.owner);
     const route = new Route(this, prefix, mountAt(prefix));
     if (route.mount.ready) route.starting = this.#start(route);
     return this.#register(route);

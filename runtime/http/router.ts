@@ -6,19 +6,20 @@ import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
 import { originForm, pathOf } from './paths.ts';
+import type { RequestContext } from './request-context.ts';
 import { sendStatus } from './responses.ts';
 import { prefixTaken, RouteGroup } from './route-group.ts';
 import { RouteTable } from './table.ts';
-import type { HttpRoutes, Router, Tracer } from './types.ts';
+import type { HttpRoutes, Router } from './types.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
 
 export interface RouterOptions {
-  tracer?: Tracer;
+  tracer?: RequestContext;
   responded?: OpenRequests['responded'];
 }
 
 /** What a request must wait for before it is routed again. */
-function obstacle(route: Route | undefined, filters: readonly Filter[]): Promise<void> | undefined {
+function blockerOf(route: Route | undefined, filters: readonly Filter[]): Promise<void> | undefined {
   for (const filter of filters) if (filter.group.held) return filter.group.held;
   return route?.group.held ?? route?.starting;
 }
@@ -38,7 +39,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     if (!route && filters.length === 0) return next ? next() : sendStatus(response, 404);
     // A response that has closed already would never be seen to end.
     if (response.destroyed) return;
-    const wait = obstacle(route, filters);
+    const wait = blockerOf(route, filters);
     if (wait) return void wait.then(() => request.socket.destroyed || handle(request, response, next));
     const exchange = new Exchange(openRequests, request, response, route, filters, next);
     if (tracer?.wanted) exchange.proceedTraced(tracer);
@@ -54,7 +55,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     if (!route || !(route.starting || route.group.held || route.mount.upgrade)) return false;
     // Node's server no longer listens for this connection's errors.
     socket.on('error', ignore);
-    const wait = obstacle(route, filters);
+    const wait = blockerOf(route, filters);
     if (wait) {
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
@@ -67,7 +68,7 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     const moving = new Set<unknown>([...incoming, ...outgoing]);
     const claimed = new Map<string, RouteGroup>();
     const faults = new Map<HttpRoutes, Fault>();
-    const rivalAt = (prefix: string): Route['group'] | undefined => {
+    const holderOf = (prefix: string): Route['group'] | undefined => {
       const current = table.at(prefix)?.group;
       return current && !moving.has(current) ? current : claimed.get(prefix);
     };
@@ -78,8 +79,8 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
       }
     }
     for (const group of incoming) {
-      const taken = group.prefixes.find((prefix) => (rivalAt(prefix) ?? group) !== group);
-      if (taken) faults.set(group, prefixTaken(taken, rivalAt(taken)!.owner).fault);
+      const taken = group.prefixes.find((prefix) => (holderOf(prefix) ?? group) !== group);
+      if (taken) faults.set(group, prefixTaken(taken, holderOf(taken)!.owner).fault);
       else for (const prefix of group.prefixes) claimed.set(prefix, group);
     }
     return faults;

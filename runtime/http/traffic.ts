@@ -1,9 +1,7 @@
-import type { Traffic } from './types.ts';
-
 const PERIOD_MS = 30_000;
 
 /** Counts responses. The recent rate comes from the period under way and the one before it, so it needs no timer. */
-export class TrafficCounter implements Traffic {
+export class TrafficCounter {
   requests = 0;
   errors = 0;
   #periodEnd = 0;
@@ -17,6 +15,7 @@ export class TrafficCounter implements Traffic {
     if (failed) this.errors++;
   }
 
+  /** The share of 5xx responses in about the last minute. */
   recentErrorRate(now = performance.now()): number {
     if (now >= this.#periodEnd) this.#advance(now);
     const requests = this.requests - this.#atPreviousStart.requests;

@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { HttpApi } from '../api/http.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
+import type { TrafficCounter } from './traffic.ts';
 
 export interface HttpOwner {
   id: BundleId;
@@ -20,19 +21,11 @@ export interface HttpOwner {
   reportUncaught(error: unknown, doing: string): void;
 }
 
-/** The requests that one revision answered. */
-export interface Traffic {
-  readonly requests: number;
-  readonly errors: number;
-  /** The share of 5xx responses in about the last minute. */
-  recentErrorRate(): number;
-}
-
 /** One revision's routes and filters. They take no request before the commit; later ones go live when ready. */
 export interface HttpRoutes {
   readonly api: HttpApi;
   readonly prefixes: string[];
-  readonly traffic: Traffic;
+  readonly traffic: TrafficCounter;
   /** Whether `ready` would resolve at once. */
   readonly settled: boolean;
   /** Waits until all that was registered so far can serve. Rejects with a plugin's own error. */
@@ -41,22 +34,6 @@ export interface HttpRoutes {
   drain(deadline: AbortSignal): Promise<void>;
   /** Closes its Fastify instances. */
   close(): Promise<void>;
-}
-
-/** What code can learn of the request that it works for. Timers and sockets inherit it, and may outlive the request. */
-export interface Trace {
-  /** Gone once it has ended, since it leads to the code that served it. */
-  response: ServerResponse | undefined;
-  /** The `codeId` of the bundle that had the request last, or 0 for none. */
-  codeId: number;
-  /** The epoch whose services it keeps to, once it has used one. */
-  epoch: number | undefined;
-}
-
-export interface Tracer {
-  /** Whether to follow a request that comes now. */
-  readonly wanted: boolean;
-  follow(trace: Trace, action: () => void): void;
 }
 
 export interface Router {

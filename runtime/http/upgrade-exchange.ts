@@ -1,7 +1,7 @@
 import type { Route, RouteGroupState } from './entry.ts';
 import { Exchange } from './exchange.ts';
+import type { RequestContext } from './request-context.ts';
 import { cutSocket } from './responses.ts';
-import type { Tracer } from './types.ts';
 
 /** A request to switch protocols. It passes the filters like any other, and lasts as long as its connection. */
 export class UpgradeExchange extends Exchange {
@@ -9,7 +9,7 @@ export class UpgradeExchange extends Exchange {
   /** How much the connection had carried when the route took it. */
   #writtenBefore: number | undefined;
 
-  start(head: Buffer, tracer: Tracer | undefined): void {
+  start(head: Buffer, tracer: RequestContext | undefined): void {
     this.#head = head;
     this.response.shouldKeepAlive = false;
     this.response.assignSocket(this.socket);

@@ -9,18 +9,6 @@ export interface StoredArtifact {
   directory: string;
 }
 
-export interface Artifacts {
-  has(digest: Digest): boolean;
-  /** Verifies the archive against the digest, and unpacks it. */
-  add(digest: Digest, archive: Buffer): Promise<void>;
-  /** Throws when it is not there. */
-  open(digest: Digest): StoredArtifact;
-  /** The archive as it was added. */
-  read(digest: Digest): Promise<Buffer | undefined>;
-  /** Deletes all others. They cease to count at once, and it resolves when their files are gone too. */
-  retain(digests: ReadonlySet<Digest>): Promise<void>;
-}
-
 /** What a wire leads to: another bundle's code, or a package of the host process. */
 export interface Provider {
   /** `subpath` is `.` or `./x`, as in an `exports` map. Resolves to the module's namespace. */

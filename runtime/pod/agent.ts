@@ -1,40 +1,40 @@
 import { randomUUID } from 'node:crypto';
-import type { Agent, AgentListener } from '../control/types.ts';
 import type { HostParts } from '../host/parts.ts';
-import type { ApplyOptions, BundleId, BundleReport, Calls, Crash, Digest } from '../protocol/index.ts';
-import type { Plan, PodReport, Vitals } from '../protocol/index.ts';
-import { digestsOf, ArtifactCache } from './artifact-cache.ts';
+import type { ApplyOptions, BundleId, Calls, Crash, Digest, Plan, PodReport } from '../protocol/index.ts';
+import { ArtifactCache, digestsOf } from './artifact-cache.ts';
 import type { Saved, SavedPlan } from './saved-plan.ts';
 
 /** How long a pod that came back from its disk gives the operator to bring it up to date, before it turns ready. */
 const CATCH_UP_MS = 3000;
 
+export interface AgentListener {
+  /** These bundles' reports, and the pod's own fields, may have changed. */
+  changed(bundles: BundleId[]): void;
+  dropped(artifacts: Digest[]): void;
+}
+
 /** Runs the operator's plans in the host, and keeps what a restart needs. */
-export class PodAgent implements Agent {
-  readonly #parts: HostParts;
+export class PodAgent {
+  readonly parts: HostParts;
+  readonly cache: ArtifactCache;
+  readonly status: Omit<PodReport, 'bundles'>;
   readonly #saved: SavedPlan;
-  readonly #cache: ArtifactCache;
-  readonly #watched: () => Promise<unknown> | undefined;
+  readonly #watched: () => unknown;
   readonly #listeners = new Set<AgentListener>();
   readonly #applying = new Set<{ plan: Plan }>();
-  readonly #status: Omit<PodReport, 'bundles'>;
   #restoring: Promise<unknown> | undefined;
   #catchUpEnd = Infinity;
   #ready = false;
 
-  constructor(
-    parts: HostParts,
-    saved: SavedPlan,
-    crash: Crash | undefined,
-    watched: () => Promise<unknown> | undefined,
-  ) {
+  /** What `watched` returns settles once the watchdog is watching. */
+  constructor(parts: HostParts, saved: SavedPlan, crash: Crash | undefined, watched: () => unknown) {
     const { host, artifacts, log } = parts;
     const versions = Array.from(parts.systemPackages, ([name, { version }]) => [name, version] as const);
-    this.#parts = parts;
+    this.parts = parts;
     this.#saved = saved;
     this.#watched = watched;
-    this.#status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
-    this.#cache = new ArtifactCache({
+    this.status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
+    this.cache = new ArtifactCache({
       artifacts,
       log,
       planned: () => digestsOf(host.plan),
@@ -51,18 +51,18 @@ export class PodAgent implements Agent {
 
   /** Those that are being applied, then the one that runs. */
   plans(): Plan[] {
-    return [...Array.from(this.#applying, ({ plan }) => plan), this.#parts.host.plan];
+    return [...Array.from(this.#applying, ({ plan }) => plan), this.parts.host.plan];
   }
 
   /** Comes back on a saved plan. What the operator asks for meanwhile waits its turn. */
   async restore({ plan, options }: Saved): Promise<void> {
-    const { host, log } = this.#parts;
+    const { host, log } = this.parts;
     this.#restoring = this.#during(plan, async () => {
-      if ((await this.#cache.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
+      if ((await this.cache.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
       // The plan may be what hung the last process.
       await this.#watched();
       if ((await host.apply(plan, { ...options, mode: 'tolerant' })).result !== 'committed') return;
-      this.#status.running = 'stable';
+      this.status.running = 'stable';
       this.#catchUpEnd = performance.now() + CATCH_UP_MS;
       this.#changed([]);
       log.info({ bundles: plan.bundles.size }, 'Came back on the saved plan');
@@ -73,47 +73,19 @@ export class PodAgent implements Agent {
   apply(plan: Plan, options: ApplyOptions, trial: boolean, signal: AbortSignal): Promise<Calls['apply']['reply']> {
     return this.#during(plan, async () => {
       await this.#restoring;
-      const digests = await this.#cache.missingFrom(plan);
+      const digests = await this.cache.missingFrom(plan);
       if (digests.length > 0) return { result: 'missing', digests };
       // A trial may kill the process, whose successor must find the plan before it, and the watchdog's note.
       if (trial) await Promise.all([this.#saved.flush(), this.#watched()]);
       if (signal.aborted) return { result: 'aborted' };
-      const outcome = await this.#parts.host.apply(plan, options, signal);
+      const outcome = await this.parts.host.apply(plan, options, signal);
       if (outcome.result !== 'committed') return outcome;
       if (!trial) this.#saved.save({ plan, options });
-      this.#status.running = trial ? 'trial' : 'stable';
+      this.status.running = trial ? 'trial' : 'stable';
       this.#ready = true;
       this.#changed([]);
       return outcome;
     });
-  }
-
-  status(): Omit<PodReport, 'bundles'> {
-    return this.#status;
-  }
-
-  bundles(): BundleId[] {
-    return [...this.#parts.host.plan.bundles.keys()];
-  }
-
-  report(bundle: BundleId): BundleReport | undefined {
-    return this.#parts.host.report(bundle);
-  }
-
-  artifacts(): Digest[] {
-    return this.#cache.list();
-  }
-
-  receive(digest: Digest, archive: Buffer): void {
-    this.#cache.add(digest, archive);
-  }
-
-  vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>> {
-    return this.#parts.host.vitals(bundles);
-  }
-
-  archive(digest: Digest): Promise<Buffer | undefined> {
-    return this.#parts.artifacts.read(digest);
   }
 
   listen(listener: AgentListener): () => void {
@@ -123,7 +95,7 @@ export class PodAgent implements Agent {
 
   /** Leaves the disk as the next process should find it. */
   async close(): Promise<void> {
-    await Promise.all([this.#cache.close(), this.#saved.flush()]);
+    await Promise.all([this.cache.close(), this.#saved.flush()]);
   }
 
   #changed(bundles: BundleId[]): void {
@@ -138,7 +110,7 @@ export class PodAgent implements Agent {
       return await work();
     } finally {
       this.#applying.delete(claim);
-      this.#cache.tidySoon();
+      this.cache.tidySoon();
     }
   }
 }

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
+import type { ArtifactStore } from '../artifacts/store.ts';
 import { ignore } from '../base/async.ts';
-import type { Artifacts } from '../loader/types.ts';
 import type { Digest, Plan } from '../protocol/index.ts';
 
 const TIDY_MS = 1000;
@@ -14,7 +14,7 @@ export function digestsOf(plan: Plan | undefined): Digest[] {
 }
 
 export interface ArtifactCacheOptions {
-  artifacts: Artifacts;
+  artifacts: ArtifactStore;
   /** What the current plan needs. */
   planned(): Digest[];
   /** What is needed besides, for now. */
@@ -47,6 +47,7 @@ export class ArtifactCache {
     return digests;
   }
 
+  /** Takes an artifact in. If it cannot be stored, `missingFrom` rejects for a plan that needs it. */
   add(digest: Digest, archive: Buffer): void {
     this.#arrivals.set(digest, performance.now());
     this.#known.add(digest);

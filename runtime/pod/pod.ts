@@ -1,10 +1,10 @@
 import { mkdirSync } from 'node:fs';
 import { url as debuggerUrl } from 'node:inspector';
 import type { Server } from 'node:net';
-import { createControlServer } from '../control/server.ts';
 import type { HostParts } from '../host/parts.ts';
 import { type Plan, withDelta } from '../protocol/index.ts';
 import { PodAgent } from './agent.ts';
+import { createControlServer } from './control-server.ts';
 import { CrashNote, type Note, UNEXPLAINED } from './crash-note.ts';
 import { createAdminServer, createInspectServer } from './endpoints.ts';
 import { listen } from './listen.ts';
@@ -50,12 +50,8 @@ export class Pod {
     const previous = this.#note.previous;
     const control = createControlServer(this.#agent, directories.tls, parts.log);
     const saved = await this.#saved.load();
-    const admin = await this.#listen(
-      createAdminServer(parts, () => this.#whyNotReady()),
-      'admin',
-      ports.admin,
-      bindAddress,
-    );
+    const probes = createAdminServer(parts, () => this.#whyNotReady());
+    const admin = await this.#listen(probes, 'admin', ports.admin, bindAddress);
     const inspect = await this.#listen(createInspectServer(parts), 'inspect', ports.inspect, '127.0.0.1');
     const opened = { admin, inspect, control: await this.#listen(control, 'control', ports.control, bindAddress) };
 

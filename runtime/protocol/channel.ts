@@ -55,10 +55,10 @@ export class Channel<In, Out> {
   }
 
   /** Closes, after a last message for the peer if one is given. */
-  close(reason: Error, farewell?: Out): void {
+  close(reason: Error, lastMessage?: Out): void {
     if (!this.#open) return;
-    if (farewell) {
-      this.send(farewell);
+    if (lastMessage) {
+      this.send(lastMessage);
       this.#socket.end();
       setTimeout(() => this.#socket.destroy(), HEARTBEAT_MS).unref();
     } else this.#socket.destroy();

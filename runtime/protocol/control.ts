@@ -41,7 +41,7 @@ export type Call = { [Type in keyof Calls]: { type: Type; id: number } & Calls[T
 
 export type OperatorMessage =
   | { type: 'hello'; versions: readonly number[]; epoch: number }
-  /** The archive is the frame's body. It is kept for the next `apply`, which reports any trouble with it. */
+  /** The archive is the frame's body. It is kept for the next `apply`, which reports any problem with it. */
   | { type: 'artifact'; digest: Digest }
   /** Calls off the `apply` with this id. */
   | { type: 'abort'; id: number }

@@ -36,7 +36,7 @@ export interface BundleReport {
   noStart?: { /** What its entry exports that was probably meant to be `start`. */ lookalike?: string };
   /** Why `context.health` fails now. */
   unhealthy?: Fault;
-  /** The latest trouble that did not stop the bundle: an uncaught error, a `stop` that timed out. */
+  /** The latest fault that did not stop the bundle: an uncaught error, a `stop` that timed out. */
   lastError?: Fault;
   /** Replaced revisions that are still in memory after their drain. */
   leaks: Digest[];

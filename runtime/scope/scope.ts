@@ -240,26 +240,26 @@ export class Scope {
 
   /** Keeps the scope from going live. @returns false when it is too late for that. */
   failStart(fault: Fault, config?: ConfigKey): boolean {
-    const gate = this.#phase === 'preparing' ? this : this.#phase === 'staged' ? this.owner.root : undefined;
-    gate?.startFailures.push(config === undefined ? { fault } : { fault, config });
+    const unstarted = this.#phase === 'preparing' ? this : this.#phase === 'staged' ? this.owner.root : undefined;
+    unstarted?.startFailures.push(config === undefined ? { fault } : { fault, config });
     this.owner.onStall?.();
-    return gate !== undefined;
+    return unstarted !== undefined;
   }
 
   /** Runs one of the bundle's callbacks. What it throws is the bundle's fault, and never reaches the caller. */
   call(label: string, callback: () => unknown): Promise<void> | undefined {
-    const blame = (error: unknown): void => {
+    const report = (error: unknown): void => {
       if (!this.failStart(this.owner.describeError(error, FAULTS.StartFailed, label)))
         this.owner.reportUncaught(error, label);
     };
     try {
       const result = this.owner.run(callback);
       if (!isThenable(result)) return undefined;
-      const done = Promise.resolve(result).then(() => undefined, blame);
+      const done = Promise.resolve(result).then(() => undefined, report);
       this.calls.add(label, done);
       return done;
     } catch (error) {
-      blame(error);
+      report(error);
       return undefined;
     }
   }

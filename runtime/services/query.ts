@@ -7,7 +7,7 @@ import type { ServiceRegistry } from './registry.ts';
 
 type Test = (provider: RegisteredService) => boolean;
 
-/** A scope's question for a service. */
+/** A scope's lookup of a service. */
 export class Query {
   readonly registry: ServiceRegistry;
   readonly scope: Scope;

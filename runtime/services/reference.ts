@@ -57,15 +57,12 @@ export function createReference(query: Query, providers: () => RegisteredService
 /** An array that is all the providers at each use. A loop keeps to those that it began with. */
 export function createReferenceList(query: Query): readonly object[] {
   const references = new WeakMap<RegisteredService, object>();
-  const list = (): object[] =>
-    query.pinned().map((provider) => {
-      if (!references.has(provider))
-        references.set(
-          provider,
-          createReference(query, () => [provider]),
-        );
-      return references.get(provider)!;
-    });
+  const referenceTo = (provider: RegisteredService): object => {
+    const reference = references.get(provider) ?? createReference(query, () => [provider]);
+    references.set(provider, reference);
+    return reference;
+  };
+  const list = (): object[] => query.pinned().map(referenceTo);
   return new Proxy([], {
     get(_, key) {
       const snapshot = list();

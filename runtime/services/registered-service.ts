@@ -12,7 +12,7 @@ type Holder = object;
 export class RegisteredService {
   readonly scope: Scope;
   readonly info: ServiceInfo & { properties: ServiceProperties };
-  /** While its provider is stopped early: resolves when another has taken its place, or none will. */
+  /** Set once its bundle has stopped early. It resolves when another has taken its place, or none will. */
   suspended: Promise<void> | undefined;
   /** The component that provides it, if that requires a service of the same name. */
   wrapper: string | undefined;

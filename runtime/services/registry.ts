@@ -21,7 +21,7 @@ interface ServiceEntry {
 
 /** The services of every scope, whatever its phase. Each viewer sees its own part of them. */
 export class ServiceRegistry {
-  /** Hears that a live provider of a name may have appeared. */
+  /** Is called when a live provider of a name may have appeared. */
   onArrival: ((name: string) => void) | undefined;
   readonly pins: RequestPins;
   readonly #entries = new Map<string, ServiceEntry>();

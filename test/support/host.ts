@@ -41,7 +41,7 @@ function pack(name, version, { files, wires }) {
 }
 
 /** Starts a host that closes with the test. `defaults` are the options of each `apply`. */
-export async function startHost({ observer, ...defaults } = {}) {
+export async function startHost({ observer, runnerFor, ...defaults } = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'graft-host-'));
   const artifacts = openArtifacts(directory);
   const redactor = new Redactor();
@@ -53,6 +53,7 @@ export async function startHost({ observer, ...defaults } = {}) {
     log: pino({ level: 'debug', base: null }, { write: (line) => logs.push(JSON.parse(redactor.mask(line))) }),
     redactor,
     observer,
+    runnerFor,
   });
   const server = createServer((request, response) => host.http.handle(request, response)).listen(0, '127.0.0.1');
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());

@@ -2,8 +2,8 @@ import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
 import { Channel, EMPTY_PLAN, GraftError, PROTOCOL_VERSIONS, toFault, withDelta } from '../protocol/index.ts';
 import type { BundleId, Call, OperatorMessage, PodMessage, ReportDelta } from '../protocol/index.ts';
+import type { PodAgent } from './agent.ts';
 import { FAULTS } from './faults.ts';
-import type { Agent } from './types.ts';
 
 /** Lets a session in, or throws the reason why not. */
 export type Admit = (session: ControlSession, epoch: number) => void;
@@ -11,7 +11,7 @@ export type Admit = (session: ControlSession, epoch: number) => void;
 /** The pod's side of one connection. */
 export class ControlSession {
   readonly #channel: Channel<OperatorMessage, PodMessage>;
-  readonly #agent: Agent;
+  readonly #agent: PodAgent;
   readonly #log: Logger;
   readonly #applying = new Map<number, AbortController>();
   readonly #changed = new Set<BundleId>();
@@ -22,7 +22,7 @@ export class ControlSession {
   /** Set from the welcome on. */
   #unlisten: (() => void) | undefined;
 
-  constructor(socket: Socket, agent: Agent, admit: Admit, log: Logger) {
+  constructor(socket: Socket, agent: PodAgent, admit: Admit, log: Logger) {
     this.#agent = agent;
     this.#log = log;
     this.#channel = new Channel(socket, {
@@ -54,12 +54,12 @@ export class ControlSession {
       },
       dropped: (artifacts) => this.#channel.send({ type: 'dropped', artifacts }),
     });
-    const report = this.#report(this.#agent.bundles());
-    this.#channel.send({ type: 'welcome', version, report, artifacts: this.#agent.artifacts() });
+    const report = this.#report(this.#agent.parts.host.plan.bundles.keys());
+    this.#channel.send({ type: 'welcome', version, report, artifacts: this.#agent.cache.list() });
   }
 
   #receive(message: OperatorMessage, body: Buffer): void {
-    if (message.type === 'artifact') this.#agent.receive(message.digest, body);
+    if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
     else if ('id' in message) void this.#answer(message);
   }
@@ -82,9 +82,9 @@ export class ControlSession {
       case 'apply':
         return { value: await this.#apply(call) };
       case 'vitals':
-        return { value: await this.#agent.vitals(call.bundles) };
+        return { value: await this.#agent.parts.host.vitals(call.bundles) };
       case 'archive': {
-        const body = await this.#agent.archive(call.digest);
+        const body = await this.#agent.parts.artifacts.read(call.digest);
         return { value: { found: body !== undefined }, body };
       }
       default:
@@ -100,17 +100,17 @@ export class ControlSession {
     return this.#agent.apply(this.#plan, options, trial, abort.signal).finally(() => this.#applying.delete(id));
   }
 
-  #report(bundles: BundleId[]): ReportDelta {
-    const status = this.#agent.status();
+  #report(bundles: Iterable<BundleId>): ReportDelta {
+    const { status, parts } = this.#agent;
     this.#reportedRunning = status.running;
-    return { ...status, bundles: bundles.map((id) => [id, this.#agent.report(id) ?? null]) };
+    return { ...status, bundles: Array.from(bundles, (id) => [id, parts.host.report(id) ?? null]) };
   }
 
   #flush(): void {
     clearImmediate(this.#flushing);
     this.#flushing = undefined;
-    if (this.#changed.size === 0 && this.#agent.status().running === this.#reportedRunning) return;
-    this.#channel.send({ type: 'report', report: this.#report([...this.#changed]) });
+    if (this.#changed.size === 0 && this.#agent.status.running === this.#reportedRunning) return;
+    this.#channel.send({ type: 'report', report: this.#report(this.#changed) });
     this.#changed.clear();
   }
 

@@ -1,6 +1,6 @@
-// These fail when a new Fastify makes it useless, or unsafe, to put off its 404 routes.
+// These fail when a new Fastify makes it useless, or unsafe, to put off its 404 routes and its compilers.
 import Fastify from 'fastify';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { startSite } from './site.ts';
 
 test('an instance has no 404 routes until a request needs them', async () => {
@@ -48,3 +48,35 @@ test.each(Object.keys(PLUGINS).flatMap((name) => ['', '/a'].map((prefix) => [nam
     }
   },
 );
+
+const PRIVATE = ['fastify.404', 'fastify.schemaController'];
+const FASTIFIES = {
+  'are as today': (symbol) => symbol,
+  'are renamed': () => Symbol('renamed'),
+  'hold something else': (symbol) => Symbol(symbol.description),
+};
+
+test.each(Object.entries(FASTIFIES))('schemas and 404s work when its private symbols %s', async (_, change) => {
+  const { getOwnPropertySymbols } = Object;
+  const seen = new Set();
+  const spy = vi.spyOn(Object, 'getOwnPropertySymbols').mockImplementation((object) =>
+    getOwnPropertySymbols(object).map((symbol) => {
+      if (!PRIVATE.includes(symbol.description)) return symbol;
+      seen.add(symbol.description);
+      return change(symbol);
+    }),
+  );
+  onTestFinished(() => spy.mockRestore());
+  // Fastify lowers the case of a header's name only for its own compiler.
+  const schema = {
+    headers: { type: 'object', properties: { 'X-Count': { type: 'integer' } }, required: ['X-Count'] },
+    response: { 200: { type: 'object', properties: { count: { type: 'integer' } } } },
+  };
+  const plugin = async (app) =>
+    void app.get('/', { schema }, async ({ headers }) => ({ count: headers['x-count'], hidden: true }));
+  const site = await startSite();
+  await site.install('a', (http) => http.fastify('/a', plugin));
+  expect([...seen].sort()).toEqual(PRIVATE);
+  expect((await site.send('/a', { headers: { 'x-count': '7' } })).body).toBe('{"count":7}');
+  expect([(await site.send('/a')).status, (await site.send('/a/absent')).status]).toEqual([400, 404]);
+});

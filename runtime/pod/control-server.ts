@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { createServer, type Server } from 'node:tls';
 import type { Logger } from 'pino';
 import { CONTROL_NAMES, GraftError } from '../protocol/index.ts';
+import type { PodAgent } from './agent.ts';
+import { type Admit, ControlSession } from './control-session.ts';
 import { FAULTS } from './faults.ts';
-import { type Admit, ControlSession } from './session.ts';
-import type { Agent } from './types.ts';
 
 /** One operator commands at a time: the latest to connect, among those of the highest epoch. */
 function fence(): Admit {
@@ -39,7 +39,7 @@ function certificateLoader(server: Server, directory: string): () => void {
 }
 
 /** A server, not yet listening, that only this Runtime's operator can talk to. */
-export function createControlServer(agent: Agent, tlsDirectory: string, log: Logger): Server {
+export function createControlServer(agent: PodAgent, tlsDirectory: string, log: Logger): Server {
   const admit = fence();
   const server = createServer({ requestCert: true, rejectUnauthorized: true, handshakeTimeout: 10_000, noDelay: true });
   const loadCertificates = certificateLoader(server, tlsDirectory);
