@@ -348,6 +348,9 @@ describe('at its end', () => {
         'untidy',
         `import { Worker } from 'node:worker_threads'; import { spawn } from 'node:child_process'; import fs from 'node:fs';
         import dgram from 'node:dgram'; import http from 'node:http'; import 'dep';
+        import { AsyncLocalStorage, createHook } from 'node:async_hooks'; import { PerformanceObserver } from 'node:perf_hooks';
+        new PerformanceObserver(() => {}).observe({ entryTypes: ['gc'] }); createHook({ init() {} }).enable();
+        const storage = new AsyncLocalStorage(); storage.own = () => {}; storage.run(1, () => {});
         const work = () => new Worker('setInterval(() => {}, 1e3)', { eval: true, execArgv: [] }).on('exit', work); work();
         export const { pid } = spawn('sleep', ['600']).on('exit', work);
         fs.watch(import.meta.dirname, work); fs.watchFile(import.meta.filename, work); dgram.createSocket('udp4', work).bind(0, '127.0.0.1');

@@ -3,7 +3,7 @@ import type { Socket } from 'node:dgram';
 import type { FSWatcher, PathLike } from 'node:fs';
 import type { WorkerOptions } from 'node:worker_threads';
 import { promisify } from 'node:util';
-import { copyOf, type Members, wrapped } from './copies.ts';
+import { constructing, copyOf, type Members, wrapped } from './copies.ts';
 import type { WorkingDirectory } from './directory.ts';
 import type { Resources } from './resources.ts';
 
@@ -15,16 +15,22 @@ export interface Surroundings {
   builtin(name: string): unknown;
 }
 
+interface Hook {
+  disable(): unknown;
+}
+
 const unchanged = (args: unknown[]): unknown[] => args;
 
 /** How to make a load's own copy of a built-in module from the real one. */
 export const OWNED_BUILTINS = new Map<string, (real: never, surroundings: Surroundings) => unknown>([
+  ['async_hooks', asyncHooks],
   ['child_process', childProcess],
   ['dgram', dgram],
   ['fs', fs],
   ['fs/promises', (real, { directory }) => directory.fs(real)],
   ['path', (_real, { directory }) => directory.path()],
   [process.platform === 'win32' ? 'path/win32' : 'path/posix', (_real, { builtin }) => builtin('path')],
+  ['perf_hooks', perfHooks],
   ['url', (_real, { directory }) => directory.url()],
   ['worker_threads', workerThreads],
 ]);
@@ -60,13 +66,42 @@ function dgram(real: typeof import('node:dgram'), { resources }: Surroundings): 
 
 function workerThreads(real: typeof import('node:worker_threads'), surroundings: Surroundings): Members {
   const { directory, resources, variables } = surroundings;
-  class Worker extends real.Worker {
-    constructor(script: string | URL, options: WorkerOptions = {}) {
-      super(options.eval ? script : directory.locate(script), { ...options, env: options.env ?? { ...variables() } });
-      resources.add(this, 'exit', () => void this.terminate());
-    }
-  }
+  const inherit = ([script, given]: unknown[]): unknown[] => {
+    const options = (given ?? {}) as WorkerOptions;
+    return [options.eval ? script : directory.locate(script), { ...options, env: options.env ?? { ...variables() } }];
+  };
+  const Worker = constructing(
+    real.Worker,
+    (worker) => resources.add(worker, 'exit', () => void worker.terminate()),
+    inherit,
+  );
   return copyOf(real, { Worker });
+}
+
+/** Every storage and hook that is enabled slows every asynchronous operation in the process. */
+function asyncHooks(real: typeof import('node:async_hooks'), { resources }: Surroundings): Members {
+  const own = (hook: unknown): void => resources.addWeak(hook as Hook, disable);
+  return copyOf(real, {
+    AsyncLocalStorage: constructing(real.AsyncLocalStorage, own),
+    createHook: wrapped(real, 'createHook', unchanged, [], own),
+  });
+}
+
+function perfHooks(real: typeof import('node:perf_hooks'), { resources }: Surroundings): Members {
+  return copyOf(real, {
+    PerformanceObserver: constructing(real.PerformanceObserver, (observer) => resources.addWeak(observer, disconnect)),
+    monitorEventLoopDelay: wrapped(real, 'monitorEventLoopDelay', unchanged, [], (histogram) =>
+      resources.addCleanup(() => disable(histogram as Hook)),
+    ),
+  });
+}
+
+function disable(hook: Hook): void {
+  hook.disable();
+}
+
+function disconnect(observer: { disconnect(): void }): void {
+  observer.disconnect();
 }
 
 function childProcess(real: typeof import('node:child_process'), surroundings: Surroundings): Members {

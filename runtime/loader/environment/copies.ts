@@ -32,3 +32,19 @@ export function wrapped(
   }
   return Object.defineProperties(wrapper, { name: { value: real.name }, length: { value: real.length } });
 }
+
+/** Stands in for a class, and tells `observe` of each instance. Its prototype is the real one, so `instanceof` holds. */
+export function constructing<Class extends new (...args: never[]) => object>(
+  real: Class,
+  observe: (instance: InstanceType<Class>) => void,
+  adapt = (args: unknown[]): unknown[] => args,
+): Class {
+  const proxy: Class = new Proxy(real, {
+    construct(_real, args, derived) {
+      const instance = Reflect.construct(real, adapt(args), derived === proxy ? real : derived);
+      observe(instance);
+      return instance;
+    },
+  });
+  return proxy;
+}

@@ -25,6 +25,10 @@ const DISPATCHERS: Key[] = [1, 2].map((version) => Symbol.for(`undici.globalDisp
 /** Where copies of the OpenTelemetry API find the SDK. One bundle may register it for all, or each its own. */
 const TELEMETRY = Symbol.for('opentelemetry.js.api.1');
 
+interface Agent {
+  destroy?(done: () => void): void;
+}
+
 const live = new Set<Globals>();
 
 /** The globals of one load. What a library replaces is shared, since that is how a polyfill works. */
@@ -70,6 +74,8 @@ export class Globals extends View<typeof globalThis> {
   /** Follows the removal of its shared properties. */
   end(): void {
     live.delete(this);
+    // Its timers have ended, so nothing else would close the idle connections.
+    for (const agent of this.#defaults.values()) (agent as Agent | undefined)?.destroy?.(() => {});
     if (this.#hasShared) for (const globals of live) globals.#refresh();
   }
 

@@ -6,10 +6,11 @@ import { initiators } from '../tracing/uncaught.ts';
 
 const resourcesOf = new WeakMap<Origin, Resources>();
 
-/** What a load has opened that would end with its process under plain Node: servers, workers, children and watchers. */
+/** What a load has opened that would end with its process under plain Node: servers, workers, children and hooks. */
 export class Resources {
   readonly #origin: Origin;
   readonly #open = new Map<object, () => void>();
+  #collected: FinalizationRegistry<object> | undefined;
   #listens = false;
   #ended = false;
 
@@ -38,6 +39,17 @@ export class Resources {
   addCleanup(cleanup: () => void): void {
     if (this.#ended) cleanup();
     else this.#open.set(cleanup, cleanup);
+  }
+
+  /** Calls `close` at the end if the object is still in memory, for things that do not say when they are closed. */
+  addWeak<Resource extends object>(resource: Resource, close: (resource: Resource) => void): void {
+    const reference = new WeakRef(resource);
+    const cleanup = (): void => {
+      const kept = reference.deref();
+      if (kept) close(kept);
+    };
+    this.addCleanup(cleanup);
+    (this.#collected ??= new FinalizationRegistry((key) => this.#open.delete(key))).register(resource, cleanup);
   }
 
   addServer(server: Server): void {
