@@ -50,18 +50,23 @@ export function emptyNamespace(): Namespace {
   return Object.create(null, { [Symbol.toStringTag]: { value: 'Module' } });
 }
 
-/** How `import` sees what `require` gave: as the default export, with each property as a named one. */
+/** The namespace of a package that may be an ES module, from what `require` gave. */
 export function namespaceOf(exports: unknown): Namespace {
-  if ((exports as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === 'Module') {
-    if (Object.getPrototypeOf(exports) === null) return exports as Namespace;
-  }
+  const isModule = (exports as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === 'Module';
+  return isModule && Object.getPrototypeOf(exports) === null ? (exports as Namespace) : commonJsNamespace(exports);
+}
+
+/** How `import` sees CommonJS: as the default export and under any `aliases`, with each property as a named export. */
+export function commonJsNamespace(exports: unknown, aliases: string[] = []): Namespace {
   const namespace = emptyNamespace();
   const hasNames = Object(exports) === exports && !Array.isArray(exports) && !ArrayBuffer.isView(exports);
-  const names = hasNames ? Object.keys(exports as object) : [];
+  // With a `then`, the promise of `import()` would take the namespace for another promise.
+  const names = hasNames ? Object.keys(exports as object).filter((name) => name !== 'then') : [];
+  const whole = ['default', ...aliases];
   if (hasNames && Object.hasOwn(exports as object, '__esModule')) names.push('__esModule');
-  for (const name of [...new Set([...names, 'default'])].sort()) {
+  for (const name of [...new Set([...names, ...whole])].sort()) {
     // Read on demand, as some properties are getters that warn or load more code.
-    const get = name === 'default' ? () => exports : () => (exports as Namespace)[name];
+    const get = whole.includes(name) ? () => exports : () => (exports as Namespace)[name];
     Object.defineProperty(namespace, name, { get, enumerable: true });
   }
   return namespace;
@@ -71,6 +76,7 @@ export function namespaceOf(exports: unknown): Namespace {
 export class ForeignModule implements Exporter {
   readonly #load: () => Namespace;
   readonly #fetch: (() => Promise<Namespace>) | undefined;
+  readonly #bindings = new Map<string, Binding>();
   #namespace: Namespace | undefined;
 
   /** An importer that can wait uses `fetch`, which also loads modules that have a top-level await. */
@@ -99,15 +105,25 @@ export class ForeignModule implements Exporter {
     const namespace = this.#namespace;
     if (!namespace) return undefined;
     if (Object.hasOwn(namespace, name))
-      return liveBindings.get(namespace)?.get(name) ?? new Binding(() => namespace[name]);
+      return liveBindings.get(namespace)?.get(name) ?? this.#bindingOf(namespace, name);
     // Node finds names in the text of CommonJS, and so also those that are not enumerable.
     const exports = liveBindings.has(namespace) ? {} : Object(namespace['default']);
-    return Object.hasOwn(exports, name) ? new Binding(() => exports[name]) : undefined;
+    return Object.hasOwn(exports, name) ? this.#bindingOf(exports, name) : undefined;
   }
 
   collect(table: Map<string, Binding>): void {
     for (const name of Object.keys(this.#namespace ?? {})) {
       if (name !== 'default' && !table.has(name)) table.set(name, this.binding(name)!);
     }
+  }
+
+  /** Gives importers the present values of its properties. */
+  publish(): void {
+    for (const binding of this.#bindings.values()) binding.publish();
+  }
+
+  #bindingOf(holder: Namespace, name: string): Binding {
+    if (!this.#bindings.has(name)) this.#bindings.set(name, new Binding(() => holder[name]));
+    return this.#bindings.get(name)!;
   }
 }

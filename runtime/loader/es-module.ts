@@ -22,6 +22,9 @@ interface Dependency {
   unbound: { imported: Imported; setter: Setter }[];
 }
 
+/** The modules that have begun to evaluate in this call, and whose cycle has yet to be closed. */
+const evaluating: EsModule[] = [];
+
 /** An ES module, linked and evaluated in the order that the language lays down. */
 export class EsModule implements Exporter {
   readonly #linkage: Linkage;
@@ -32,6 +35,10 @@ export class EsModule implements Exporter {
   #dependencies: Dependency[] = [];
   #body: Generator | AsyncGenerator | undefined;
   #state: 'new' | 'started' | 'done' = 'new';
+  /** The lowest place in `evaluating` of a module that it imports, directly or not. */
+  #lowest = Infinity;
+  /** The module through which its cycle was entered, which finishes last. */
+  #cycleRoot: EsModule | undefined;
   #pending: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
   #namespace: Namespace | undefined;
@@ -65,12 +72,15 @@ export class EsModule implements Exporter {
 
   evaluate(): Promise<void> | undefined {
     if (this.#failure) throw this.#failure.error;
+    if (this.#cycleRoot) return this.#cycleRoot.evaluate();
     // In a cycle, the module that began it has no promise yet, so nothing waits for itself.
     if (this.#state !== 'new') return this.#pending;
     this.#state = 'started';
+    const place = (this.#lowest = evaluating.push(this) - 1);
     try {
       const waits = this.#dependencies.flatMap((dependency) => {
         const wait = dependency.module.evaluate();
+        if (dependency.module instanceof EsModule) this.#lowest = Math.min(this.#lowest, dependency.module.#lowest);
         this.#bind(dependency);
         return wait ?? [];
       });
@@ -83,6 +93,8 @@ export class EsModule implements Exporter {
     } catch (error) {
       this.#failure = { error };
       throw error;
+    } finally {
+      if (this.#lowest === place) this.#closeCycle(evaluating.splice(place));
     }
   }
 
@@ -120,6 +132,14 @@ export class EsModule implements Exporter {
       if (binding) table.set(name, binding);
     }
     for (const { request, module } of this.#dependencies) if (request.star) module.collect(table, seen);
+  }
+
+  /** From now on, whoever imports a member of the cycle waits for all of it. */
+  #closeCycle(members: EsModule[]): void {
+    for (const member of members) {
+      member.#lowest = Infinity;
+      if (member !== this) member.#cycleRoot = this;
+    }
   }
 
   #instantiate(): void {

@@ -1,4 +1,4 @@
-import { createRequire, type Module } from 'node:module';
+import { createRequire, type Module, syncBuiltinESMExports } from 'node:module';
 import { dirname, isAbsolute, posix } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { GraftError } from '../protocol/index.ts';
@@ -6,13 +6,14 @@ import { FAULTS } from '../protocol/packaging/faults.ts';
 import { HOOK, isOwn, type Linkage, type ModuleRequest } from '../protocol/packaging/modules.ts';
 import { isRelative } from '../protocol/packaging/resolver.ts';
 import { artifactFiles, type ArtifactFiles } from './artifact-files.ts';
-import { emptyNamespace, ForeignModule, liveBindings, namespaceOf } from './bindings.ts';
+import { commonJsNamespace, emptyNamespace, ForeignModule, liveBindings, namespaceOf } from './bindings.ts';
 import type { Binding, Exporter, Namespace, Setter } from './bindings.ts';
 import { CommonJs, hostRequire } from './commonjs.ts';
 import { COMMONJS_HEAD, compile, moduleHead } from './compile.ts';
 import { Environment } from './environment/environment.ts';
 import { observed } from './environment/patches.ts';
 import { EsModule } from './es-module.ts';
+import { COMMONJS_ALIASES, declaresExport, importWebAssembly, META_MAIN } from './interop.ts';
 import { Origin } from './tracing/origin.ts';
 import { placeError } from './tracing/stacks.ts';
 import { Targets, type Target } from './targets.ts';
@@ -36,7 +37,10 @@ export class ModuleSpace {
     this.environment = new Environment(
       this.origin,
       wired.map(({ environment }) => environment),
-      (filename) => this.#requireFrom(filename),
+      {
+        createRequire: (filename: string | URL) => this.#requireFrom(filename),
+        syncBuiltinESMExports: () => this.#syncBuiltins(),
+      },
     );
     this.#commonJs = new CommonJs({
       files: this.#files,
@@ -90,8 +94,24 @@ export class ModuleSpace {
     if (target.kind === 'wire') return new ForeignModule(load, () => target.provider.import(target.subpath));
     if (target.kind === 'host') return new ForeignModule(load, () => importFromHost(target.specifier));
     if (target.kind === 'builtin') return new ForeignModule(load);
-    const { linkage } = this.#files.record(target.path);
-    return linkage ? this.#createEsModule(target.path, target.suffix ?? '', linkage) : new ForeignModule(load);
+    const { path, suffix = '' } = target;
+    const { linkage } = this.#files.record(path);
+    if (linkage) return this.#createEsModule(path, suffix, linkage);
+    if (path.endsWith('.wasm')) return new ForeignModule(() => this.#importWebAssembly(path));
+    return new ForeignModule(() =>
+      commonJsNamespace(this.require(target), path.endsWith('.json') ? [] : COMMONJS_ALIASES),
+    );
+  }
+
+  #importWebAssembly(path: string): Namespace {
+    return importWebAssembly(this.#files.filename(path), (specifier) =>
+      namespaceOf(this.require(this.targets.find(specifier, posix.dirname(path), 'import'))),
+    );
+  }
+
+  #syncBuiltins(): void {
+    syncBuiltinESMExports();
+    for (const [key, module] of this.#modules) if (key.startsWith('node:')) (module as ForeignModule).publish();
   }
 
   #createEsModule(path: string, suffix: string, linkage: Linkage): EsModule {
@@ -113,13 +133,18 @@ export class ModuleSpace {
         if (this.#watches) this.#watches.push([binding, setter]);
         else binding.unwatch(setter);
       },
-      missingExport(request, name, from) {
+      missingExport: (request, name, from) => {
         // Node accepts any name that the text of CommonJS might export, and published code relies on that.
-        if (from instanceof ForeignModule && !isOwn(path)) return;
+        if (from instanceof ForeignModule && (!isOwn(path) || this.#declares(path, request.specifier, name))) return;
         const message = `The requested module '${request.specifier}' does not provide an export named '${name}'`;
         throw place(new SyntaxError(message), request);
       },
     });
+  }
+
+  #declares(importer: string, specifier: string, name: string): boolean {
+    const target = this.targets.find(specifier, posix.dirname(importer), 'import');
+    return target.kind === 'file' && declaresExport(this.#files, this.targets, target.path, name);
   }
 
   #execute(path: string, module: Module): void {
@@ -196,7 +221,7 @@ export class ModuleSpace {
       const file = target.kind === 'wire' ? target.provider.resolve?.(target.subpath, 'import') : this.filename(target);
       return file === undefined ? specifier : pathToFileURL(file).href;
     };
-    return Object.assign(Object.create(null), { dirname: dirname(filename), filename, resolve, url });
+    return Object.assign(Object.create(null), { dirname: dirname(filename), filename, ...META_MAIN, resolve, url });
   }
 
   #requireFrom(location: string | URL): NodeJS.Require {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { packDirectory } from '../../operator/pack/index.ts';
-import { exportsOf, folderOf, node } from './harness.ts';
+import { exportsOf, faultOf, folderOf, node, packed } from './harness.ts';
 
 // Adds two i32s.
 const WASM = Buffer.from('0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b', 'hex');
@@ -151,6 +151,45 @@ const CASES = {
       'unused.js': `import x from 'absent'; <not javascript>`,
     }),
   },
+  'CommonJS that passes on an ES module': {
+    'index.js': `import whole from './whole.cjs'; import bare from './bare.cjs'; import * as all from './plain.cjs';
+      export default [typeof whole, whole.default, bare.m, Object.keys(all)];`,
+    'whole.cjs': `module.exports = require('./a.js');`,
+    'bare.cjs': `module.exports = require('./b.js');`,
+    'plain.cjs': `exports.p = 1;`,
+    'a.js': `export default 'a';`,
+    'b.js': `export const m = 2;`,
+  },
+  'CommonJS names that are in the text but never assigned, and a function that looks like a promise': {
+    'index.js': `import { never } from './outer.cjs'; export default [typeof never, typeof (await import('./then.cjs')).default, 'main' in import.meta];`,
+    'outer.cjs': `module.exports = require('./inner.cjs');`,
+    'inner.cjs': `if (Math.PI < 3) exports.never = 1;`,
+    'then.cjs': `const f = () => {}; f.then = (resolve) => resolve(0); module.exports = f;`,
+  },
+  'the order in which require tries extensions': {
+    'index.js': `${REQUIRE} export default [require('./x'), require('./y')];`,
+    'x.json': '1',
+    'x.cjs': `module.exports = 2;`,
+    'y.mjs': `export default 3;`,
+    'y/index.json': '4',
+  },
+  'an importer of a cycle, which waits for the await anywhere in it': {
+    'index.js': `import './head.js'; import './outsider.js'; import { log } from './log.js'; export default log;`,
+    'log.js': `export const log = [];`,
+    'head.js': `import { log } from './log.js'; import './tail.js'; await new Promise(setImmediate); log.push('head');`,
+    'tail.js': `import { log } from './log.js'; import './head.js'; log.push('tail');`,
+    'outsider.js': `import { log } from './log.js'; import './tail.js'; log.push('outsider');`,
+  },
+  'built-in modules that are patched, unknown, or only in newer versions of Node': {
+    'index.js': `import os, { arch } from 'node:os'; import { syncBuiltinESMExports } from 'node:module';
+      const real = arch; os.arch = () => 'patched'; const before = arch === real; syncBuiltinESMExports(); const after = arch(); os.arch = real;
+      const probe = (name) => import(name).then(() => 'there', (error) => error.code);
+      export default [before, after, await probe('node:sqlite'), await probe('node:none')];`,
+  },
+  'an import of WebAssembly': {
+    'index.js': `export default await import('./add' + '.wasm').then(({ add }) => add(1, 2), (error) => error.code);`,
+    'add.wasm': WASM,
+  },
   'two versions of one package': {
     'index.js': `import a from 'a'; import b from 'b'; export default [a, b];`,
     ...dependency('a', { 'index.js': `module.exports = require('b');` }, { dependencies: { b: '^2' } }),
@@ -188,4 +227,9 @@ test.each(Object.entries(CASES))('as under plain node: %s', async (_name, source
 
   const bundle = await exportsOf(await packDirectory(folder, { defaultName: 'sample' }));
   expect(JSON.stringify(bundle.default)).toBe(plain.stdout.trim());
+});
+
+test('a built-in module that is newer than this Node is packed, and a misspelt one is not', async () => {
+  expect(await faultOf(packed({ 'index.js': `import 'node:sqlite'; import 'node:quic';` }))).toBeUndefined();
+  expect(await faultOf(packed({ 'index.js': `import 'node:sqlight';` }))).toMatchObject({ code: 'ImportMissing' });
 });

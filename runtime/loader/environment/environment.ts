@@ -27,12 +27,12 @@ export class Environment {
   readonly #process: OwnedProcess;
   readonly #surroundings: Surroundings;
   readonly #builtins = new Map<string, unknown>();
-  readonly #requireFrom: (filename: string | URL) => unknown;
+  readonly #moduleMembers: object;
 
-  /** `wired` are the environments of the bundles that it imports. */
-  constructor(origin: Origin, wired: Environment[], requireFrom: (filename: string | URL) => unknown) {
+  /** `wired` are the environments of the bundles that it imports, and `moduleMembers` replace those of `node:module`. */
+  constructor(origin: Origin, wired: Environment[], moduleMembers: object) {
     this.#origin = origin;
-    this.#requireFrom = requireFrom;
+    this.#moduleMembers = moduleMembers;
     this.#settings = new Settings(
       origin,
       wired.map((environment) => environment.#settings),
@@ -89,7 +89,7 @@ export class Environment {
       case 'timers/promises':
         return this.#timers.promises();
       case 'module': {
-        const own: Record<string, unknown> = { createRequire: this.#requireFrom };
+        const own: Record<string, unknown> = { ...this.#moduleMembers };
         return (own['Module'] = overlay(Module, own));
       }
       default:

@@ -24,6 +24,9 @@ export type Resolution =
   | { kind: 'external'; name: string; subpath: string }
   | { kind: 'missing'; code?: string; reason?: string };
 
+/** Built-in modules that older versions of Node lack. The Node that packs a bundle need not be the one that runs it. */
+const NEWER_BUILTINS = new Set(['node:quic', 'node:sea', 'node:sqlite']);
+
 const EXTENSIONS = ['.js', '.json', '.node'];
 const OWN_EXTENSIONS = ['.js', '.ts', '.tsx', '.jsx', '.mjs', '.mts', '.cjs', '.cts', '.json', '.node'];
 
@@ -41,10 +44,16 @@ export class Resolver {
 
   /** `folder` is that of the importing file; the root is `.`. */
   resolve(specifier: string, folder: string, mode: Mode): Resolution {
-    if (isBuiltin(specifier)) return { kind: 'builtin', name: specifier.replace(/^node:/, '') };
+    if (isBuiltin(specifier) || NEWER_BUILTINS.has(specifier))
+      return { kind: 'builtin', name: specifier.replace(/^node:/, '') };
+    if (specifier.startsWith('node:'))
+      return { kind: 'missing', code: 'ERR_UNKNOWN_BUILTIN_MODULE', reason: 'Node has no such built-in module' };
     if (isRelative(specifier)) {
       const onlyFolder = /(^|\/)\.{0,2}$/.test(specifier);
-      return found(this.#path(posix.join(folder, specifier), onlyFolder));
+      const path = posix.join(folder, specifier);
+      // What Node's `require` finds comes first. Its `import` guesses nothing, so there TypeScript's order holds.
+      const exact = mode === 'require' ? this.#path(path, onlyFolder, true) : undefined;
+      return found(exact ?? this.#path(path, onlyFolder));
     }
     if (specifier.startsWith('#')) return this.#privateImport(specifier, folder, mode);
     const [, name, rest] = /^((?:@[^/]+\/)?[^/]+)(.*)$/s.exec(specifier) ?? [];
@@ -92,26 +101,27 @@ export class Resolver {
     return { kind: 'missing', code: 'ERR_PACKAGE_IMPORT_NOT_DEFINED', reason };
   }
 
-  #path(path: string, onlyFolder: boolean): string | undefined {
+  #path(path: string, onlyFolder: boolean, asNode = false): string | undefined {
     if (path === '..' || path.startsWith('../')) return undefined;
-    return (onlyFolder ? undefined : this.#file(path)) ?? this.#folder(path);
+    return (onlyFolder ? undefined : this.#file(path, asNode)) ?? this.#folder(path, asNode);
   }
 
-  #folder(folder: string): string | undefined {
+  #folder(folder: string, asNode: boolean): string | undefined {
     const main = this.#package(folder)?.main;
     const paths = typeof main === 'string' && main !== '' ? [main, `${main}/index`, 'index'] : ['index'];
     for (const path of paths) {
-      const file = this.#file(posix.join(folder, path));
+      const file = this.#file(posix.join(folder, path), asNode);
       if (file) return file;
     }
     return undefined;
   }
 
-  #file(path: string): string | undefined {
+  #file(path: string, asNode = false): string | undefined {
     if (path.startsWith('../')) return undefined;
     if (this.#files.isFile(path)) return path;
-    const candidates = (isOwn(path) ? OWN_EXTENSIONS : EXTENSIONS).map((extension) => path + extension);
-    if (isOwn(path) && /\.[cm]?jsx?$/.test(path)) {
+    const isLenient = !asNode && isOwn(path);
+    const candidates = (isLenient ? OWN_EXTENSIONS : EXTENSIONS).map((extension) => path + extension);
+    if (isLenient && /\.[cm]?jsx?$/.test(path)) {
       candidates.unshift(path.replace(/js(x?)$/, 'ts$1'), path.replace(/js$/, 'tsx'));
     }
     return candidates.find((candidate) => this.#files.isFile(candidate));
