@@ -85,6 +85,7 @@ export class Revision extends Owner {
     }
     const owner: LoadRequest['owner'] = {
       reportUncaught: (error) => this.reportUncaught(error),
+      binding: (outcome) => this.#awaitBinding(outcome),
       print: (level, text) => this.log[level](text),
     };
     const runner = this.#parts.runnerFor(this.planned);
@@ -147,6 +148,14 @@ export class Revision extends Owner {
 
     if (this.root.active) this.#running = { activator, context };
     if (activator.stop) this.root.setFinalizer('stop', () => activator.stop?.(context));
+  }
+
+  /** Few bundles await `listen`. A revision that cannot have its port must not replace the one that has it. */
+  #awaitBinding(outcome: Promise<unknown>): void {
+    if (this.root.phase !== 'staged') return;
+    const fail = (error: unknown): unknown =>
+      error && this.root.failStart(this.describeError(error, FAULTS.StartFailed));
+    this.root.hold('listen', outcome.then(fail));
   }
 
   #wireTo(provider: Revision | undefined): Provider | undefined {

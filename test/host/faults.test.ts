@@ -46,6 +46,7 @@ describe('what a bundle does wrong', () => {
       'awaits',
       `await new Promise((resolve, reject) => server.on('error', reject).listen(port, '127.0.0.1', resolve));`,
     ],
+    ['ignores', `server.listen(port, '127.0.0.1');`],
     [
       'wraps',
       `await once(server.listen(port, '127.0.0.1'), 'listening').catch((cause) => { throw new Error('no server', { cause }); });`,
@@ -61,6 +62,15 @@ describe('what a bundle does wrong', () => {
       message: expect.stringContaining('EADDRINUSE'),
       remedy: expect.stringContaining('updateStrategy: Recreate'),
     });
+  });
+
+  it('is no fault when it handles a taken port itself', async () => {
+    const { deploy, url, notes } = await startHost();
+    await deploy({
+      a: bundle(`import { createServer } from 'node:net';
+        export function start() { createServer().on('error', ({ code }) => note(code)).listen(${new URL(url).port}, '127.0.0.1'); }`),
+    });
+    expect(notes).toEqual(['EADDRINUSE']);
   });
 
   it('cannot register once it has stopped', async () => {

@@ -1,4 +1,4 @@
-import type { EventEmitter } from 'node:events';
+import { errorMonitor, type EventEmitter } from 'node:events';
 import { Server, type Socket } from 'node:net';
 import { type Origin, originOf } from '../tracing/origin.ts';
 import { callers } from '../tracing/stacks.ts';
@@ -91,10 +91,23 @@ export function trackServers(): () => void {
     const origins = [...callers().map(({ origin }) => origin), ...initiators()].flatMap((id) => originOf(id) ?? []);
     const owner = origins.find(({ role }) => role !== 'library') ?? origins[0];
     if (owner) resourcesOf.get(owner)?.addServer(this);
-    return Reflect.apply(previous, this, args) as Server;
+    const server = Reflect.apply(previous, this, args) as Server;
+    if (!this.listening) owner?.owner.binding?.(bound(this));
+    return server;
   }
   Server.prototype.listen = listen;
   return () => {
     if (Server.prototype.listen === listen) Server.prototype.listen = previous;
   };
+}
+
+/** Resolves when a server listens or gives up, with the error if the code has no listener for it. */
+function bound(server: EventEmitter): Promise<unknown> {
+  return new Promise((resolve) => {
+    const settle = (error?: unknown): void => {
+      server.off('listening', settle).off('close', settle).off(errorMonitor, settle);
+      resolve(server.listenerCount('error') === 0 ? error : undefined);
+    };
+    server.on('listening', settle).on('close', settle).on(errorMonitor, settle);
+  });
 }
