@@ -75,11 +75,8 @@ export class ComponentDirectory {
       ...(filter !== undefined && { filter: redactor.mask(filterText(filter)) }),
     }));
     const configs = pids.map((name) => ({ kind: 'config' as const, name }));
-    return {
-      state: 'Waiting',
-      missing: [...services, ...configs],
-      message: redactor.mask(message, [...names, ...cycle]),
-    };
+    const missing = [...services, ...configs];
+    return { state: 'Waiting', missing, message: redactor.mask(message, [...names, ...cycle]) };
   }
 
   /** A path back to its own start, on which each component lacks a service that the next would provide. */

@@ -10,12 +10,8 @@ export function wraps({ requires, provides }: Blueprint, name: string): boolean 
 }
 
 /** A wrapper never gets itself. Unless a filter says what it wants, it gets only the wrappers that rank below it. */
-export function queryFor(
-  registry: ServiceRegistry,
-  scope: Scope,
-  { definition, provides }: Blueprint,
-  { service, filter }: Requirement,
-): Query {
+export function queryFor(registry: ServiceRegistry, scope: Scope, blueprint: Blueprint, need: Requirement): Query {
+  const [{ definition, provides }, { service, filter }] = [blueprint, need];
   const own = provides.find((provision) => provision.service === service);
   if (!own) return new Query(registry, scope, service, filter);
   return new Query(registry, scope, service, filter, ({ wrapper, info, scope: provider }) => {

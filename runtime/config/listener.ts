@@ -37,10 +37,7 @@ export class Listener {
   readonly #values: Values;
   readonly #queue = pLimit(1);
   readonly #accepted = new Map<ConfigKey, Accepted>();
-  readonly #rejected = new Map<
-    ConfigKey,
-    { config: PlannedConfig | undefined; fault: Fault; timer?: NodeJS.Timeout }
-  >();
+  readonly #rejected = new Map<ConfigKey, { config?: PlannedConfig; fault: Fault; timer?: NodeJS.Timeout }>();
   #closed = false;
 
   constructor(scope: Scope, target: ConfigTarget, values: Values) {

@@ -36,12 +36,11 @@ export function listBundle(bundles: ServiceRegistry, root: Scope, load: Provider
 
 export function bundlesApi(parts: BundlesParts, scope: () => Scope): BundlesApi {
   return {
-    track: (tracker) =>
-      track<BundleInfo>(parts.bundles, scope(), BUNDLE, {
-        filter: { started: true },
-        added: (bundle) => tracker.added?.(bundle),
-        removed: (bundle) => tracker.removed?.(bundle),
-      }),
+    track(tracker) {
+      const lookup = { registry: parts.bundles, scope: scope(), name: BUNDLE };
+      const added = (bundle: BundleInfo): unknown => tracker.added?.(bundle);
+      return track(lookup, { filter: { started: true }, added, removed: (bundle) => tracker.removed?.(bundle) });
+    },
     async import<Module>(specifier: string, range?: string) {
       expectName(specifier, 'The name of a bundle');
       expectArgument(range === undefined || semver.validRange(range) !== null, `"${range}" is not a version range`);

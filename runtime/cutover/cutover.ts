@@ -112,10 +112,8 @@ export class Cutover {
       await setImmediate();
       const provides = serving.some((scope) => services.registeredBy(scope).length > 0);
       const pinned = provides ? services.pins.open((pin) => pin.epoch < step.epoch) : [];
-      await this.#drain(serving, async () => {
-        await Promise.all(pinned);
-        await allOf(() => serving.flatMap(({ calls }) => calls.tasks));
-      });
+      const openCalls = (): Promise<unknown>[] => serving.flatMap(({ calls }) => calls.tasks);
+      await this.#drain(serving, () => Promise.all(pinned).then(() => allOf(openCalls)));
     }
     await this.#stop(outgoing, async (scope) => {
       // An instance that left earlier may still be draining.

@@ -68,8 +68,7 @@ export class Owner implements ScopeOwner {
 
   get names(): string[] {
     const { name, version } = this.identity;
-    const providers = this.providers.map(({ identity }) => identity.name);
-    return [name, version, ...providers, ...this.needs.pids, ...this.needs.services];
+    return [name, version, ...this.providers.map((it) => it.identity.name), ...this.needs.pids, ...this.needs.services];
   }
 
   run<Result>(action: () => Result): Result {

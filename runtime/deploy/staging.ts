@@ -70,9 +70,7 @@ export class Staging {
     const level = (revision: Revision): number => revision.startLevel;
     for (const wave of inWaves([...this.revisions.values()], level, ({ providers }) => providers)) {
       if (this.#hasFatalFailure) return;
-      await this.#each(wave, (revision) =>
-        this.#step(revision, () => revision.start().then(() => revision.root.settle())),
-      );
+      await this.#each(wave, (it) => this.#step(it, () => it.start().then(() => it.root.settle())));
       await this.#until(() => this.#stalled());
     }
     await this.settle();

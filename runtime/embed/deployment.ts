@@ -47,10 +47,9 @@ function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { s
     const wires = wire(manifest, given, systemPackages);
     return [id, { name, version, digest, wires, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' }];
   });
-  const planned = Object.entries(structuredClone(configs)).map(
-    ([key, properties]) => [key, { ...parseConfigKey(key), properties, secrets }] as const,
-  );
-  return { bundles: new Map(bundles), configs: new Map(planned) };
+  const planned = Object.entries(structuredClone(configs));
+  const entries = planned.map(([key, properties]) => [key, { ...parseConfigKey(key), properties, secrets }] as const);
+  return { bundles: new Map(bundles), configs: new Map(entries) };
 }
 
 /** Stands in for the operator. Calls must not overlap. */

@@ -67,8 +67,7 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
     apply: (plan, options, signal) => deployer.apply(plan, options, signal),
     report: (id) => reportOf(sources, id),
     onReport: (listener) => feed.listen(listener),
-    vitals: async (ids) =>
-      Object.fromEntries(await Promise.all(ids.map(async (id) => [id, await vitalsOf(sources, id)]))),
+    vitals: (ids) => Promise.all(ids.map(async (id) => [id, await vitalsOf(sources, id)])).then(Object.fromEntries),
     digestsInUse: () => new Set([...running.loaded].map(({ identity }) => identity.digest)),
     traceRequests: () => void (requests.always = true),
     async close() {

@@ -1,4 +1,4 @@
-import type { IncomingMessage, Server } from 'node:http';
+import type { Server } from 'node:http';
 import type { Logger } from 'pino';
 import type { HostParts } from '../host/parts.ts';
 import { createServer } from '../http/node-http.ts';
@@ -11,12 +11,11 @@ interface Answer {
 
 const NOT_FOUND: Answer = { status: 404, body: 'not found\n' };
 
-function readOnlyServer(log: Logger, answer: (path: string, request: IncomingMessage) => Promise<Answer>): Server {
+function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>): Server {
   return createServer(async (request, response) => {
     let reply: Answer = { status: 405, body: 'only GET is allowed\n' };
     try {
-      if (request.method === 'GET' || request.method === 'HEAD')
-        reply = await answer(request.url!.split('?')[0]!, request);
+      if (request.method === 'GET' || request.method === 'HEAD') reply = await answer(request.url!.split('?')[0]!);
     } catch (error) {
       log.error({ err: error }, `Could not answer ${request.url}`);
       reply = { status: 500, body: 'see the log\n' };

@@ -29,10 +29,7 @@ export function servicesApi(services: ServiceRegistry, scope: () => Scope): Serv
       return createReference(query) as never;
     },
     reference: (name, filter) => createReference(new Query(services, scope(), name, filter)) as never,
-    track(name, tracker) {
-      const query = new Query(services, scope(), name);
-      return track(services, query.scope, name, tracker);
-    },
+    track: (name, tracker) => track(new Query(services, scope(), name), tracker),
   };
 }
 

@@ -3,9 +3,7 @@ import { expectName } from '../base/arguments.ts';
 import type { Scope } from '../scope/scope.ts';
 import { compileFilter, serviceLabel } from './filter.ts';
 import type { RegisteredService } from './registered-service.ts';
-import type { ServiceRegistry } from './registry.ts';
-
-type Test = (provider: RegisteredService) => boolean;
+import type { ProviderTest, ServiceRegistry } from './registry.ts';
 
 /** A scope's lookup of a service. */
 export class Query {
@@ -13,9 +11,9 @@ export class Query {
   readonly scope: Scope;
   readonly name: string;
   readonly filter: ServiceFilter | undefined;
-  readonly #matches: Test;
+  readonly #matches: ProviderTest;
 
-  constructor(registry: ServiceRegistry, scope: Scope, name: string, filter?: ServiceFilter, admits?: Test) {
+  constructor(registry: ServiceRegistry, scope: Scope, name: string, filter?: ServiceFilter, admits?: ProviderTest) {
     expectName(name, 'The name of a service');
     const match = compileFilter(filter);
     this.registry = registry;

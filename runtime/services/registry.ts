@@ -9,6 +9,8 @@ import type { RequestPins } from './request-pins.ts';
 /** How many names a scope may have asked for before those that nobody provides or watches are forgotten. */
 const REMEMBERED_USES = 1000;
 
+export type ProviderTest = (provider: RegisteredService) => boolean;
+
 /** All that concerns one service name. */
 interface ServiceEntry {
   /** Best first. */
@@ -70,12 +72,7 @@ export class ServiceRegistry {
   }
 
   /** The providers that `viewer` sees, best first: now, or as they were at `epoch`. */
-  find(
-    viewer: Scope,
-    name: string,
-    matches: (provider: RegisteredService) => boolean,
-    epoch = Infinity,
-  ): RegisteredService[] {
+  find(viewer: Scope, name: string, matches: ProviderTest, epoch = Infinity): RegisteredService[] {
     const entry = this.#entries.get(name);
     if (!entry) return [];
     // A reference may be older than the provider, and its use forgotten since.
@@ -119,9 +116,8 @@ export class ServiceRegistry {
 
   /** The scopes that provide what `scope` has asked for. */
   usedBy(scope: Scope): Scope[] {
-    return [...this.#uses.get(scope)]
-      .flatMap((name) => this.#entries.get(name)?.providers ?? [])
-      .map((provider) => provider.scope);
+    const providers = [...this.#uses.get(scope)].flatMap((name) => this.#entries.get(name)?.providers ?? []);
+    return providers.map((provider) => provider.scope);
   }
 
   /** Those that use the services of `scopes`, directly or through others. */

@@ -1,18 +1,14 @@
 import type { Registration } from '../api/registration.ts';
 import type { ServiceProperties, ServiceTracker } from '../api/services.ts';
 import { expectArgument, isObject } from '../base/arguments.ts';
-import type { Scope } from '../scope/scope.ts';
 import { compileFilter } from './filter.ts';
+import type { Query } from './query.ts';
 import type { RegisteredService } from './registered-service.ts';
-import type { ServiceRegistry } from './registry.ts';
+
+type Lookup = Pick<Query, 'registry' | 'scope' | 'name'>;
 
 /** Tells `tracker` of each difference between what it has heard and what its scope sees, arrivals first. */
-export function track<Service>(
-  registry: ServiceRegistry,
-  scope: Scope,
-  name: string,
-  tracker: ServiceTracker<Service>,
-): Registration {
+export function track<Service>({ registry, scope, name }: Lookup, tracker: ServiceTracker<Service>): Registration {
   expectArgument(isObject(tracker), `The tracker of "${name}" must be an object`);
   const match = compileFilter(tracker.filter);
   const known = new Map<RegisteredService, { service: Service; properties: ServiceProperties }>();
