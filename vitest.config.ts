@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const execArgv = ['--expose-gc'];
@@ -5,6 +6,9 @@ const patience = (timeout: number) => ({ testTimeout: timeout, hookTimeout: time
 
 export default defineConfig({
   test: {
+    globalSetup: 'test/support/build.ts',
+    // Most tests spend part of their time waiting for another process. By default, two cores would get one worker.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     projects: [
       {
         test: {
@@ -17,10 +21,11 @@ export default defineConfig({
         },
       },
       {
-        // Needs programs that npm cannot supply: an OCI registry, PostgreSQL and Chromium.
+        // Tests that are slow, or need programs that npm cannot supply: an OCI registry, PostgreSQL and Chromium.
         test: {
           name: 'system',
           include: ['test/system/**/*.test.ts'],
+          fileParallelism: false,
           execArgv,
           ...patience(240_000),
           expect: { poll: { timeout: 30_000, interval: 50 } },

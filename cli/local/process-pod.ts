@@ -27,6 +27,8 @@ export interface ProcessPodOptions {
   /** For HTTP. By default, a free one. */
   port?: number;
   env?: Record<string, string>;
+  /** The runtime's program. By default, it is the one beside this code. */
+  main?: string;
   onLog(line: string): void;
 }
 
@@ -56,9 +58,9 @@ async function prepare(directory: string, name: string): Promise<Credentials> {
   return issue(authority, 'operator');
 }
 
-function launch(directory: string, ports: Ports, { env, onLog }: ProcessPodOptions): ChildProcess {
-  const loader = EXTENSION === '.ts' ? ['--import', import.meta.resolve('tsx')] : [];
-  const child = spawn(process.execPath, [...loader, MAIN], {
+function launch(directory: string, ports: Ports, { env, onLog, main = MAIN }: ProcessPodOptions): ChildProcess {
+  const loader = main.endsWith('.ts') ? ['--import', import.meta.resolve('tsx')] : [];
+  const child = spawn(process.execPath, [...loader, main], {
     // The process ends when its IPC channel does. In a group of its own, it leaves Ctrl-C to this one.
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     detached: process.platform !== 'win32',

@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { FROM_SOURCE, launch, packageIn } from '../support/cli.ts';
+import { GRAFT, launch, packageIn } from '../support/cli.ts';
 import { useFolders, writeFiles } from '../support/folders.ts';
 import { answering, config, feature, listening } from '../support/resources.ts';
 
@@ -18,7 +18,7 @@ const directory = useFolders()({
 let dev;
 let url;
 beforeAll(async () => {
-  dev = launch([...FROM_SOURCE, 'dev', '.', '--port', '0'], directory);
+  dev = launch([...GRAFT, 'dev', '.', '--port', '0'], directory);
   [, url] = await dev.says(/Try (http:\/\/127\.0\.0\.1:\d+)\/hello/);
   await dev.says(/Try \S+\/cart/);
 });
@@ -94,7 +94,7 @@ test('has printed no colour and no secret', () => {
 });
 
 test('fails when its port is taken', async () => {
-  const second = launch([...FROM_SOURCE, 'dev', 'hello', '--port', new URL(url).port], directory);
+  const second = launch([...GRAFT, 'dev', 'hello', '--port', new URL(url).port], directory);
   expect(await second.ended).toBe(1);
   expect(second.output()).toContain('PortUnavailable');
 });

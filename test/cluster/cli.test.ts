@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../cli/cluster/connect.ts';
 import { clusterSource } from '../../cli/view/cluster.ts';
-import { FROM_SOURCE, graft, launch, packageIn } from '../support/cli.ts';
+import { GRAFT, graft, launch, packageIn } from '../support/cli.ts';
 import { useFolders, writeFiles, yaml } from '../support/folders.ts';
 import { startOciRegistry } from '../support/registries.ts';
 import {
@@ -79,7 +79,7 @@ describe("a new user's first bundle", () => {
         .sort(),
     ).toEqual((await ns.pods()).map(({ metadata }) => metadata.name));
 
-    const follower = launch([...FROM_SOURCE, 'logs', 'hello', '-f', '-n', ns.name, '--kubeconfig', kubeconfig]);
+    const follower = launch([...GRAFT, 'logs', 'hello', '-f', '-n', ns.name, '--kubeconfig', kubeconfig]);
     onTestFinished(() => follower.stop());
     await follower.says(/Bonjour[^]*Bonjour/);
     await ns.deploy(config('hello', { properties: { greeting: 'Hej' } }));

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { FROM_SOURCE, launch } from '../support/cli.ts';
+import { GRAFT, launch } from '../support/cli.ts';
 import { config, kubeconfig, runtime, secret, useNamespace, witness } from './support/index.ts';
 
 const ns = useNamespace('console');
@@ -13,7 +13,7 @@ test('shows pods, masked configuration, a rollout as it happens, and history', a
     witness('hello', 1),
   );
   const pods = (await ns.readyPods(2)).map(({ metadata }) => metadata.name);
-  const web = launch([...FROM_SOURCE, 'console', '--port', '0', '-n', ns.name, '--kubeconfig', kubeconfig]);
+  const web = launch([...GRAFT, 'console', '--port', '0', '-n', ns.name, '--kubeconfig', kubeconfig]);
   onTestFinished(web.stop);
   const [url] = await web.says(/http:\/\/127\.0\.0\.1:\d+/);
   const words = async (path) => {

@@ -1,7 +1,10 @@
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
 import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../../scripts/kind/install.ts';
 import {
   answering,
+  api,
   helm,
   inline,
   kubectl,
@@ -120,13 +123,22 @@ test('a leader that shuts down hands the Lease over, with a higher epoch', async
   const epochOf = ({ metadata }) => Number(metadata.annotations['graft.dev/epoch']);
   const { name } = (await leader()).metadata;
   const before = await lease();
+  const query = `watch=1&fieldSelector=metadata.name=${RELEASE}&resourceVersion=${before.metadata.resourceVersion}`;
+  const watch = await fetch(`${api}/${pathOf(OPERATOR_NAMESPACE, 'lease')}?${query}`);
   await kubectl(`--namespace=${OPERATOR_NAMESPACE}`, 'delete', `pod/${name}`, '--wait=false');
-  expect((await leader()).metadata.name).not.toBe(name);
 
-  const after = await lease();
-  expect(epochOf(after)).toBeGreaterThan(epochOf(before));
-  const waitedSeconds = (Date.parse(after.spec.acquireTime) - Date.parse(before.spec.renewTime)) / 1000;
-  expect(waitedSeconds).toBeLessThan(before.spec.leaseDurationSeconds);
+  // A Lease that had to expire would pass straight from one holder to the next.
+  const holders = [before.spec.holderIdentity];
+  const events = Readable.fromWeb(watch.body);
+  for await (const line of createInterface({ input: events })) {
+    const { object } = JSON.parse(line);
+    holders.push(object.spec.holderIdentity);
+    if (epochOf(object) > epochOf(before) && object.spec.holderIdentity) break;
+  }
+  events.on('error', () => {}).destroy();
+  expect([...new Set(holders)]).toEqual([before.spec.holderIdentity, undefined, expect.any(String)]);
+  expect((await leader()).metadata.name).not.toBe(name);
+  expect(epochOf(await lease())).toBeGreaterThan(epochOf(before));
 });
 
 describe('a release for given namespaces', () => {

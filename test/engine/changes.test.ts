@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { startProcessPod } from '../../cli/local/process-pod.ts';
+import { startProcessPod } from '../support/process-pod.ts';
 import { answering, bundle, config, feature, inline, library, listening, user } from '../support/resources.ts';
-import { useRig } from './rig.ts';
+import { failingWithCount, useRig } from './rig.ts';
 
 const rig = useRig(2);
 
@@ -79,7 +79,7 @@ describe('code', () => {
   });
 
   test('is pushed again after a failure only on request', async () => {
-    const counting = 'globalThis.tries = (globalThis.tries ?? 0) + 1; throw new Error(`try ${globalThis.tries}`);';
+    const counting = failingWithCount('try');
     rig.apply(bundle('a', answering('a', '', counting)));
     await rig.until('Bundle/a', 'Stalled');
     await rig.deploy(bundle('b', answering('b', 'one')));

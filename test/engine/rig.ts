@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { afterAll, afterEach, beforeAll, beforeEach, expect } from 'vitest';
-import { startProcessPod } from '../../cli/local/process-pod.ts';
+import { startProcessPod } from '../support/process-pod.ts';
 import { KINDS, resourceKey, RETRY_ANNOTATION } from '../../crds/index.ts';
 import { createEngine } from '../../operator/engine/engine.ts';
 import { DEFAULT_SOURCE_SETTINGS } from '../../operator/sources/tracker.ts';
@@ -18,6 +18,12 @@ export function useRig(replicas, env = {}) {
   afterAll(() => Promise.all(rig.pods.map((pod) => pod.stop())));
   return rig;
 }
+
+/** Code that throws `word 1` the first time that a pod runs it, then `word 2`. It counts in a file, which outlives it. */
+export const failingWithCount = (word) => `const fs = process.getBuiltinModule('fs');
+  const tally = process.env.GRAFT_TLS_DIR + '/../${word}.count';
+  fs.appendFileSync(tally, '.');
+  throw new Error('${word} ' + fs.statSync(tally).size);`;
 
 class Rig {
   pods = [];
@@ -142,7 +148,7 @@ class Rig {
   /** What each pod answers: the body, the status when it is not 200, or `down`. */
   answers(path) {
     const ask = async ({ url }) => {
-      const response = await fetch(url + path, { signal: AbortSignal.timeout(1000) });
+      const response = await fetch(url + path, { signal: AbortSignal.timeout(10_000) });
       const body = await response.text();
       return response.ok ? body : response.status;
     };

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { answering, bundle, config, library, listening, user } from '../support/resources.ts';
-import { useRig } from './rig.ts';
+import { failingWithCount, useRig } from './rig.ts';
 
 const rig = useRig(2);
 
@@ -30,7 +30,7 @@ describe('a new engine', () => {
 
   test('does not push a failed change again for the sake of what went with it', async () => {
     await rig.deploy(library('1.0.0'), user('^1.0.0'));
-    const counting = 'throw new Error(`load ${(globalThis.loads = (globalThis.loads ?? 0) + 1)}`);';
+    const counting = failingWithCount('load');
     await rig.applyAtOnce(bundle('lib', `export const text = ''; ${counting}`, { version: '2.0.0' }), user('^2.0.0'));
     const holds = () => [...rig.engine.state.records.values()].flatMap(({ hold }) => hold?.fault.message ?? []);
     await expect.poll(holds).not.toEqual([]);

@@ -23,7 +23,7 @@ test.each([
   ],
 ])('%s is a KubeError', async (_, handler, expected) => {
   const client = await clientOf(handler);
-  const answer = client.request('GET', '/', { timeoutMs: 1000 });
+  const answer = client.request('GET', '/', { timeoutMs: expected.reason === 'Timeout' ? 50 : 60_000 });
   await expect(answer).rejects.toMatchObject({ name: 'KubeError', ...expected });
 });
 

@@ -77,7 +77,7 @@ test('process.exit is attributed once, and stops the code that called it', async
 });
 
 test('uncaught errors are attributed to the right load, and spare a host that was started with no flags', async () => {
-  const { code, stdout } = await node('--import', 'tsx', 'test/loader/fixtures/uncaught.mjs');
+  const { code, stdout } = await node('test/loader/fixtures/uncaught.mjs');
   expect(stdout.trim().split('\n').sort()).toEqual(
     ['callback', 'emitter', 'library', 'microtask', 'rejection', 'stackless', 'timer', 'value'].map(
       (name) => `${name} -> ${name}`,
@@ -87,7 +87,7 @@ test('uncaught errors are attributed to the right load, and spare a host that wa
 });
 
 test.each(['throw', 'reject'])("the host's own %s still ends the process", async (how) => {
-  const { code, stderr } = await node('--import', 'tsx', 'test/loader/fixtures/uncaught.mjs', how);
+  const { code, stderr } = await node('test/loader/fixtures/uncaught.mjs', how);
   expect(stderr).toContain('the host failed');
   expect(code).toBe(1);
 });

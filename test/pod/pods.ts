@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { expect, onTestFinished } from 'vitest';
-import { startProcessPod } from '../../cli/local/process-pod.ts';
+import { startProcessPod } from '../support/process-pod.ts';
 import { connectPod } from '../../operator/control/link.ts';
 import { packFiles } from '../../operator/pack/index.ts';
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { expect, test } from 'vitest';
-import { startProcessPod } from '../../cli/local/process-pod.ts';
+import { startProcessPod } from '../support/process-pod.ts';
 import { readSettings } from '../../runtime/pod/settings.ts';
 import { planOf, push, saying, serving, startPod } from './pods.ts';
 

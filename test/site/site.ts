@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, vi } from 'vitest';
-import { FROM_SOURCE, launch, ROOT } from '../support/cli.ts';
+import { GRAFT, launch, ROOT } from '../support/cli.ts';
 import { useFolders, writeFiles } from '../support/folders.ts';
 
 export const TOKEN = 'demo-token-not-a-secret';
@@ -58,7 +58,7 @@ export function visitor(origin: () => string) {
 
 /** `graft dev` on a folder, once all the site's Features are ready. */
 export async function serve(directory: string) {
-  const dev = launch([...FROM_SOURCE, 'dev', directory, '--port', '0', '--console-port', '0']);
+  const dev = launch([...GRAFT, 'dev', directory, '--port', '0', '--console-port', '0']);
   const features = ['site-content', 'site', 'site-filters', 'site-editing'];
   const ready = () => features.forEach((name) => expect(dev.output()).toContain(`Feature/${name} is ready`));
   try {

@@ -6,16 +6,12 @@ import { fileURLToPath } from 'node:url';
 import { expect, vi } from 'vitest';
 import { createTerminal } from '../../cli/output/terminal.ts';
 import { runProgram } from '../../cli/program.ts';
+import { BUILT_CLI } from './build.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** The program and arguments that run the command line from its sources. */
-export const FROM_SOURCE = [
-  process.execPath,
-  '--import',
-  join(ROOT, 'node_modules/tsx/dist/loader.mjs'),
-  join(ROOT, 'cli/main.ts'),
-];
+/** The program and arguments that run the command line. */
+export const GRAFT = [process.execPath, BUILT_CLI];
 
 /** Runs a command in this process. */
 export async function graft(args: string[], { env = {}, stdin = '', tty = false } = {}) {

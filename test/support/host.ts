@@ -95,7 +95,7 @@ export async function startHost({ observer, runnerFor, ...defaults } = {}) {
   }
 
   const applyPlan = (next, { signal, ...options } = {}) =>
-    host.apply(next, { mode: 'atomic', startTimeoutSeconds: 10, drainSeconds: 5, ...defaults, ...options }, signal);
+    host.apply(next, { mode: 'atomic', startTimeoutSeconds: 30, drainSeconds: 5, ...defaults, ...options }, signal);
   const apply = async (changes, options) => applyPlan(await plan(changes), options);
 
   async function get(path) {

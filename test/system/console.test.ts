@@ -6,7 +6,7 @@ import { runtimeSpec } from '../../crds/index.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
 import { SHOP, SHOWN } from '../console/shop.ts';
 import { useBrowser } from '../support/browser.ts';
-import { FROM_SOURCE, launch } from '../support/cli.ts';
+import { GRAFT, launch } from '../support/cli.ts';
 import { useFolders, writeFiles } from '../support/folders.ts';
 import { answering } from '../support/resources.ts';
 
@@ -18,7 +18,7 @@ let url;
 
 beforeAll(async () => {
   await once(squatter.listen(0, '127.0.0.1'), 'listening');
-  dev = launch([...FROM_SOURCE, 'dev', '.', '--port', '0', '--console-port', `${squatter.address().port}`], directory);
+  dev = launch([...GRAFT, 'dev', '.', '--port', '0', '--console-port', `${squatter.address().port}`], directory);
   [, url] = await dev.says(/The console is at (\S+)\n/);
   for (const news of [/Try \S+\/hello/, /Try \S+\/cart/, /StartFailed/]) await dev.says(news);
 });

@@ -6,7 +6,7 @@ import Fastify from 'fastify';
 import { create } from 'tar';
 import { expect, onTestFinished, test } from 'vitest';
 import { packArchive, packDirectory } from '../../operator/pack/index.ts';
-import { exportsOf, folderOf, loaded, ROOT } from './harness.ts';
+import { exportsOf, folderOf, loaded, ROOT } from '../loader/harness.ts';
 
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
