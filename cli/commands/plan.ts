@@ -2,7 +2,7 @@ import { type Deployable, KINDS } from '../../crds/index.ts';
 import { dryRun } from '../../operator/engine/dry-run.ts';
 import { CONFIG_MAPS, dataOf, SECRETS } from '../../operator/kube/objects.ts';
 import { FAULTS as PLANNER_FAULTS } from '../../operator/plan/faults.ts';
-import { EMPTY_STATE } from '../../operator/rollout/ledger.ts';
+import { EMPTY_STATE } from '../../operator/rollout/state/stored.ts';
 import type { Lookup, References } from '../../operator/values/references.ts';
 import { referencesOf } from '../../operator/values/resolve.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';

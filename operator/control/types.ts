@@ -36,6 +36,23 @@ export interface PodLink {
   close(): void;
 }
 
+/** What Kubernetes says of a pod. */
+export interface PodInfo {
+  /** Unique among the Runtime's pods. */
+  name: string;
+  /** Whether the Service sends it traffic. */
+  serving: boolean;
+  /** A pod that is shutting down is never the canary, and its leaving is nobody's fault. */
+  terminating: boolean;
+  /** Why its container last ended, such as `OOMKilled`. */
+  lastTermination?: string;
+}
+
+export interface Pod extends PodInfo {
+  /** Owned by the caller, who closes it when the pod is gone. */
+  link: PodLink;
+}
+
 export interface LinkOptions {
   host: string;
   port: number;

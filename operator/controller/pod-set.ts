@@ -1,8 +1,7 @@
 import type { Logger } from 'pino';
 import { PORTS } from '../../runtime/protocol/index.ts';
 import { connectPod } from '../control/link.ts';
-import type { Credentials, PodLink } from '../control/types.ts';
-import type { Pod } from '../engine/types.ts';
+import type { Credentials, Pod, PodLink } from '../control/types.ts';
 import { SERVICE_PORT } from '../workload/names.ts';
 import type { PodFacts } from './pod-facts.ts';
 import { untilRouted } from './service-probe.ts';

@@ -1,7 +1,7 @@
-import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../rollout/faults.ts';
+import { FAULTS } from '../rollout/rules/faults.ts';
 
 /** Larger archives go to disk, so that the operator's memory does not grow with them. */
 const IN_MEMORY_BYTES = 32 * 1024;
@@ -13,15 +13,14 @@ export type Recovery = (digest: Digest) => Promise<Buffer | undefined>;
 
 /** The artifacts of one Runtime. Those that an earlier operator packed are recovered when they are first needed. */
 export class Archives {
-  readonly #scratch: string;
+  readonly #directory: string;
   readonly #recoveries: () => Recovery[];
   readonly #kept = new Map<Digest, { content: Buffer | string; since: number }>();
   readonly #recovering = new Map<Digest, Promise<Buffer>>();
-  #directory?: Promise<string>;
 
   /** @param recoveries the places to look, in order. */
   constructor(scratch: string, recoveries: () => Recovery[]) {
-    this.#scratch = scratch;
+    this.#directory = join(scratch, `archives-${crypto.randomUUID()}`);
     this.#recoveries = recoveries;
   }
 
@@ -63,7 +62,7 @@ export class Archives {
 
   async close(): Promise<void> {
     this.#kept.clear();
-    if (this.#directory) await rm(await this.#directory, { recursive: true, force: true });
+    await rm(this.#directory, { recursive: true, force: true });
   }
 
   async #recover(digest: Digest): Promise<Buffer> {
@@ -82,9 +81,9 @@ export class Archives {
   }
 
   async #write(digest: Digest, archive: Buffer): Promise<string> {
-    this.#directory ??= mkdir(this.#scratch, { recursive: true }).then(() => mkdtemp(join(this.#scratch, 'archives-')));
+    await mkdir(this.#directory, { recursive: true, mode: 0o700 });
     // Each write has its own file, so that one which is being deleted or read is never written to.
-    const path = join(await this.#directory, `${digest.replace(':', '-')}-${crypto.randomUUID()}.tgz`);
+    const path = join(this.#directory, `${digest.replace(':', '-')}-${crypto.randomUUID()}.tgz`);
     await writeFile(path, archive);
     return path;
   }

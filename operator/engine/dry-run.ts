@@ -28,7 +28,7 @@ export async function dryRun({ resources, references, state, sources }: DryRunRe
     references,
     sources,
     keep: () => {},
-    inForce: (key) => state.records.get(key)?.current,
+    deployed: (key) => state.records.get(key)?.current,
     changed: () => changed(),
   });
   try {

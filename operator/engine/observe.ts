@@ -1,81 +1,82 @@
-import type { PodStatus, ResourceKey } from '../../crds/index.ts';
+import type { PodStatus } from '../../crds/index.ts';
+import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Catalog } from '../inputs/catalog.ts';
-import { type Fleet, isConnected, isServing, type Member } from '../rollout/fleet.ts';
-import type { Ledger } from '../rollout/ledger.ts';
-import type { Rollouts } from '../rollout/rollouts.ts';
+import type { RolloutDriver } from '../rollout/driver.ts';
+import { changesIn, isServing } from '../rollout/state/draft.ts';
+import type { PendingChange, PodState, RolloutState } from '../rollout/state/types.ts';
 import { bounded, statusFault } from '../status/bounds.ts';
 import { inPod } from '../status/running.ts';
-import type { Observation, ServingPod } from '../status/types.ts';
+import type { Observation, Progress, ServingPod } from '../status/types.ts';
 import type { Listeners } from './listeners.ts';
-import type { Saver } from './saver.ts';
+import type { StateWriter } from './state-writer.ts';
 import type { Summary } from './types.ts';
 
 export interface Parts {
   catalog: Catalog;
-  ledger: Ledger;
-  fleet: Fleet;
-  rollouts: Rollouts;
-  saver: Saver;
+  rollout: RolloutDriver;
+  writer: StateWriter;
   listeners: Listeners;
 }
 
 /** A snapshot of the engine's parts, for the pure functions that derive statuses. */
-export function observe(parts: Parts, suspended: boolean): Observation {
-  const { catalog, ledger, fleet, rollouts, saver, listeners } = parts;
-  const { canary, failures, refusals } = rollouts;
-  const canaryLast = (member: Member): number => Number(member === canary.member && canary.trials.length > 0);
-  const members = fleet.members
-    .filter(isServing)
-    .sort((a, b) => canaryLast(a) - canaryLast(b) || a.pod.name.localeCompare(b.pod.name));
-  const each = <Value>(keys: ResourceKey[], value: Value): [ResourceKey, Value][] => keys.map((key) => [key, value]);
+export function observe({ catalog, rollout: { state }, writer, listeners }: Parts): Observation {
+  const pods = [...state.pods.values()];
+  const canaryLast = ({ synced }: PodState): number => Number(synced === 'trial');
+  const serving = pods.filter(isServing).sort((a, b) => canaryLast(a) - canaryLast(b) || a.name.localeCompare(b.name));
+  // A resource has two changes while one supersedes the other. Its status is about the one that it asks for.
+  const changes = [...state.changes.values()].filter(({ wanted }) => wanted);
   return {
-    runtime: { suspended, hasPods: fleet.members.some(({ report }) => report) },
-    good: ledger.good,
-    saved: saver.saved.resolution,
-    saveFault: saver.fault,
-    systemPackages: ledger.state.systemPackages,
-    pods: members.map(servingPod),
-    holds: ledger.holds,
-    refusals,
-    trials: new Map(
-      canary.trials.flatMap(({ candidate, until }) =>
-        each(candidate.resources, { pod: canary.member!.pod.name, until }),
-      ),
-    ),
-    suspects: new Map(
-      failures.inquests.flatMap(({ suspects, member }) =>
-        suspects.flatMap(({ resources }) => each(resources, member.pod.name)),
-      ),
-    ),
+    runtime: { suspended: state.spec.suspend, hasPods: pods.some(({ report }) => report) },
+    good: state.stored.resolution,
+    saved: writer.saved.resolution,
+    saveFault: writer.fault,
+    systemPackages: state.stored.systemPackages,
+    pods: serving.map(servingPod),
+    holds: state.holds,
+    refusals: state.refusals,
+    changes: new Map(changes.flatMap((change) => change.resources.map((key) => [key, progressOf(state, change)]))),
     fetching: catalog.pending.size > 0,
     listenersOf: (pid) => listeners.of(pid),
   };
 }
 
-function servingPod({ pod, confirmed, report }: Member): ServingPod {
-  const { bundle, fault } = report?.crash ?? {};
-  const crash = bundle !== undefined && fault ? { bundle, fault } : undefined;
-  return { name: pod.name, confirmed, bundles: report?.bundles ?? new Map(), crash };
+function progressOf({ canary, pods }: RolloutState, { phase }: PendingChange): Progress {
+  if (phase.name === 'AwaitingCanary') return { phase: phase.name, pod: phase.outage.pod };
+  if (phase.name !== 'Promoting')
+    return { phase: phase.name, pod: canary, ...('trial' in phase && { until: phase.trial.until }) };
+  const slow = [...pods.values()].find(({ promotions }) => promotions.includes(phase.promotion));
+  return { phase: phase.name, pod: slow?.name };
 }
 
-export function summarize({ catalog, ledger, fleet, rollouts, saver }: Parts): Summary {
-  const stateOf = (member: Member): PodStatus['state'] => {
-    if (!isConnected(member)) return 'Unreachable';
-    if (member === rollouts.canary.member && rollouts.canary.trials.some(({ until }) => until)) return 'Canary';
+function servingPod({ name, confirmed, report, fault: podFault }: PodState): ServingPod {
+  const { bundle, fault } = report?.crash ?? {};
+  const crash = bundle !== undefined && fault ? { bundle, fault } : undefined;
+  return { name, confirmed, bundles: report?.bundles ?? new Map(), fault: podFault, crash };
+}
+
+export function summarize({ catalog, rollout: { state }, writer }: Parts): Summary {
+  const isWatching = changesIn(state, 'Observing', 'Passed').some(({ phase }) => phase.trial.until);
+  const stateOf = ({ name, connected, synced, report }: PodState): PodStatus['state'] => {
+    if (!connected) return 'Unreachable';
+    if (name === state.canary && isWatching) return 'Canary';
     // A pod that is taking a change is not behind: saying so would cost a write for every change.
     // Nor is one that a new engine has yet to get round to.
-    return member.synced || (!fleet.assigned && member.report?.running === 'stable') ? 'Current' : 'Updating';
+    return synced || (state.mode !== 'running' && report?.running === 'stable') ? 'Current' : 'Updating';
   };
-  const members = fleet.members.filter(({ pod }) => !pod.terminating);
-  const held = [...rollouts.refusals, ...ledger.holds].filter(([key]) => !catalog.entries.has(key));
-  const behind = members.find(({ fault }) => fault);
-  const fault = saver.fault ?? (behind && inPod(behind.pod.name, behind.fault!));
+  const pods = [...state.pods.values()].filter(({ terminating }) => !terminating);
+  const held = [...state.refusals, ...state.holds].filter(([key]) => !catalog.entries.has(key));
+  const fault = writer.fault ?? rolloutFault(state, pods);
   return {
-    bundles: ledger.good.plan.bundles.size,
-    pods: members
-      .map((member) => ({ name: member.pod.name, state: stateOf(member) }))
-      .sort((a, b) => a.name.localeCompare(b.name)),
+    bundles: state.stored.resolution.plan.bundles.size,
+    pods: pods.map((pod) => ({ name: pod.name, state: stateOf(pod) })).sort((a, b) => a.name.localeCompare(b.name)),
     heldRemovals: bounded(held.map(([key, entry]) => statusFault(entry.fault, key))),
     fault: fault && bounded(statusFault(fault)),
   };
+}
+
+/** What no resource's status tells: a pod that cannot catch up, or a failed change that belongs to no resource. */
+function rolloutFault(state: RolloutState, pods: PodState[]): Fault | undefined {
+  const behind = pods.find(({ fault }) => fault);
+  if (behind) return inPod(behind.name, behind.fault!);
+  return changesIn(state, 'Queued').find(({ phase }) => phase.retry)?.phase.retry!.fault;
 }

@@ -1,5 +1,4 @@
 import type { Digest } from '../../runtime/protocol/index.ts';
-import { isConnected } from '../rollout/fleet.ts';
 import type { Packed } from '../sources/types.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
 import type { Recovery } from './archives.ts';
@@ -13,23 +12,23 @@ function recorded({ records }: RuntimeState): [string, Packed][] {
 }
 
 /** Where to look for an artifact that this operator did not pack: the store, each pod, and last its origin. */
-export function recoveries({ fleet, ledger, catalog }: Parts, store: StateStore): Recovery[] {
+export function recoveries({ rollout, catalog }: Parts, store: StateStore): Recovery[] {
   const fromOrigin: Recovery = async (digest) => {
-    const [slot, packed] = recorded(ledger.state).find(([, one]) => one.digest === digest && one.pinned) ?? [];
+    const [slot, packed] = recorded(rollout.state.stored).find(([, one]) => one.digest === digest && one.pinned) ?? [];
     return packed && (await catalog.tracker.refetch(packed, slot!.replace(/^\d+\//, ''))).archive;
   };
-  const fromPods = fleet.members.filter(isConnected).map(
-    ({ pod }): Recovery =>
-      (digest) =>
-        pod.link.archive(digest),
-  );
+  const links = [...rollout.links.values()].filter(({ report }) => report);
+  const fromPods = links.map((link): Recovery => link.archive.bind(link));
   return [(digest) => store.archive(digest), ...fromPods, fromOrigin];
 }
 
 /** The artifacts that may yet be pushed, stored or exported. */
-export function digestsInUse({ ledger, catalog }: Parts): Set<Digest> {
+export function digestsInUse({ rollout, catalog }: Parts): Set<Digest> {
+  const { stored, changes } = rollout.state;
+  const versions = [...changes.values()].flatMap((change) => [...change.versions.values()]);
+  const underWay = versions.flatMap((version) => Object.values(version?.packed ?? {}));
   const wanted = [...catalog.entries.values()].flatMap(({ packed }) => packed);
-  return new Set([...recorded(ledger.state).map(([, packed]) => packed), ...wanted].map(({ digest }) => digest));
+  return new Set([...recorded(stored).map(([, packed]) => packed), ...wanted, ...underWay].map(({ digest }) => digest));
 }
 
 /** The running artifacts that came from outside the cluster, and may be too large for the store. */

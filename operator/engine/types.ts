@@ -1,31 +1,10 @@
 import type { Logger } from 'pino';
-import type {
-  BundleStatus,
-  ConfigStatus,
-  Deployable,
-  FeatureStatus,
-  PodStatus,
-  ResourceKey,
-  RuntimeSpec,
-  StatusFault,
-} from '../../crds/index.ts';
-import type { PodLink } from '../control/types.ts';
+import type { Deployable, PodStatus, ResourceKey, RuntimeSpec, StatusFault } from '../../crds/index.ts';
+import type { Pod } from '../control/types.ts';
+import type { DeployableStatus } from '../status/types.ts';
 import type { SourceSettings } from '../sources/types.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
 import type { Reference, References } from '../values/references.ts';
-
-export interface Pod {
-  /** Unique among the Runtime's pods. */
-  name: string;
-  /** Owned by the caller, who closes it when the pod is gone. */
-  link: PodLink;
-  /** Whether the Service sends it traffic. */
-  serving: boolean;
-  /** A pod that is shutting down is never the canary, and its leaving is nobody's fault. */
-  terminating: boolean;
-  /** Why Kubernetes says that its container last ended, such as `OOMKilled`. */
-  lastTermination?: string;
-}
 
 export interface EngineOptions {
   store: StateStore;
@@ -37,8 +16,6 @@ export interface EngineOptions {
   /** A change went into every pod, or was rolled back. */
   finished?(result: 'Deployed' | 'RolledBack', seconds: number): void;
 }
-
-export type DeployableStatus = BundleStatus | FeatureStatus | ConfigStatus;
 
 export interface Summary {
   /** The number of bundles in the last good plan. */

@@ -3,6 +3,7 @@ import { type Artifact, type ConfigKey, configKey } from '../../runtime/protocol
 import type { Input } from '../plan/types.ts';
 import { trackSources } from '../sources/tracker.ts';
 import type { Packed, SourceSettings, SourceTracker } from '../sources/types.ts';
+import { sameJson } from '../same-json.ts';
 import type { Version } from '../store/types.ts';
 import type { Reference, References } from '../values/references.ts';
 import { referencesOf } from '../values/resolve.ts';
@@ -23,10 +24,10 @@ export interface CatalogOptions {
   references: References;
   sources: SourceSettings;
   keep(artifact: Artifact): Promise<void> | void;
-  /** The version that is in force, whose sources need not be fetched again. */
-  inForce(key: ResourceKey): Version | undefined;
-  /** An entry changed or went. `before` is the input that it had. */
-  changed(key: ResourceKey, before: Input | undefined): void;
+  /** The version that is deployed, whose sources need not be fetched again. */
+  deployed(key: ResourceKey): Version | undefined;
+  /** An entry changed or went. */
+  changed(key: ResourceKey): void;
 }
 
 export function retryOf({ metadata }: Deployable): string | undefined {
@@ -50,7 +51,7 @@ export class Catalog {
   constructor(options: CatalogOptions) {
     this.#options = options;
     this.#settling = new Settling((keys) => {
-      for (const key of keys) options.changed(key, this.#entries.get(key)?.input);
+      for (const key of keys) options.changed(key);
     });
     this.tracker = trackSources(options.sources, {
       references: options.references,
@@ -98,12 +99,12 @@ export class Catalog {
     this.#pending.delete(key);
     this.#references.set(key, []);
     this.#setSources(key);
-    this.#settle(key, entry.resource, undefined);
-    this.#options.changed(key, entry.input);
+    this.#settle(key, entry.input, key);
+    this.#options.changed(key);
   }
 
   referenceChanged(reference: Reference): void {
-    this.#refreshAll(this.#references.itemsWith(referenceId(reference)));
+    this.#refreshAll(this.#references.itemsWith(referenceId(reference)), referenceId(reference));
   }
 
   close(): void {
@@ -116,14 +117,15 @@ export class Catalog {
     for (const id of this.#sources.set(key, ids)) if (!ids.includes(id)) this.tracker.forget(id);
   }
 
-  #refreshAll(keys: ReadonlySet<ResourceKey>): void {
-    for (const key of Array.from(keys)) this.#refresh(key);
+  #refreshAll(keys: ReadonlySet<ResourceKey>, cause?: string): void {
+    for (const key of Array.from(keys)) this.#refresh(key, cause);
   }
 
-  #refresh(key: ResourceKey): void {
+  /** @param cause the object that changed. */
+  #refresh(key: ResourceKey, cause: string = key): void {
     const entry = this.#entries.get(key)!;
     const before = entry.input;
-    const known = this.#options.inForce(key)?.packed ?? {};
+    const known = this.#options.deployed(key)?.packed ?? {};
     entry.packed = [];
     const prepared = prepare(entry.resource, this.#options.references, ({ slot, name, fields }) => {
       const source = this.tracker.resolve(`${key}/${slot}`, {
@@ -142,25 +144,37 @@ export class Catalog {
     else this.#pending.delete(key);
     if (prepared.state === 'ready' && prepared.input.fingerprint !== before?.fingerprint) {
       entry.input = prepared.input;
-      this.#settle(key, entry.resource, prepared.input);
+      this.#settle(key, before, cause);
     }
-    this.#options.changed(key, before);
+    this.#options.changed(key);
   }
 
-  #settle(key: ResourceKey, resource: Deployable, input: Input | undefined): void {
+  /** Call it when the entry has its new input, or is gone. */
+  #settle(key: ResourceKey, before: Input | undefined, cause: string): void {
+    const input = this.#entries.get(key)?.input;
     const configs = configsOf(input).map(configKey);
     this.#pids.set(
       key,
       configsOf(input).map(({ pid }) => pid),
     );
-    const touched = new Set([...configs, ...this.#layers.set(key, configs)]);
-    const readsObjects = resource.kind === 'ManagedServiceConfig' && resource.spec.valuesFrom.length > 0;
-    const isNew = this.#options.inForce(key) === undefined;
-    for (const config of touched) {
-      const shared = [...this.#layers.itemsWith(config)].some((other) => other !== key);
-      if (readsObjects || shared || this.#settling.isOpen(config)) this.#settling.touch(config, key, isNew);
+    const isNew = this.#options.deployed(key) === undefined;
+    for (const config of new Set([...configs, ...this.#layers.set(key, configs)])) {
+      const objects = [...new Set([key, ...this.#layers.itemsWith(config)].flatMap((one) => this.#objectsOf(one)))];
+      if (objects.every((one) => one === key) && !this.#settling.isOpen(config)) continue;
+      const [old, next] = [before, input].map((one) => configsOf(one).filter((layer) => configKey(layer) === config));
+      // A new resource has just read all of its objects. So has one that a new operator finds, but that is no change.
+      const unchanged = before ? sameJson(old, next) : !isNew;
+      const changed = unchanged ? [] : before ? [cause] : this.#objectsOf(key);
+      this.#settling.touch(config, { resource: key, isNew, objects, changed });
     }
     if (input && input.kind !== 'ManagedServiceConfig') this.#settling.accompany(key);
+  }
+
+  /** The objects that hold the values of a resource's layers. */
+  #objectsOf(key: ResourceKey): string[] {
+    const resource = this.#entries.get(key)?.resource;
+    if (resource?.kind !== 'ManagedServiceConfig' || resource.spec.valuesFrom.length === 0) return [key];
+    return [...(Object.keys(resource.spec.properties).length > 0 ? [key] : []), ...this.#references.tagsOf(key)];
   }
 }
 

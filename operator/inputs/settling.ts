@@ -1,14 +1,28 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { ConfigKey } from '../../runtime/protocol/index.ts';
 
-/** A value drawn from several objects is delivered once none has changed for `quietMs`, or after `longestMs`. */
-export const SETTLING = { quietMs: 250, longestMs: 2000 } as const;
+/** A value is delivered once none of its objects has changed for `quietMs`, or after `longestMs`. */
+const WAITS = {
+  usual: { quietMs: 250, longestMs: 2000 },
+  /** Some of its objects have changed, and others may follow. On a busy machine, kubectl takes a second between two. */
+  partial: { quietMs: 2000, longestMs: 6000 },
+} as const;
+
+export interface LayerChange {
+  resource: ResourceKey;
+  /** Whether the resource has never been deployed. */
+  isNew: boolean;
+  /** All the objects that the value is drawn from, as `KIND/NAME`. */
+  objects: string[];
+  /** Those that have just changed it. */
+  changed: string[];
+}
 
 interface Window {
   opened: number;
   timer?: NodeJS.Timeout;
   resources: Set<ResourceKey>;
-  /** Whether one of its layers has never been in force. */
+  changed: Set<string>;
   hasNewLayer: boolean;
 }
 
@@ -25,20 +39,26 @@ export class Settling {
     return this.#windows.has(config);
   }
 
-  touch(config: ConfigKey, resource: ResourceKey, isNew: boolean): void {
-    const window = this.#windows.get(config) ?? { opened: performance.now(), resources: new Set(), hasNewLayer: false };
+  touch(config: ConfigKey, { resource, isNew, objects, changed }: LayerChange): void {
+    const now = performance.now();
+    const window = this.#windows.get(config) ?? {
+      opened: now,
+      resources: new Set(),
+      changed: new Set(),
+      hasNewLayer: false,
+    };
     this.#windows.set(config, window);
     window.resources.add(resource);
+    for (const object of changed) window.changed.add(object);
     window.hasNewLayer ||= isNew;
+    const isPartial = window.changed.size > 0 && objects.length > 1 && objects.some((one) => !window.changed.has(one));
+    const { quietMs, longestMs } = WAITS[isPartial ? 'partial' : 'usual'];
+    const settle = (): void => {
+      this.#windows.delete(config);
+      this.#settled(window.resources);
+    };
     clearTimeout(window.timer);
-    const wait = Math.min(SETTLING.quietMs, window.opened + SETTLING.longestMs - performance.now());
-    window.timer = setTimeout(
-      () => {
-        this.#windows.delete(config);
-        this.#settled(window.resources);
-      },
-      Math.max(0, wait),
-    );
+    window.timer = setTimeout(settle, Math.max(0, Math.min(quietMs, window.opened + longestMs - now)));
   }
 
   /** Keeps code back with the new layers that came before it, so that it does not take traffic without them. */

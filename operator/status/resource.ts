@@ -9,14 +9,13 @@ import {
   type RolloutStatus,
 } from '../../crds/index.ts';
 import { configKey } from '../../runtime/protocol/index.ts';
-import type { DeployableStatus } from '../engine/types.ts';
 import { type Entry, retryOf } from '../inputs/catalog.ts';
 import { bounded, statusFault } from './bounds.ts';
 import { conditionsFor } from './conditions.ts';
 import { bundlesOf, dependentsOf } from './ownership.ts';
 import { runningBundle } from './running.ts';
-import type { Observation } from './types.ts';
-import { confirmations, judgeResource } from './verdict.ts';
+import type { DeployableStatus, Observation } from './types.ts';
+import { confirmations, resourceCondition } from './resource-condition.ts';
 
 type Details<Status> = Omit<Status, keyof RolloutStatus>;
 
@@ -33,16 +32,16 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
   const key = resourceKey(resource);
   const generation = resource.metadata.generation ?? 1;
   const stalled = context.before?.find((old) => old.type === 'Stalled' && old.observedGeneration === generation);
-  const { trouble, ...verdict } = judgeResource(entry, observation, context.recent, stalled?.reason);
-  const trial = observation.trials.get(key);
+  const { trouble, ...condition } = resourceCondition(entry, observation, context.recent, stalled?.reason);
+  const change = observation.changes.get(key);
   const input = prepared.state === 'ready' ? prepared.input : undefined;
   const common: RolloutStatus = {
     observedGeneration: generation,
-    conditions: conditionsFor(verdict, generation, context.before),
+    conditions: conditionsFor(condition, generation, context.before),
     fault: trouble && statusFault(trouble.fault, trouble.at),
     pods: `${confirmations(key, input, observation)}/${observation.pods.length}`,
     lastHandledRetry: retryOf(resource),
-    canary: trial?.until ? { pod: trial.pod, until: new Date(trial.until).toISOString() } : undefined,
+    canary: change?.until ? { pod: change.pod!, until: new Date(change.until).toISOString() } : undefined,
   };
   if (resource.kind === 'Bundle') return bounded({ ...common, ...bundleDetails(entry, key, observation) });
   if (resource.kind === 'Feature') return bounded({ ...common, ...featureDetails(key, observation) });

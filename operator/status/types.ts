@@ -1,7 +1,10 @@
-import type { ResourceKey } from '../../crds/index.ts';
+import type { BundleStatus, ConfigStatus, FeatureStatus, ResourceKey } from '../../crds/index.ts';
 import type { BundleId, BundleReport, Fault } from '../../runtime/protocol/index.ts';
 import type { Refusal, Resolution } from '../plan/types.ts';
+import type { Phase } from '../rollout/state/types.ts';
 import type { Hold } from '../store/types.ts';
+
+export type DeployableStatus = BundleStatus | FeatureStatus | ConfigStatus;
 
 /** A pod that takes traffic. */
 export interface ServingPod {
@@ -9,8 +12,19 @@ export interface ServingPod {
   /** What it last accepted. */
   confirmed?: Resolution;
   bundles: ReadonlyMap<BundleId, BundleReport>;
+  /** Why it cannot be brought up to date. */
+  fault?: Fault;
   /** How its previous process ended, when a bundle was to blame. */
   crash?: { bundle: BundleId; fault: Fault };
+}
+
+/** How far a resource's change has come. */
+export interface Progress {
+  phase: Phase['name'];
+  /** The pod that it is in, or waits for. */
+  pod?: string;
+  /** When its trial ends. */
+  until?: number;
 }
 
 /** All that a Runtime's statuses are derived from. */
@@ -25,9 +39,7 @@ export interface Observation {
   pods: ServingPod[];
   holds: ReadonlyMap<ResourceKey, Hold>;
   refusals: ReadonlyMap<ResourceKey, Refusal>;
-  trials: ReadonlyMap<ResourceKey, { pod: string; until?: number }>;
-  /** Resources whose change was on a pod when it went silent, and that pod. */
-  suspects: ReadonlyMap<ResourceKey, string>;
+  changes: ReadonlyMap<ResourceKey, Progress>;
   /** Whether a source is being fetched, which may yet provide what another resource waits for. */
   fetching: boolean;
   listenersOf(pid: string): ReadonlySet<BundleId>;

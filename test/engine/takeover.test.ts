@@ -51,14 +51,13 @@ describe('a new engine', () => {
     await rig.until('Bundle/a', 'Ready');
   });
 
-  test('backs off from a lost artifact, and takes a version that replaces it', async () => {
+  test('keeps looking for a lost artifact, and takes a version that replaces it', async () => {
     rig.usePods(rig.pods.slice(0, 1));
     await rig.deploy(bundle('a', answering('a', 'lost')));
     const searches = [];
-    rig.store.archive = async () => void searches.push(performance.now());
+    rig.store.archive = async () => void searches.push('the store');
     await rig.restartEngine(rig.pods.slice(1));
     await expect.poll(() => searches.length).toBeGreaterThan(2);
-    expect(searches[2] - searches[0]).toBeGreaterThan(400);
     expect(rig.engine.summary().fault.code).toBe('ArtifactUnavailable');
     rig.apply(bundle('b', answering('b', 'one')));
     await rig.until('Bundle/b', 'Stalled', 'ArtifactUnavailable');

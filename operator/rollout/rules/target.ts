@@ -1,25 +1,25 @@
-import type { ResourceKey } from '../../crds/index.ts';
-import type { Entry } from '../inputs/catalog.ts';
-import { plan } from '../plan/index.ts';
-import type { Input, PlanResult, Resolution, SystemPackages } from '../plan/types.ts';
+import type { ResourceKey } from '../../../crds/index.ts';
+import type { Entry } from '../../inputs/catalog.ts';
+import { plan } from '../../plan/index.ts';
+import type { Input, PlanResult, Resolution, SystemPackages } from '../../plan/types.ts';
 import { desiredInputs, type Situation } from './desired.ts';
 import { FAULTS } from './faults.ts';
 import { withProviders } from './providers.ts';
 
-type Entries = Situation['catalog']['entries'];
+type Entries = Situation['entries'];
 
 /** Where the Runtime is heading, and why each resource that is left behind is. */
 export function planTarget(situation: Situation, systemPackages: SystemPackages): PlanResult {
-  const { good, catalog } = situation;
+  const { good, entries } = situation;
   const asked = plan({ desired: desiredInputs(situation), previous: good, systemPackages });
   const refusals = withProviders(asked.refusals, situation);
-  const standIns = awaitingSuccessors(good, asked.resolution, catalog.entries);
+  const standIns = awaitingSuccessors(good, asked.resolution, entries);
   if (standIns.length === 0) return { resolution: asked.resolution, refusals };
 
   const desired = new Map(asked.resolution.inputs);
   for (const { key, input, successor } of standIns) {
     desired.set(key, input);
-    const message = `${key} serves on, since ${successor}, which takes its place, is not in force.`;
+    const message = `${key} keeps serving, since ${successor}, which takes its place, is not deployed.`;
     refusals.set(key, { type: 'held', fault: { ...FAULTS.SuccessorNotReady, message }, cause: successor });
   }
   const kept = plan({ desired, previous: good, systemPackages });

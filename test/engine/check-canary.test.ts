@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { judge } from '../../operator/rollout/judge.ts';
+import { checkCanary } from '../../operator/rollout/rules/check-canary.ts';
 
 const fault = (code) => ({ code, message: '', remedy: '' });
 
@@ -24,5 +24,5 @@ test.each([
     stayedUnhealthy: false,
     final,
   };
-  expect(judge(evidence, 5)?.code).toBe(code);
+  expect(checkCanary(evidence, 5)?.code).toBe(code);
 });

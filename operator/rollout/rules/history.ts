@@ -1,8 +1,8 @@
-import type { ResourceKey } from '../../crds/index.ts';
-import type { Fault } from '../../runtime/protocol/index.ts';
-import type { Input, Inputs } from '../plan/types.ts';
-import { sameJson } from '../same-json.ts';
-import type { HistoryEntry } from '../store/types.ts';
+import type { ResourceKey } from '../../../crds/index.ts';
+import type { Fault } from '../../../runtime/protocol/index.ts';
+import type { Input } from '../../plan/types.ts';
+import { sameJson } from '../../same-json.ts';
+import type { HistoryEntry, RuntimeState } from '../../store/types.ts';
 
 export const HISTORY_LIMITS = { entries: 50, changes: 20 } as const;
 
@@ -15,14 +15,14 @@ export function versionLabel(input: Input | undefined): string | undefined {
 
 /** The history with one more entry, a rollback when there is a fault; or the same history, if it tells that already. */
 export function extendHistory(
-  history: HistoryEntry[],
-  before: Inputs,
-  changed: [ResourceKey, Input | undefined][],
+  { history, resolution: { inputs: before } }: RuntimeState,
+  changed: (readonly [ResourceKey, Input | undefined])[],
+  now: number,
   fault?: Fault,
 ): HistoryEntry[] {
   const entry: HistoryEntry = {
     revision: (history.at(-1)?.revision ?? 0) + 1,
-    time: new Date().toISOString(),
+    time: new Date(now).toISOString(),
     result: fault ? 'RolledBack' : 'Deployed',
     changes: changed.slice(0, HISTORY_LIMITS.changes).map(([resource, input]) => ({
       resource,
@@ -36,7 +36,7 @@ export function extendHistory(
   return fault?.transient && repeats(entry, history) ? history : [...history, entry].slice(-HISTORY_LIMITS.entries);
 }
 
-/** A passing fault is tried again and again, and must not push all else out of the history. */
+/** A transient fault is tried again and again, and must not push all else out of the history. */
 function repeats(entry: HistoryEntry, history: HistoryEntry[]): boolean {
   const last = history.findLast(({ changes }) => changes[0]?.resource === entry.changes[0]?.resource);
   return last?.fault?.code === entry.fault?.code && sameJson(last?.changes, entry.changes);

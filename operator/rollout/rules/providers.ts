@@ -1,10 +1,10 @@
-import type { ResourceKey } from '../../crds/index.ts';
-import type { Entry } from '../inputs/catalog.ts';
-import { type Listed, listedBundles } from '../inputs/prepare.ts';
-import { append } from '../plan/collections.ts';
-import { type Name, namesOf, versionsOf } from '../plan/names.ts';
-import type { PlanResult, Refusal } from '../plan/types.ts';
-import { satisfies } from '../plan/versions.ts';
+import type { ResourceKey } from '../../../crds/index.ts';
+import type { Entry } from '../../inputs/catalog.ts';
+import { type Listed, listedBundles } from '../../inputs/prepare.ts';
+import { append } from '../../plan/collections.ts';
+import { type Name, namesOf, versionsOf } from '../../plan/names.ts';
+import type { PlanResult, Refusal } from '../../plan/types.ts';
+import { satisfies } from '../../plan/versions.ts';
 import type { Situation } from './desired.ts';
 
 type Refusals = PlanResult['refusals'];
@@ -13,13 +13,13 @@ type Refusals = PlanResult['refusals'];
  * Points each resource that lacks something at the one that would provide it. The planner can do that only for those
  * that it refuses itself: it never sees a version that is held, or a source that is not packed.
  */
-export function withProviders(refusals: Refusals, { catalog, held }: Situation): Map<ResourceKey, Refusal> {
+export function withProviders(refusals: Refusals, { entries, held }: Situation): Map<ResourceKey, Refusal> {
   let unpacked: Map<Name, ResourceKey[]> | undefined;
 
   function providerFor(key: ResourceKey, missing: NonNullable<Refusal['missing']>): ResourceKey | undefined {
     const provides = (other: ResourceKey): boolean =>
-      versionsOf(catalog.entries.get(other)?.input, missing).some((version) => satisfies(version, missing.range));
-    unpacked ??= unpackedByName(catalog.entries);
+      versionsOf(entries.get(other)?.input, missing).some((version) => satisfies(version, missing.range));
+    unpacked ??= unpackedByName(entries);
     const likely = unpacked.get(`${missing.kind} ${plainName(missing.name)}`) ?? [];
     return [...[...held.keys()].filter(provides), ...likely].find((other) => other !== key);
   }
@@ -31,7 +31,7 @@ export function withProviders(refusals: Refusals, { catalog, held }: Situation):
     if (cause) return refusals.has(cause) ? { ...refusal, member: undefined } : refusal;
     const provider = providerFor(key, missing);
     if (!provider) return refusal;
-    const message = `${fault.message} ${provider} would provide it, but is not in force itself.`;
+    const message = `${fault.message} ${provider} would provide it, but is not deployed itself.`;
     const remedy = `See why with graft why ${provider}.`;
     return { ...refusal, member: undefined, cause: provider, fault: { ...fault, message, remedy } };
   }
@@ -39,7 +39,7 @@ export function withProviders(refusals: Refusals, { catalog, held }: Situation):
   return new Map([...refusals].map(([key, refusal]) => [key, pointed(key, refusal)]));
 }
 
-function unpackedByName(entries: Situation['catalog']['entries']): Map<Name, ResourceKey[]> {
+function unpackedByName(entries: Situation['entries']): Map<Name, ResourceKey[]> {
   const byName = new Map<Name, ResourceKey[]>();
   for (const [key, entry] of entries) {
     if (entry.prepared.state !== 'ready') for (const name of likelyOffers(entry)) append(byName, name, key);

@@ -1,10 +1,10 @@
 import type { Condition, ResourceKey } from '../../crds/index.ts';
 import { type Entry, retryOf } from '../inputs/catalog.ts';
-import { isServing } from '../rollout/fleet.ts';
+import { isServing } from '../rollout/state/draft.ts';
 import { resourceStatus } from '../status/resource.ts';
-import type { Observation } from '../status/types.ts';
+import type { DeployableStatus, Observation } from '../status/types.ts';
 import { observe, type Parts } from './observe.ts';
-import type { DeployableStatus } from './types.ts';
+import { WarningDamper } from './warning-damper.ts';
 
 /** How long after a change something missing counts as "not yet" rather than as a fault. */
 const GRACE_MS = 2000;
@@ -13,18 +13,17 @@ const GRACE_MS = 2000;
 const WARM_UP_MS = 10_000;
 
 /** Gives statuses, and keeps quiet while it knows less than the status that is already there. */
-export class Reporter {
+export class StatusSource {
   readonly #parts: Parts;
-  readonly #suspended: () => boolean;
   readonly #changed: (resources: Iterable<ResourceKey>) => void;
   readonly #conditions = new Map<ResourceKey, Condition[] | undefined>();
   readonly #recent = new Map<ResourceKey, NodeJS.Timeout>();
+  readonly #damper = new WarningDamper((key) => this.touch([key]));
   #warmUp?: NodeJS.Timeout;
   #observation?: Observation;
 
-  constructor(parts: Parts, suspended: () => boolean, changed: (resources: Iterable<ResourceKey>) => void) {
+  constructor(parts: Parts, changed: (resources: Iterable<ResourceKey>) => void) {
     this.#parts = parts;
-    this.#suspended = suspended;
     this.#changed = changed;
     this.#warmUp = setTimeout(() => this.#endWarmUp(), WARM_UP_MS);
   }
@@ -34,7 +33,7 @@ export class Reporter {
     this.#observation = undefined;
     this.#changed(resources);
     if (!this.#warmUp) return;
-    const serving = this.#parts.fleet.members.filter(isServing);
+    const serving = [...this.#parts.rollout.state.pods.values()].filter(isServing);
     if (serving.length > 0 && serving.every(({ synced }) => synced)) this.#endWarmUp();
   }
 
@@ -47,6 +46,7 @@ export class Reporter {
     const entry = this.#parts.catalog.entries.get(key);
     clearTimeout(this.#recent.get(key));
     this.#recent.delete(key);
+    this.#damper.forget(key);
     if (!entry) this.#conditions.delete(key);
     else if (!isAnswered(entry)) {
       const timer = setTimeout(() => {
@@ -62,15 +62,16 @@ export class Reporter {
     const entry = this.#parts.catalog.entries.get(key);
     if (!entry) return undefined;
     if (isAnswered(entry) && (this.#warmUp || entry.prepared.state === 'pending')) return undefined;
-    this.#observation ??= observe(this.#parts, this.#suspended());
+    this.#observation ??= observe(this.#parts);
     const before = this.#conditions.get(key) ?? entry.resource.status?.conditions;
     const status = resourceStatus(entry, this.#observation, { before, recent: this.#recent.has(key) });
     this.#conditions.set(key, status.conditions);
-    return status;
+    return this.#damper.damp(key, status);
   }
 
   close(): void {
     for (const timer of [this.#warmUp, ...this.#recent.values()]) clearTimeout(timer);
+    this.#damper.close();
   }
 
   #endWarmUp(): void {

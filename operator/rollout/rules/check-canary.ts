@@ -1,4 +1,4 @@
-import type { Baseline, Fault, Vitals } from '../../runtime/protocol/index.ts';
+import type { Baseline, Fault, Vitals } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
 /** Before the trial's end, so few errors do not yet count as a rate. */
@@ -14,7 +14,7 @@ export interface Evidence {
 }
 
 /** Why a bundle on trial must go back, if it must. It is held to the old version's record, not to perfection. */
-export function judge(evidence: Evidence, maxErrorPercent: number): Fault | undefined {
+export function checkCanary(evidence: Evidence, maxErrorPercent: number): Fault | undefined {
   const { baseline, vitals, stayedUnhealthy, final } = evidence;
   if (!baseline.troubled) {
     if (vitals.uncaught > baseline.uncaught && vitals.lastError) return vitals.lastError;

@@ -2,8 +2,9 @@ import { resourceKey, type ResourceKey } from '../../crds/index.ts';
 import { configKey, type Fault } from '../../runtime/protocol/index.ts';
 import type { Entry } from '../inputs/catalog.ts';
 import { configsOf } from '../inputs/prepare.ts';
+import { sameInput } from '../plan/resolution.ts';
 import type { Input } from '../plan/types.ts';
-import { versionLabel } from '../rollout/history.ts';
+import { versionLabel } from '../rollout/rules/history.ts';
 import type { Verdict } from './conditions.ts';
 import { bundlesOf, isWiredTo } from './ownership.ts';
 import { inPod, reportsOf } from './running.ts';
@@ -18,21 +19,26 @@ export interface Trouble {
   at?: string;
 }
 
-export type Judgement = Verdict & { trouble?: Trouble };
+export type ResourceCondition = Verdict & { trouble?: Trouble };
 
 /**
  * Where a resource stands.
  * @param recent whether it changed so lately that the rest of its `kubectl apply` may still be coming.
  * @param stalledBy the code that has stalled this generation. Others' fetches do not make that news again.
  */
-export function judgeResource(entry: Entry, observation: Observation, recent: boolean, stalledBy?: string): Judgement {
+export function resourceCondition(
+  entry: Entry,
+  observation: Observation,
+  recent: boolean,
+  stalledBy?: string,
+): ResourceCondition {
   const key = resourceKey(entry.resource);
   const { prepared } = entry;
-  const inForce = observation.good.inputs.get(key);
-  const troubled = (trouble: Trouble, patient = false): Judgement => ({
+  const deployed = observation.good.inputs.get(key);
+  const troubled = (trouble: Trouble, patient = false): ResourceCondition => ({
     type: patient && trouble.fault.code !== stalledBy ? 'reconciling' : 'stalled',
     reason: trouble.fault.code,
-    message: tell(trouble, inForce),
+    message: tell(trouble, deployed),
     trouble,
   });
 
@@ -41,7 +47,7 @@ export function judgeResource(entry: Entry, observation: Observation, recent: bo
     const { fault, member } = prepared;
     return troubled({ fault, at: member }, recent && ABSENT_REFERENCES.has(fault.code));
   }
-  if (prepared.input.fingerprint === inForce?.fingerprint) return judgeInForce(key, inForce, observation);
+  if (prepared.input.fingerprint === deployed?.fingerprint) return ofDeployed(key, deployed, observation);
 
   const hold = observation.holds.get(key);
   if (hold) return troubled({ fault: hold.fault, at: hold.culprit === key ? hold.member : hold.culprit });
@@ -51,29 +57,31 @@ export function judgeResource(entry: Entry, observation: Observation, recent: bo
     const patient = recent || (refusal.type === 'waiting' && observation.fetching);
     return troubled({ fault: refusal.fault, at: refusal.member ?? refusal.cause }, patient);
   }
-  return judgeOnItsWay(key, observation);
+  return ofPending(key, observation);
 }
 
-function judgeOnItsWay(key: ResourceKey, { trials, suspects, runtime }: Observation): Judgement {
-  const trial = trials.get(key);
-  if (trial?.until) return reconciling('Canary', `On trial in pod ${trial.pod}`);
-  if (trial) return reconciling('Canary', `Accepted by pod ${trial.pod}; it goes on with the code on trial there`);
-  const silent = suspects.get(key);
-  if (silent) return reconciling('CanarySilent', `Pod ${silent} stopped answering while it ran this change`);
+function ofPending(key: ResourceKey, { changes, runtime }: Observation): ResourceCondition {
+  const { phase, pod, until } = changes.get(key) ?? {};
+  if (until) return reconciling('Canary', `On trial in pod ${pod}`);
+  if (phase === 'Passed') return reconciling('Canary', `Accepted by pod ${pod}; it goes on with the new code there`);
+  if (phase === 'Promoting') return reconciling('RollingOut', `Accepted by the first pod; waiting for pod ${pod}`);
+  if (phase === 'AwaitingCanary') {
+    return reconciling('CanarySilent', `Pod ${pod} stopped answering while it ran this change`);
+  }
   return runtime.hasPods ? reconciling('RollingOut', 'Starting in the first pod') : NO_PODS;
 }
 
-function judgeInForce(key: ResourceKey, input: Input, observation: Observation): Judgement {
+function ofDeployed(key: ResourceKey, input: Input, observation: Observation): ResourceCondition {
   const { pods, saved, saveFault } = observation;
   if (pods.length === 0) return NO_PODS;
-  const failure = failureInPods(key, input, observation);
+  const failure = failureInPods(key, input, observation) ?? failureOnDemand(key, observation);
   if (failure) return { type: 'stalled', reason: failure.fault.code, message: tell(failure), trouble: failure };
   const behind = pods.length - confirmations(key, input, observation);
+  const faulty = pods.find(({ fault, confirmed }) => fault && !sameInput(confirmed?.inputs.get(key), input));
+  if (faulty) return delayedBy(inPod(faulty.name, faulty.fault!));
   if (behind > 0) return reconciling('RollingOut', `Waiting for ${behind} of ${pods.length} pods`);
   if (saved.inputs.get(key)?.fingerprint !== input.fingerprint) {
-    if (!saveFault) return reconciling('RollingOut', 'Live in every pod; storing the plan');
-    const trouble = { fault: saveFault };
-    return { ...reconciling(saveFault.code, tell(trouble)), trouble };
+    return saveFault ? delayedBy(saveFault) : reconciling('RollingOut', 'Live in every pod; storing the plan');
   }
   return { type: 'ready', ...describeReady(key, input, observation) };
 }
@@ -97,6 +105,13 @@ function failureInPods(key: ResourceKey, input: Input, observation: Observation)
     }
   }
   return undefined;
+}
+
+/** An on-demand resource is in the plan before anything needs it, and may fail only when something does. */
+function failureOnDemand(key: ResourceKey, { good, holds }: Observation): Trouble | undefined {
+  if (holds.size === 0 || bundlesOf(good, key).length > 0) return undefined;
+  const hold = [...holds.values()].find(({ culprit }) => culprit === key);
+  return hold && { fault: hold.fault, at: hold.member };
 }
 
 function describeReady(key: ResourceKey, input: Input, observation: Observation): Omit<Verdict, 'type'> {
@@ -134,17 +149,21 @@ function hintFor(lookalike: string, member = 'its entry'): string {
 }
 
 /** What went wrong, where, what to do, and what still serves. */
-function tell({ fault, at }: Trouble, inForce?: Input): string {
+function tell({ fault, at }: Trouble, deployed?: Input): string {
   const sentence = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);
   const message = fault.message.length > 2000 ? `${fault.message.slice(0, 2000)}…` : fault.message;
   const where = fault.location && !message.includes(fault.location) ? ` (at ${fault.location})` : '';
-  const label = versionLabel(inForce);
-  const serving = inForce && (label ? `Version ${label} still serves.` : 'The last good value stays in force.');
+  const label = versionLabel(deployed);
+  const serving = deployed && (label ? `Version ${label} still serves.` : 'The last good value stays in force.');
   return [sentence(`${at ? `${at}: ` : ''}${message}${where}`), sentence(fault.remedy), serving ?? []].flat().join(' ');
 }
 
-function reconciling(reason: string, message: string): Judgement {
+function reconciling(reason: string, message: string): ResourceCondition {
   return { type: 'reconciling', reason, message };
+}
+
+function delayedBy(fault: Fault): ResourceCondition {
+  return { ...reconciling(fault.code, tell({ fault })), trouble: { fault } };
 }
 
 const NO_PODS = reconciling('NoReadyPods', 'Waiting for a pod of the Runtime to be ready');

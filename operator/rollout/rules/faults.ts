@@ -1,4 +1,4 @@
-import { defineFaults } from '../../runtime/protocol/index.ts';
+import { defineFaults } from '../../../runtime/protocol/index.ts';
 
 export const FAULTS = defineFaults({
   ErrorRateRose: {
@@ -7,8 +7,12 @@ export const FAULTS = defineFaults({
   CanaryLost: {
     remedy: 'Read the log of the ended container with kubectl logs --previous, then apply a fix or run graft retry.',
   },
+  CanaryUnreadable: {
+    remedy: "Read the pod's log and the operator's. The change is tried again by itself.",
+    transient: true,
+  },
   SuccessorNotReady: {
-    remedy: 'Mend the Feature that takes its place, or delete that one too.',
+    remedy: 'Fix the Feature that takes its place, or delete that one too.',
   },
   PushFailed: { remedy: "It is tried again by itself. If it lasts, read the operator's log.", transient: true },
   ArtifactUnavailable: {

@@ -1,11 +1,11 @@
 import { type Digest, type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { backoffMs } from '../backoff.ts';
-import { FAULTS } from '../rollout/faults.ts';
-import { EMPTY_STATE } from '../rollout/ledger.ts';
+import { FAULTS } from '../rollout/rules/faults.ts';
+import { EMPTY_STATE } from '../rollout/state/stored.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
 
 /** Stores the latest state behind the rollouts, which never wait for it. A resource is Ready only once it is stored. */
-export class Saver {
+export class StateWriter {
   saved = EMPTY_STATE;
   fault?: Fault;
   #latest = EMPTY_STATE;

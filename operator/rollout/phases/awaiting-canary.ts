@@ -1,0 +1,42 @@
+import { groupBy } from '../../plan/collections.ts';
+import { explainEnding } from '../rules/outage.ts';
+import { canaryOf, changesIn, type Draft, isDue, move } from '../state/draft.ts';
+import type { CanaryOutage, PendingChange } from '../state/types.ts';
+import { fail, requeue, withdraw } from './failing.ts';
+import { attemptOnCanary } from './observing.ts';
+
+/** How long a silent canary may stay away before it is taken for dead. */
+export const OUTAGE_MS = 90_000;
+
+/** The canary is gone, going or out of reach. Call it while the draft still shows the pod as it was. */
+export function canaryLost(draft: Draft): void {
+  const changes = changesIn(draft, 'Starting', 'Observing', 'Passed');
+  if (changes.length === 0) return;
+  const { name, report, push } = canaryOf(draft)!;
+  const attempt = push?.purpose === 'start' ? push : attemptOnCanary(draft);
+  const outage = { pod: name, bootId: report?.bootId, attempt, since: draft.now };
+  withdraw(draft, changes, (change) => move(draft, { ...change, wanted: true }, { name: 'AwaitingCanary', outage }));
+}
+
+export function reviewOutages(draft: Draft): void {
+  const outages = groupBy(changesIn(draft, 'AwaitingCanary'), ({ phase }) => phase.outage);
+  for (const [outage, suspects] of outages) review(draft, outage, suspects);
+}
+
+function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): void {
+  const pod = draft.pods.get(outage.pod);
+  const report = pod?.connected ? pod.report : undefined;
+  // The pod was deleted, or only the connection broke.
+  if (!pod || pod.terminating || (report && report.bootId === outage.bootId)) {
+    for (const change of suspects) requeue(draft, change, outage.pod);
+    return;
+  }
+  if (!report && !isDue(draft, outage.since + OUTAGE_MS)) return;
+
+  const { name, lastTermination } = pod;
+  const ending = { pod: name, restarted: report !== undefined, crash: report?.crash, lastTermination };
+  const failure = explainEnding(ending, suspects);
+  if (failure) return fail(draft, suspects, [failure], outage.attempt, name);
+  draft.lastCrashedPod = name;
+  for (const change of suspects) requeue(draft, { ...change, crashes: change.crashes + 1 }, name);
+}
