@@ -45,7 +45,7 @@ function readyChains(target: Target, bundles: Running[]): Step[][] {
   return demand(runtime, resource, new Set([resource])).map((chain) => [...head, ...chain]);
 }
 
-function explainResource(target: Target): Explanation {
+export function explainResource(target: Target): Explanation {
   const { runtime, resource, member } = target;
   const bundles = runningOf(resource).filter((bundle) => member === undefined || bundle.member === member);
   const seen = new Set<string>();

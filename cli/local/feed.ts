@@ -37,6 +37,12 @@ export class Feed implements References {
     for (const { kind, metadata } of references) engine.referenceChanged({ kind, name: metadata.name });
   }
 
+  /** Gives ConfigMaps new content, and leaves all else as it is. */
+  update(maps: DataObject[], engine: Engine): void {
+    for (const map of maps) this.#data.set(keyOf(map), map);
+    for (const { kind, metadata } of maps) engine.referenceChanged({ kind, name: metadata.name });
+  }
+
   /** Returns those that came, changed or went. */
   #replaceData(objects: DataObject[]): DataObject[] {
     const keys = new Set(objects.map(keyOf));

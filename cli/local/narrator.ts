@@ -1,9 +1,9 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
-import { explain } from '../explain/explain.ts';
+import { explain, explainResource } from '../explain/explain.ts';
 import { render } from '../output/terminal.ts';
 import { faultLines, type Line, shortDigest, toned } from '../output/text.ts';
 import { whyLines } from '../report/why.ts';
-import { labelOf, runningOf } from '../view/running.ts';
+import { labelOf, runningOf, stuckComponents } from '../view/running.ts';
 import { resourceStanding } from '../view/standing.ts';
 import type { View } from '../view/types.ts';
 
@@ -18,7 +18,7 @@ function resourceNews(view: View, resource: Deployable, codeIsComing: boolean): 
   const { reason, message } = resourceStanding(resource);
   if (isMoving(resource)) return undefined;
   if ((reason === 'NoListener' || reason === 'NoStart') && codeIsComing) return undefined;
-  const explanation = explain(view, key);
+  const explanation = explainResource({ runtime: view.runtimes[0]!, resource });
   if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);
   const value = resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && inForce(view, resource.status?.pid);
   return [
@@ -34,10 +34,30 @@ function inForce({ runtimes }: View, key: string | undefined): string {
   return text.length > 200 ? `${text.slice(0, 200)}…` : text;
 }
 
+type Topic = [name: string, news: Line[] | undefined];
+
+function* topicsOf(view: View, resource: Deployable, codeIsComing: boolean): Generator<Topic> {
+  yield [resourceKey(resource), resourceNews(view, resource, codeIsComing)];
+  // A member's code can change while its Feature's version, and so the Feature's news, stays the same.
+  for (const member of runningOf(resource).filter((running) => running.member && running.digest)) {
+    const verb = member.state === 'Library' ? 'is now' : 'serves';
+    const news = [toned('green', labelOf(member)), ` ${verb} ${member.version} (${shortDigest(member.digest!)})`];
+    yield [`member ${labelOf(member)}`, [news]];
+  }
+}
+
+/** Whether all that is said of it follows from its own status, whatever happens to other resources. */
+function isSteady(resource: Deployable): boolean {
+  return resourceStanding(resource).reason === 'Deployed' && runningOf(resource).flatMap(stuckComponents).length === 0;
+}
+
 /** Turns a run of views into what has changed from each to the next. */
 export class Narrator {
   readonly #url: string;
+  /** The last text of each topic. */
   #told = new Map<string, string>();
+  /** The topics of the resources that need no new look while they are the same object. A folder may hold a thousand. */
+  readonly #steady = new Map<Deployable, Map<string, string>>();
 
   constructor(url: string) {
     this.#url = url;
@@ -45,43 +65,67 @@ export class Narrator {
 
   news(view: View): Line[] {
     const before = this.#told;
-    const lines: Line[] = [];
-    this.#told = new Map();
-    for (const [topic, news] of this.#topics(view)) {
-      const text = news ? render(news) : before.get(topic);
-      if (text !== undefined) this.#told.set(topic, text);
-      const isInstall = topic.startsWith('member ') && !before.has(topic);
-      if (news && text !== before.get(topic) && !isInstall) lines.push(...news);
-    }
-    const gone = [...before.keys()].filter((topic) => !this.#told.has(topic));
-    const mended = gone.some((topic) => topic.startsWith('problem ')) && view.problems.length === 0;
-    const removed = gone.filter((topic) => /^[A-Z]/.test(topic)).map((key) => toned('dim', `${key} is removed`));
-    return [...(mended ? [toned('green', 'The folder has no errors now.')] : []), ...removed, ...lines];
-  }
-
-  *#topics(view: View): Generator<[topic: string, news: Line[] | undefined]> {
-    const resources = view.runtimes.flatMap((runtime) => runtime.resources);
+    const resources = this.#unsteady(view.runtimes[0]?.resources ?? []);
     const coming = resources.filter((resource) => resource.kind !== 'ManagedServiceConfig' && isMoving(resource));
-    for (const fault of view.problems) yield [`problem ${fault.location} ${fault.message}`, faultLines(fault)];
-    for (const resource of resources) yield [resourceKey(resource), resourceNews(view, resource, coming.length > 0)];
-    // A member's code can change while its Feature's version, and so the Feature's news, stays the same.
-    for (const member of resources.flatMap(runningOf).filter((running) => running.member && running.digest)) {
-      const news: Line = [
-        toned('green', labelOf(member)),
-        ` ${member.state === 'Library' ? 'is now' : 'serves'} ${member.version} (${shortDigest(member.digest!)})`,
-      ];
-      yield [`member ${labelOf(member)}`, [news]];
-    }
-    for (const { resource = '' } of view.runtimes.flatMap(({ runtime }) => runtime?.status?.heldRemovals ?? [])) {
-      yield [resource, whyLines(explain(view, resource))];
-    }
-    if (resources.length + view.problems.length === 0) {
-      yield ['empty', ['There is nothing to run yet. Add a manifest, or a folder with a package.json.']];
-    }
     // What to try comes last, but does not wait for a download.
     const starting = coming.some((resource) => resourceStanding(resource).reason !== 'Fetching');
-    for (const route of new Set(resources.flatMap(runningOf).flatMap(({ routes = [] }) => routes))) {
-      yield [`route ${route}`, starting ? undefined : [['Try ', toned('cyan', this.#url + route)]]];
+    const [lines, routeLines]: [Line[], Line[]] = [[], []];
+    const told = new Map<string, string>();
+    const tell = ([topic, news]: Topic): [string, string][] => {
+      const text = news ? render(news) : before.get(topic);
+      const isInstall = topic.startsWith('member ') && !before.has(topic);
+      if (news && text !== before.get(topic) && !isInstall)
+        (topic.startsWith('route ') ? routeLines : lines).push(...news);
+      if (text === undefined) return [];
+      told.set(topic, text);
+      return [[topic, text]];
+    };
+
+    for (const fault of view.problems) tell([`problem ${fault.location} ${fault.message}`, faultLines(fault)]);
+    const said = resources.map((resource) => {
+      const topics = [...topicsOf(view, resource, coming.length > 0), ...this.#routeTopics(resource, starting)];
+      return [resource, new Map(topics.flatMap(tell))] as const;
+    });
+    for (const topic of folderTopics(view)) tell(topic);
+    const gone = [...before.keys()].filter((topic) => !told.has(topic));
+    this.#told = told;
+    for (const [resource, topics] of said) if (!starting && isSteady(resource)) this.#setAside(resource, topics);
+
+    const isFixed = gone.some((topic) => topic.startsWith('problem ')) && view.problems.length === 0;
+    const removed = gone.filter((topic) => /^[A-Z]/.test(topic)).map((key) => toned('dim', `${key} is removed`));
+    return [...(isFixed ? [toned('green', 'The folder has no errors now.')] : []), ...removed, ...lines, ...routeLines];
+  }
+
+  #routeTopics(resource: Deployable, starting: boolean): Topic[] {
+    const routes = runningOf(resource).flatMap((running) => running.routes ?? []);
+    return routes.map((route) => [
+      `route ${route}`,
+      starting ? undefined : [['Try ', toned('cyan', this.#url + route)]],
+    ]);
+  }
+
+  #setAside(resource: Deployable, topics: Map<string, string>): void {
+    this.#steady.set(resource, topics);
+    for (const topic of topics.keys()) this.#told.delete(topic);
+  }
+
+  /** The resources to look at. Takes back the topics of those that were set aside, and have changed or gone. */
+  #unsteady(resources: Deployable[]): Deployable[] {
+    const present = new Set(resources);
+    for (const [resource, topics] of this.#steady) {
+      if (present.has(resource)) continue;
+      this.#steady.delete(resource);
+      for (const [topic, text] of topics) this.#told.set(topic, text);
     }
+    return resources.filter((resource) => !this.#steady.has(resource));
+  }
+}
+
+function* folderTopics(view: View): Generator<Topic> {
+  const { resources = [], runtime } = view.runtimes[0] ?? {};
+  for (const { resource = '' } of runtime?.status?.heldRemovals ?? [])
+    yield [resource, whyLines(explain(view, resource))];
+  if (resources.length + view.problems.length === 0) {
+    yield ['empty', ['There is nothing to run yet. Add a manifest, or a folder with a package.json.']];
   }
 }

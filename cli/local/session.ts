@@ -1,5 +1,12 @@
 import { pino } from 'pino';
-import { DEFAULT_RUNTIME, type Deployable, type Runtime, type RuntimeSpec, runtimeSpec } from '../../crds/index.ts';
+import {
+  DEFAULT_RUNTIME,
+  type Deployable,
+  type ResourceKey,
+  type Runtime,
+  type RuntimeSpec,
+  runtimeSpec,
+} from '../../crds/index.ts';
 import { createEngine } from '../../operator/engine/engine.ts';
 import type { Engine } from '../../operator/engine/types.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
@@ -34,6 +41,8 @@ export class LocalSession implements ViewSource {
   readonly #feed = new Feed();
   readonly #engine: Engine;
   readonly #listeners = new Set<() => void>();
+  /** Each resource with its status, for as long as that stands. */
+  readonly #shown = new Map<ResourceKey, Deployable>();
   #spec: RuntimeSpec = runtimeSpec.parse({});
   #problems: Fault[] = [];
   #reading: Promise<void> = Promise.resolve();
@@ -48,7 +57,10 @@ export class LocalSession implements ViewSource {
       references: this.#feed,
       sources: options.sources,
       log: pino({ level: 'silent' }),
-      changed: () => this.#notify(),
+      changed: (keys) => {
+        for (const key of keys) this.#shown.delete(key);
+        this.#notify();
+      },
     });
   }
 
@@ -106,7 +118,11 @@ export class LocalSession implements ViewSource {
   }
 
   #reread(paths: string[]): void {
-    const read = async (): Promise<void> => this.#take(await this.#workspace.read(paths));
+    const read = async (): Promise<void> => {
+      const contents = await this.#workspace.read(paths);
+      if ('repacked' in contents) this.#feed.update(contents.repacked, this.#engine);
+      else this.#take(contents);
+    };
     this.#reading = this.#reading.then(read).catch((error: unknown) => this.#failed(error));
   }
 
@@ -125,6 +141,13 @@ export class LocalSession implements ViewSource {
     this.#notify();
   }
 
+  #withStatus(key: ResourceKey): Deployable {
+    const shown =
+      this.#shown.get(key) ?? ({ ...this.#feed.resources.get(key), status: this.#engine.status(key) } as Deployable);
+    if (shown.status) this.#shown.set(key, shown);
+    return shown;
+  }
+
   #runtimeView(): RuntimeView {
     const summary = this.#engine.summary();
     const up = this.#pod?.pod.link.report !== undefined;
@@ -138,9 +161,7 @@ export class LocalSession implements ViewSource {
     return {
       name: this.#options.runtime ?? DEFAULT_RUNTIME,
       runtime: { generation: 1, spec: this.#spec, status },
-      resources: [...this.#feed.resources]
-        .sort(([a], [b]) => a.localeCompare(b))
-        .map(([key, resource]) => ({ ...resource, status: this.#engine.status(key) }) as Deployable),
+      resources: [...this.#feed.resources.keys()].sort().map((key) => this.#withStatus(key)),
       state: stateView(this.#engine.state),
     };
   }

@@ -1,11 +1,12 @@
-import { resolve, sep } from 'node:path';
-import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
+import { join, relative, sep } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
-import { artifactMap, artifactSource } from '../manifests/artifact-source.ts';
-import { type Folder, type LocalPackage, readFolder } from '../manifests/folder.ts';
+import { artifactMap } from '../manifests/artifact-source.ts';
+import { type Folder, type LocalPackage, readFolder, readSubfolder } from '../manifests/folder.ts';
 import { link } from '../manifests/link.ts';
 import { membersOf } from '../manifests/members.ts';
-import { type Declared, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type DataObject, type Declared, isDeployable, keyOf } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 
@@ -20,8 +21,8 @@ export interface Contents {
 interface Build {
   /** As it was when its package.json could last be read. */
   local: LocalPackage;
-  /** The last one that packed. */
-  artifact?: Artifact;
+  /** The last artifact that packed. The ConfigMap keeps its name, so new code changes no resource. */
+  map?: DataObject;
   fault?: Fault;
 }
 
@@ -29,6 +30,7 @@ interface Build {
 export class Workspace {
   readonly #directory: string;
   readonly #sources: UserSettings;
+  readonly #subfolders = new Map<string, Folder>();
   #files = new Map<string, Declared[]>();
   #builds = new Map<string, Build>();
   #objects: Contents['objects'] = new Map();
@@ -39,21 +41,28 @@ export class Workspace {
   }
 
   /** Packs only the packages that are new or hold one of the changed paths. Calls must not overlap. */
-  async read(changed: string[]): Promise<Contents> {
-    const { files, packages } = await readFolder(this.#directory);
+  async read(changed: string[]): Promise<Contents | { repacked: DataObject[] }> {
+    const touched = new Set(changed.map((path) => relative(this.#directory, path).split(sep)[0]!));
+    const isCodeOnly = touched.size > 0 && (await this.#rereadSubfolders(touched));
+    if (isCodeOnly)
+      return { repacked: [...touched].map((name) => this.#builds.get(join(this.#directory, name))!.map!) };
+
+    const { files, packages } = await readFolder(this.#directory, this.#subfolders);
     this.#keepGoodFiles(files);
     const builds = new Map<string, Build>();
-    for (const local of packages) builds.set(local.directory, await this.#build(local, changed));
+    for (const local of packages) {
+      builds.set(local.directory, this.#reuse(local, touched) ?? (await this.#build(local)));
+    }
     this.#builds = builds;
 
     const locals = [...builds.values()].map(({ local }) => local);
     const linked = link([...this.#files.values()].flat(), locals, ({ directory }) => {
-      const artifact = builds.get(directory)?.artifact;
-      return artifact && artifactSource(artifact);
+      const map = builds.get(directory)?.map;
+      return map && { configMapRef: { name: map.metadata.name } };
     });
     const objects = [
       ...linked.unready.flatMap((key) => this.#asItWas(key)),
-      ...[...builds.values()].flatMap(({ artifact }) => (artifact ? [artifactMap(artifact)] : [])),
+      ...[...builds.values()].flatMap(({ map }) => map ?? []),
       ...linked.objects.map(({ object }) => object),
     ];
     this.#objects = new Map(objects.map((object) => [keyOf(object), object]));
@@ -68,6 +77,26 @@ export class Workspace {
     };
   }
 
+  /** @returns whether these are packages that packed before and do now, and in which nothing but code has changed. */
+  async #rereadSubfolders(names: ReadonlySet<string>): Promise<boolean> {
+    let isCodeOnly = true;
+    for (const name of names) {
+      const directory = join(this.#directory, name);
+      const [known, before] = [this.#subfolders.get(name), this.#builds.get(directory)];
+      if (!known || !before?.map || before.fault || !isDeepStrictEqual(known, await readSubfolder(directory))) {
+        this.#subfolders.delete(name);
+        isCodeOnly = false;
+        continue;
+      }
+      const build = await this.#build(before.local);
+      this.#builds.set(directory, build);
+      this.#objects.set(keyOf(build.map!), build.map!);
+      isCodeOnly &&= !build.fault;
+    }
+    // A package that failed may have lacked something that any save can bring.
+    return isCodeOnly && ![...this.#builds.values()].some(({ fault }) => fault);
+  }
+
   /** A file counts whole or not at all, so that a typo in one document deletes nothing. */
   #keepGoodFiles(files: Folder['files']): void {
     const kept = [...files].map(([path, { objects, faults }]): [string, Declared[]] => [
@@ -77,17 +106,22 @@ export class Workspace {
     this.#files = new Map(kept);
   }
 
-  async #build(local: LocalPackage, changed: string[]): Promise<Build> {
+  /** The last build of a package that no change is in. `touched` are the entries of the folder that hold a change. */
+  #reuse(local: LocalPackage, touched: ReadonlySet<string>): Build | undefined {
     const before = this.#builds.get(local.directory);
     if (local.fault) return { local, ...before, fault: local.fault };
-    const inside = (path: string, ...folder: string[]): boolean =>
-      `${path}${sep}`.startsWith(resolve(local.directory, ...folder) + sep);
-    const touched = changed.some((path) => inside(path) && !local.exclude.some((name) => inside(path, name)));
-    if (before && !before.fault && !touched) return { ...before, local };
+    if (!before || before.fault) return undefined;
+    // A subfolder is read again when more than its code has changed, and the folder itself every time.
+    if (local.directory !== this.#directory) return before.local === local ? before : undefined;
+    return [...touched].every((name) => local.exclude.includes(name)) ? { ...before, local } : undefined;
+  }
+
+  async #build(local: LocalPackage): Promise<Build> {
     try {
-      return { local, artifact: await packLocal(local, this.#sources) };
+      const artifact = await packLocal(local, this.#sources);
+      return { local, map: { ...artifactMap(artifact), metadata: { name: `(${local.directory})` } } };
     } catch (error) {
-      return { local, artifact: before?.artifact, fault: toFault(error, FAULTS.CommandFailed) };
+      return { local, map: this.#builds.get(local.directory)?.map, fault: toFault(error, FAULTS.CommandFailed) };
     }
   }
 

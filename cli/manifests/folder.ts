@@ -95,15 +95,25 @@ async function readLevel(directory: string): Promise<Folder> {
   return { files, packages: [found] };
 }
 
-/** Reads the YAML files in a folder and in its packages, which are its subfolders with a package.json and itself. */
-export async function readFolder(directory: string): Promise<Folder> {
+/** Undefined for one that is no package. */
+export async function readSubfolder(directory: string): Promise<Folder | undefined> {
+  return hasPackageJson(directory) ? readLevel(directory) : undefined;
+}
+
+/**
+ * Reads the YAML files in a folder and in its packages, which are its subfolders with a package.json and itself.
+ * @param known by name, the subfolders that need not be read again. Those that are read are added.
+ */
+export async function readFolder(directory: string, known = new Map<string, Folder>()): Promise<Folder> {
   const folder = await readLevel(directory);
   const [root] = folder.packages;
   // A checkout may have any name, so the package's own is the steadier one.
   if (root?.packageName) root.name = toObjectName(root.packageName);
   for (const name of await visibleEntries(directory)) {
-    if (!hasPackageJson(join(directory, name))) continue;
-    const { files, packages } = await readLevel(join(directory, name));
+    const subfolder = known.get(name) ?? (await readSubfolder(join(directory, name)));
+    if (!subfolder) continue;
+    known.set(name, subfolder);
+    const { files, packages } = subfolder;
     // Inside a package, a package.json with no name only sets the module type of its folder.
     if (root && !packages[0]?.packageName) continue;
     root?.exclude.push(name);

@@ -1,6 +1,7 @@
 import { basename, resolve } from 'node:path';
 import semver from 'semver';
 import { API_VERSION, type Bundle, bundleSpec, type Deployable, type Source } from '../../crds/index.ts';
+import { groupBy } from '../../operator/plan/collections.ts';
 import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../faults.ts';
 import type { LocalPackage } from './folder.ts';
@@ -14,13 +15,16 @@ export interface Linked {
   faults: Fault[];
 }
 
-/** The package that stands in for a source. Of several with one name, the one whose version fits. */
-function packageFor({ npm, configMapRef }: Source, packages: LocalPackage[]): LocalPackage | undefined {
-  if (configMapRef) {
-    return packages.find(({ name, directory }) => [name, basename(resolve(directory))].includes(configMapRef.name));
-  }
-  const named = packages.filter(({ packageName }) => npm && packageName === npm.package);
-  return named.find(({ version = '' }) => semver.satisfies(version, npm?.version ?? '')) ?? named[0];
+/** Finds the package that stands in for a source. Of several with one name, the one whose version fits. */
+function packageFinder(packages: LocalPackage[]): (source: Source) => LocalPackage | undefined {
+  const byName = groupBy(packages, ({ name }) => name);
+  const byFolder = groupBy(packages, ({ directory }) => basename(resolve(directory)));
+  const byPackageName = groupBy(packages, ({ packageName }) => packageName);
+  return ({ npm, configMapRef }) => {
+    if (configMapRef) return (byName.get(configMapRef.name) ?? byFolder.get(configMapRef.name))?.[0];
+    const named = (npm && byPackageName.get(npm.package)) ?? [];
+    return named.find(({ version = '' }) => semver.satisfies(version, npm?.version ?? '')) ?? named[0];
+  };
 }
 
 /** The Bundle of a package that no manifest names. */
@@ -55,8 +59,9 @@ export function link(
   packages: LocalPackage[],
   sourceOf: (local: LocalPackage) => Source | undefined,
 ): Linked {
+  const packageFor = packageFinder(packages);
   const named = (resource: Deployable): LocalPackage[] =>
-    membersOf(resource).flatMap(({ source }) => packageFor(source, packages) ?? []);
+    membersOf(resource).flatMap(({ source }) => packageFor(source) ?? []);
   const claimed = new Set(declared.flatMap(({ object }) => (isDeployable(object) ? named(object) : [])));
   const implied = packages
     .filter((local) => !claimed.has(local))
@@ -64,7 +69,7 @@ export function link(
   const { objects, faults } = withoutDuplicates([...declared, ...implied]);
 
   const relink = (member: Member): Member => {
-    const local = packageFor(member.source, packages);
+    const local = packageFor(member.source);
     const source = local && sourceOf(local);
     return source ? withSource(member, source) : member;
   };

@@ -29,15 +29,16 @@ function matches(view: View, text: string): Target[] {
     .flatMap((runtime) => runtime.resources.map((resource) => ({ runtime, resource })))
     .filter(({ resource }) => kind === undefined || resource.kind === kind);
   const named = all.filter(({ resource }) => resource.metadata.name === name);
+  // A bundle and its config usually share a name, and the code is what people mean by it.
+  const code = named.filter(({ resource }) => resource.kind !== 'ManagedServiceConfig');
+  if (code.length > 0) return code;
   const running = (wanted: (bundle: Running, owner: string) => boolean): Target[] =>
     all.flatMap((target) =>
       runningOf(target.resource)
         .filter((bundle) => wanted(bundle, target.resource.metadata.name))
         .map(({ member }) => ({ ...target, member })),
     );
-  // A bundle and its config usually share a name, and the code is what people mean by it.
   const ranks = [
-    named.filter(({ resource }) => resource.kind !== 'ManagedServiceConfig'),
     running(({ member }, owner) => member !== undefined && [member, `${owner}/${member}`].includes(name)),
     named,
     running((bundle) => bundle.package === name),

@@ -1,3 +1,4 @@
+import type { Digest } from './artifact.ts';
 import type { Fault } from './fault.ts';
 import type { BundleId } from './plan.ts';
 import type { BundleReport } from './report.ts';
@@ -28,6 +29,8 @@ export interface Crash {
   fault: Fault;
   /** The bundle whose code was running, when that is known. */
   bundle?: BundleId;
+  /** Which version of it that was. */
+  digest?: Digest;
 }
 
 export interface PodReport {

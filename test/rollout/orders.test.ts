@@ -121,7 +121,7 @@ test(
       world.heal();
       expectConverged(world);
     });
-    fc.assert(holds, { seed: SEED, numRuns: ORDERS, unbiased: true });
+    fc.assert(holds, { seed: SEED, numRuns: ORDERS, unbiased: true, endOnFailure: true });
   },
   ORDERS * 200,
 );

@@ -146,8 +146,10 @@ export class World {
   read(pod) {
     const read = pod.reads.shift();
     if (!read) return;
-    const [crashing] = [...pod.plan.bundles].find(([, planned]) => this.flawOf(planned) === 'crash') ?? [];
-    if (crashing && pod.running === 'trial') return this.restart(pod, { bundle: crashing, fault: fault('Hung') });
+    const [crashing, { digest } = {}] =
+      [...pod.plan.bundles].find(([, planned]) => this.flawOf(planned) === 'crash') ?? [];
+    if (crashing && pod.running === 'trial')
+      return this.restart(pod, { bundle: crashing, digest, fault: fault('Hung') });
     const counters = (id) => ({
       ...CLEAN,
       requests: 100,

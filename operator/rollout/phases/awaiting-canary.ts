@@ -35,7 +35,7 @@ function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): 
 
   const { name, lastTermination } = pod;
   const ending = { pod: name, restarted: report !== undefined, crash: report?.crash, lastTermination };
-  const failure = explainEnding(ending, suspects);
+  const failure = explainEnding({ ...ending, plan: outage.attempt.resolution.plan }, suspects);
   if (failure) return fail(draft, suspects, [failure], outage.attempt, name);
   draft.lastCrashedPod = name;
   for (const change of suspects) requeue(draft, { ...change, crashes: change.crashes + 1 }, name);

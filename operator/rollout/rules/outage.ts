@@ -1,4 +1,4 @@
-import type { Crash, Failure, Fault } from '../../../runtime/protocol/index.ts';
+import type { Crash, Failure, Fault, Plan } from '../../../runtime/protocol/index.ts';
 import type { PlannedChange } from './change.ts';
 import { FAULTS } from './faults.ts';
 
@@ -8,6 +8,8 @@ export interface Ending {
   /** Whether a new process has connected. */
   restarted: boolean;
   crash?: Crash;
+  /** What it had been given. */
+  plan: Plan;
   lastTermination?: string;
 }
 
@@ -20,15 +22,17 @@ export function failureOf(bundle: string, fault: Fault): Failure {
  * @param suspects each with the number of times that it was there when a pod ended before.
  */
 export function explainEnding(ending: Ending, suspects: (PlannedChange & { crashes: number })[]): Failure | undefined {
-  const { bundle: named, fault } = ending.crash ?? {};
+  const { bundle: named, digest, fault } = ending.crash ?? {};
   const explained = fault && fault.code !== 'Crashed' ? { ...fault, transient: false } : undefined;
-  if (named && suspects.some(({ bundles }) => bundles.includes(named))) {
+  // The version that ended the pod may be the very one that the change was about to replace.
+  const isNewVersion = named && (digest === undefined || digest === ending.plan.bundles.get(named)?.digest);
+  if (isNewVersion && suspects.some(({ bundles }) => bundles.includes(named))) {
     return failureOf(named, { ...fault!, transient: false });
   }
   const [only, ...others] = suspects;
   const causedByCode = (explained && !named) || ending.lastTermination === 'OOMKilled';
   if (!only || others.length > 0 || !(causedByCode || only.crashes > 0)) return undefined;
-  return failureOf(named ?? only.bundles[0] ?? '', explained ?? lost(ending));
+  return failureOf(only.bundles[0] ?? '', (!named && explained) || lost(ending));
 }
 
 function lost({ pod, restarted, lastTermination }: Ending): Fault {
