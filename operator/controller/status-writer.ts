@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { GraftResource } from '../../crds/index.ts';
+import { type GraftResource, RETRY_ANNOTATION } from '../../crds/index.ts';
 import { hasStatus } from '../kube/errors.ts';
 import { recordEvent } from '../kube/events.ts';
 import { graftType } from '../kube/objects.ts';
@@ -7,8 +7,9 @@ import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
 import { type AnyStatus, noticesFor, readyVersion } from './notices.ts';
 import { holds } from './verdict.ts';
+import { WriteBudget } from './write-budget.ts';
 
-export interface StatusSource<T> {
+export interface Statuses<T> {
   /** The resource as the API server last showed it. */
   stored(key: string): T | undefined;
   /** Undefined leaves the status as it is. */
@@ -26,12 +27,13 @@ const PROGRESS_MS = 300;
  */
 export class StatusWriter<T extends GraftResource> {
   readonly #context: Context;
-  readonly #source: StatusSource<T>;
+  readonly #source: Statuses<T>;
   readonly #queue: KeyedQueue;
   readonly #inProgressSince = new Map<string, number>();
+  readonly #budget = new WriteBudget();
   readonly #announced = new Map<string, string>();
 
-  constructor(context: Context, source: StatusSource<T>) {
+  constructor(context: Context, source: Statuses<T>) {
     this.#context = context;
     this.#source = source;
     const failed = willRetry(context, 'Cannot write a status');
@@ -57,13 +59,18 @@ export class StatusWriter<T extends GraftResource> {
 
   async #run(key: string): Promise<void> {
     const resource = this.#source.stored(key);
-    if (!resource) this.#announced.delete(key);
+    if (!resource) {
+      this.#announced.delete(key);
+      this.#budget.forget(key);
+    }
     const wanted = resource && this.#source.wanted(resource);
     // Through JSON, which drops undefined fields as the API server would.
     const status = wanted && (JSON.parse(JSON.stringify(wanted)) as AnyStatus);
     if (resource && status && !isDeepStrictEqual(status, resource.status)) {
       const waitMs = holds(status, 'Reconciling') ? this.#patience(key) : 0;
       if (waitMs > 0) return this.touch(key, waitMs);
+      const budgetMs = this.#budget.take(key, versionOf(resource, status), performance.now());
+      if (budgetMs > 0) return this.touch(key, budgetMs);
       if (!(await this.#write(resource, status))) return;
       await this.#announce(key, resource, status);
     }
@@ -108,4 +115,9 @@ export class StatusWriter<T extends GraftResource> {
       );
     }
   }
+}
+
+/** What a status answers: a spec, a request to try again, or what a polled source has become. */
+function versionOf({ metadata }: GraftResource, status: AnyStatus): string {
+  return [metadata.uid, metadata.generation, metadata.annotations?.[RETRY_ANNOTATION], status.digest].join();
 }

@@ -1,12 +1,12 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { ConfigKey } from '../../runtime/protocol/index.ts';
 
-/** A value is delivered once none of its objects has changed for `quietMs`, or after `longestMs`. */
-const WAITS = {
-  usual: { quietMs: 250, longestMs: 2000 },
-  /** Some of its objects have changed, and others may follow. On a busy machine, kubectl takes a second between two. */
-  partial: { quietMs: 2000, longestMs: 6000 },
-} as const;
+/** A value is delivered once none of its objects has changed for this long. */
+const QUIET_MS = 250;
+/** The same, when only some of its objects have changed. On a busy machine, kubectl takes a second between two. */
+const PARTIAL_MS = 2000;
+/** How long a value that keeps changing is kept back. */
+const LONGEST_MS = { oneObject: 2000, several: 6000 };
 
 export interface LayerChange {
   resource: ResourceKey;
@@ -52,7 +52,8 @@ export class Settling {
     for (const object of changed) window.changed.add(object);
     window.hasNewLayer ||= isNew;
     const isPartial = window.changed.size > 0 && objects.length > 1 && objects.some((one) => !window.changed.has(one));
-    const { quietMs, longestMs } = WAITS[isPartial ? 'partial' : 'usual'];
+    const quietMs = isPartial ? PARTIAL_MS : QUIET_MS;
+    const longestMs = objects.length > 1 ? LONGEST_MS.several : LONGEST_MS.oneObject;
     const settle = (): void => {
       this.#windows.delete(config);
       this.#settled(window.resources);

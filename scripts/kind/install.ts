@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { KindCluster } from './cluster.ts';
 import { restrictedNamespace } from './objects.ts';
@@ -12,18 +13,19 @@ export const OPERATOR_NAMESPACE = 'graft-system';
 
 const REPOSITORY = 'graft-operator';
 
-/** Installs or upgrades the chart, with a ready image or with one built from the Dockerfile. */
-export async function installGraft(cluster: KindCluster, readyImage?: string): Promise<void> {
-  const tag = await tagByContent(readyImage ? await obtain(readyImage) : await build());
+/** Installs or upgrades the chart of a checkout, with a ready image or with one built from its Dockerfile. */
+export async function installGraft(cluster: KindCluster, readyImage?: string, root = projectPath('.')): Promise<void> {
+  const tag = await tagByContent(readyImage ? await obtain(readyImage) : await build(root));
   await cluster.kind(['load', 'docker-image', `${REPOSITORY}:${tag}`], { show: true });
   await cluster.apply([restrictedNamespace(OPERATOR_NAMESPACE)]);
   const values = `--set-string=image.repository=${REPOSITORY},image.tag=${tag},image.pullPolicy=Never`;
-  await cluster.helm(['upgrade', '--install', RELEASE, CHART, `--namespace=${OPERATOR_NAMESPACE}`, values, '--wait']);
+  const chart = join(root, 'charts/graft');
+  await cluster.helm(['upgrade', '--install', RELEASE, chart, `--namespace=${OPERATOR_NAMESPACE}`, values, '--wait']);
 }
 
-async function build(): Promise<string> {
+async function build(root: string): Promise<string> {
   const image = `${REPOSITORY}:dev`;
-  await run('docker', ['build', `--tag=${image}`, projectPath('.')], { show: true });
+  await run('docker', ['build', `--tag=${image}`, root], { show: true });
   return image;
 }
 

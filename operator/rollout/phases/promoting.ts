@@ -1,4 +1,5 @@
 import type { ResourceKey } from '../../../crds/index.ts';
+import { parseConfigKey } from '../../../runtime/protocol/index.ts';
 import { groupBy } from '../../plan/collections.ts';
 import type { ResourceRecord } from '../../store/types.ts';
 import { editsOf } from '../rules/change.ts';
@@ -46,7 +47,7 @@ function promotable(draft: Draft): ChangeIn<'Passed'>[] {
   const ahead = changesIn(draft, 'Observing', 'Passed', 'Promoting').filter((change) => !going.has(change));
   const reports = canaryOf(draft)?.report?.bundles;
   const pids = new Set(ahead.flatMap(({ bundles }) => bundles).flatMap((id) => reports?.get(id)?.pids ?? []));
-  return passed.filter(({ configs }) => !configs.some((key) => pids.has(key.split('~')[0]!)));
+  return passed.filter(({ configs }) => !configs.some((key) => pids.has(parseConfigKey(key).pid)));
 }
 
 function promotions(draft: Draft): Map<number, ChangeIn<'Promoting'>[]> {
