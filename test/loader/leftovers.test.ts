@@ -1,6 +1,7 @@
 // What a load does to the process is its own, or is undone when it ends.
 import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
+import dns from 'node:dns';
 import http from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
@@ -251,11 +252,18 @@ describe('patches', () => {
   test.each(['', 'await new Promise(setImmediate);'])(
     'of built-in objects are undone in any order, with a warning (%s)',
     async (pause) => {
-      const read = () => [http.request, Error.stackTraceLimit, JSON.parse, Date, http.globalAgent];
+      const read = () => [
+        http.request,
+        Error.stackTraceLimit,
+        JSON.parse,
+        Date,
+        http.globalAgent,
+        dns.getDefaultResultOrder(),
+      ];
       const before = read();
-      const source = `import http from 'node:http'; export const found = http.request;
+      const source = `import http from 'node:http'; import dns from 'node:dns'; export const found = http.request;
         export async function start() { ${pause}
-          http.request = (...args) => found(...args); Error.stackTraceLimit = 3; http.globalAgent = new http.Agent();
+          http.request = (...args) => found(...args); dns.setDefaultResultOrder('ipv4first'); Error.stackTraceLimit = 3; http.globalAgent = new http.Agent();
           const { parse } = JSON; JSON.parse = (...args) => parse(...args); globalThis.Date = class extends Date {};
         }`;
       const [old, next] = [await application('traced', source), await application('traced', source)];
@@ -351,6 +359,7 @@ describe('at its end', () => {
         import { AsyncLocalStorage, createHook } from 'node:async_hooks'; import { PerformanceObserver } from 'node:perf_hooks';
         new PerformanceObserver(() => {}).observe({ entryTypes: ['gc'] }); createHook({ init() {} }).enable();
         const storage = new AsyncLocalStorage(); storage.own = () => {}; storage.run(1, () => {});
+        process.getBuiltinModule('diagnostics_channel').subscribe('http.client.request.start', () => {});
         const work = () => new Worker('setInterval(() => {}, 1e3)', { eval: true, execArgv: [] }).on('exit', work); work();
         export const { pid } = spawn('sleep', ['600']).on('exit', work);
         fs.watch(import.meta.dirname, work); fs.watchFile(import.meta.filename, work); dgram.createSocket('udp4', work).bind(0, '127.0.0.1');

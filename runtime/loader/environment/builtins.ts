@@ -26,6 +26,7 @@ export const OWNED_BUILTINS = new Map<string, (real: never, surroundings: Surrou
   ['async_hooks', asyncHooks],
   ['child_process', childProcess],
   ['dgram', dgram],
+  ['diagnostics_channel', diagnosticsChannel],
   ['fs', fs],
   ['fs/promises', (real, { directory }) => directory.fs(real)],
   ['path', (_real, { directory }) => directory.path()],
@@ -94,6 +95,12 @@ function perfHooks(real: typeof import('node:perf_hooks'), { resources }: Surrou
       resources.addCleanup(() => disable(histogram as Hook)),
     ),
   });
+}
+
+function diagnosticsChannel(real: typeof import('node:diagnostics_channel'), { resources }: Surroundings): Members {
+  const own = (_result: unknown, args: unknown[]): void =>
+    resources.addCleanup(() => Reflect.apply(real.unsubscribe, real, args));
+  return copyOf(real, { subscribe: wrapped(real, 'subscribe', unchanged, [], own) });
 }
 
 function disable(hook: Hook): void {

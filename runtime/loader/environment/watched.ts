@@ -23,7 +23,13 @@ interface Snapshot {
 }
 
 /** Besides functions, these settings are worth putting back. */
-const SETTINGS = new Set<Key>(['stackTraceLimit', 'prepareStackTrace', 'globalAgent', 'defaultMaxListeners']);
+const SETTINGS = new Set<Key>([
+  'stackTraceLimit',
+  'prepareStackTrace',
+  'globalAgent',
+  'defaultMaxListeners',
+  'setting',
+]);
 
 const snapshots = new Map<object, Snapshot>();
 
@@ -62,6 +68,15 @@ export function watchIntrinsics(): void {
   // Reading the values of globals would load all that Node defines lazily.
   const keys = new Set(Object.keys(globalThis));
   snapshots.set(globalThis, { name: 'globalThis', keys, listKeys: Object.keys, values: new Map() });
+}
+
+/** Watches the defaults that a module keeps behind a pair of functions, such as `dns.setDefaultResultOrder`. */
+export function watchDefaults(module: object, name: string): void {
+  const functions = module as Record<string, (value?: unknown) => unknown>;
+  for (const setting of ['DefaultResultOrder', 'DefaultAutoSelectFamily', 'DefaultAutoSelectFamilyAttemptTimeout']) {
+    const [get, set] = [functions[`get${setting}`], functions[`set${setting}`]];
+    if (get && set) watch(Object.defineProperty({}, 'setting', { get, set }), `${name}.${setting}`, ['setting']);
+  }
 }
 
 /** What has changed since the last call. */
