@@ -7,6 +7,7 @@ import {
   type RuntimeSpec,
   runtimeSpec,
 } from '../../crds/index.ts';
+import { backoffMs } from '../../operator/backoff.ts';
 import { createEngine } from '../../operator/engine/engine.ts';
 import type { Engine } from '../../operator/engine/types.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
@@ -46,6 +47,9 @@ export class LocalSession implements ViewSource {
   #spec: RuntimeSpec = runtimeSpec.parse({});
   #problems: Fault[] = [];
   #reading: Promise<void> = Promise.resolve();
+  /** Readings in a row that had a transient fault. */
+  #failures = 0;
+  #retry: NodeJS.Timeout | undefined;
   #watch: FolderWatch | undefined;
   #pod: ProcessPod | undefined;
 
@@ -103,7 +107,10 @@ export class LocalSession implements ViewSource {
   async stop(): Promise<void> {
     this.close();
     await this.#watch?.close();
+    // The reading that is under way may set the timer again.
+    clearTimeout(this.#retry);
     await this.#reading;
+    clearTimeout(this.#retry);
     await this.#engine.close();
     await this.#pod?.stop();
   }
@@ -132,6 +139,7 @@ export class LocalSession implements ViewSource {
     const { suspend, rollout } = declared?.spec ?? runtimeSpec.parse({});
     this.#spec = { replicas: 1, suspend, rollout: { ...rollout, strategy: 'AllAtOnce', canarySeconds: 0 } };
     this.#problems = problems;
+    this.#scheduleRetry();
     this.#engine.configure(this.#spec);
     const wanted = [...objects.values()].filter(
       (object) => !runtime || !isDeployable(object) || object.spec.runtime === runtime,
@@ -139,6 +147,13 @@ export class LocalSession implements ViewSource {
     this.#feed.replace(wanted, this.#engine);
     onSkipped?.(foreign);
     this.#notify();
+  }
+
+  /** A package whose dependency could not be fetched is packed again, with no need for a save. */
+  #scheduleRetry(): void {
+    clearTimeout(this.#retry);
+    this.#failures = this.#problems.some(({ transient }) => transient) ? this.#failures + 1 : 0;
+    if (this.#failures > 0) this.#retry = setTimeout(() => this.#reread([]), backoffMs(this.#failures, 1000, 120_000));
   }
 
   #withStatus(key: ResourceKey): Deployable {

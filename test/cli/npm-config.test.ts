@@ -1,11 +1,13 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { serve, useTracker } from '../sources/harness.ts';
 import { graft, packageIn } from '../support/cli.ts';
 import { useFolders } from '../support/folders.ts';
+import { tarball } from '../support/registries.ts';
 import { selfSigned } from '../support/web-server.ts';
 
 const folder = useFolders();
@@ -71,6 +73,24 @@ test("dependencies and npm sources go to their scope's registry, with its login 
   await follow({ inline: { 'index.js': '', 'package.json': '{"dependencies":{"@acme/lib":"1"}}' } }).failed();
   expect([asked(usual), asked(own)]).toEqual([[], ['/@acme/util', '/@acme/app', '/@acme/lib']]);
   expect(new Set(own.requests.map(({ headers }) => headers.authorization))).toEqual(new Set(['Bearer t']));
+});
+
+test('local mode finds a dependency that is published late, with no save', async () => {
+  const archive = await tarball({ 'index.js': '' });
+  let published = false;
+  const registry = await serve((request, response) => {
+    const versions = { '1.0.0': { name: 'late', version: '1.0.0', dist: { tarball: `${registry.url}/late.tgz` } } };
+    if (!published) empty(request, response);
+    else response.end(request.url.endsWith('.tgz') ? archive : JSON.stringify({ name: 'late', versions }));
+  });
+  const directory = folder(packageIn('a', '', { dependencies: { late: '1' } }));
+  const sources = userSettings({ npmRegistry: registry.url }, envOf(directory));
+  const session = new LocalSession({ directory, port: 0, sources, onLog() {} });
+  onTestFinished(() => session.stop());
+  await session.start();
+  expect((await session.get()).problems).toMatchObject([{ code: 'DependencyUnresolved' }]);
+  published = true;
+  await expect.poll(async () => (await session.get()).runtimes[0].resources).toHaveLength(1);
 });
 
 describe("a workspace's own package", () => {
