@@ -9,7 +9,7 @@ import {
   waitFlags,
   wholeNumber,
 } from './flags.ts';
-import type { Invocation, Outcome } from './invocation.ts';
+import type { Invocation, Outcome } from './base/invocation.ts';
 
 /** Takes the command's flags, then its arguments. */
 export type Run = (invocation: Invocation, flags: never, ...operands: never[]) => Outcome;

@@ -35,7 +35,7 @@ const RUNTIME_LAYERS = [
 const FOLDERS = ['crds', 'runtime', 'operator', 'cli', 'scripts', 'examples', 'test'];
 
 /** The folders in which a kind of circle remains. An entry may be removed, and none added. */
-const WITH_CIRCLES = { files: ['operator'], folders: ['operator', 'cli', 'test'] };
+const WITH_CIRCLES = { files: [], folders: ['operator', 'test'] };
 
 const imported = new Map();
 

@@ -3,7 +3,7 @@ import type { Collection } from '../../operator/kube/collection.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { CONFIG_MAPS, type DataObject, type OwnerReference } from '../../operator/kube/objects.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { ARTIFACT_KEY, artifactMapName } from '../manifests/artifact-source.ts';
 import { membersOf } from '../manifests/members.ts';
 import type { Cluster } from './connect.ts';

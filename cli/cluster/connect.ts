@@ -1,6 +1,6 @@
 import { KubeClient } from '../../operator/kube/client.ts';
 import { findConnection } from '../../operator/kube/connection.ts';
-import type { ClusterFlags, Invocation } from '../invocation.ts';
+import type { ClusterFlags, Invocation } from '../base/invocation.ts';
 import { type Line, toned } from '../output/text.ts';
 
 /** One namespace, as the user may see it. */

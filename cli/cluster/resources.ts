@@ -3,7 +3,7 @@ import type { Collection } from '../../operator/kube/collection.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { graftType, LAST_APPLIED } from '../../operator/kube/objects.ts';
 import { GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import type { Cluster } from './connect.ts';
 
 const ATTEMPTS = 10;

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Deployable, resourceKey, type Source } from '../../crds/index.ts';
 import type { ResourceRecord, Version } from '../../operator/store/types.ts';
 import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { mapMembers, withSource } from '../manifests/members.ts';
 import { resourceStanding } from '../view/standing.ts';
 

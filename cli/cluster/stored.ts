@@ -3,7 +3,7 @@ import { readArtifact } from '../../operator/pack/index.ts';
 import { readArchive, readState } from '../../operator/store/read.ts';
 import type { RuntimeState } from '../../operator/store/types.ts';
 import { type Artifact, type Digest, GraftError, PORTS } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { shortDigest } from '../output/text.ts';
 import type { Cluster } from './connect.ts';
 import { runtimePods } from './pod-logs.ts';

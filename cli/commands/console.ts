@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { connect } from '../cluster/connect.ts';
 import { startConsole } from '../console/server.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
 import { toned } from '../output/text.ts';
-import { clusterSource } from '../view/cluster.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 
 export async function webConsole(
   { terminal, env, interruption }: Invocation,

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
-import type { Invocation, Outcome } from '../invocation.ts';
+import type { Invocation, Outcome } from '../base/invocation.ts';
 import { Narrator } from '../local/narrator.ts';
 import { LocalSession } from '../local/session.ts';
 import { unusablePath } from '../manifests/folder.ts';

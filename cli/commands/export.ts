@@ -1,10 +1,10 @@
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { connect } from '../cluster/connect.ts';
 import { fetchArtifact } from '../cluster/stored.ts';
-import { FAULTS } from '../faults.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
 import { saveArtifact } from '../manifests/packing.ts';
-import { clusterSource } from '../view/cluster.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget, servingBundles } from '../view/find.ts';
 import { labelOf } from '../view/running.ts';
 

@@ -1,15 +1,15 @@
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { connect } from '../cluster/connect.ts';
 import { explain } from '../explain/explain.ts';
-import { FAULTS } from '../faults.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
 import { toned } from '../output/text.ts';
 import { configLines, effectiveConfigs } from '../report/config.ts';
 import { historyLines, revisions } from '../report/history.ts';
 import { serviceLines, serviceRegistry } from '../report/services.ts';
 import { statusData, statusLines } from '../report/status.ts';
 import { whyLines } from '../report/why.ts';
-import { clusterSource } from '../view/cluster.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 import { unknownName } from '../view/find.ts';
 import type { View } from '../view/types.ts';
 

@@ -2,10 +2,10 @@ import { pause } from '../../operator/backoff.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { type LogEntry, PodLogs, runtimePods } from '../cluster/pod-logs.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../invocation.ts';
+import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
 import { logLines } from '../output/log-record.ts';
 import { toned } from '../output/text.ts';
-import { clusterSource } from '../view/cluster.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 import { findTarget, type Target, unknownName } from '../view/find.ts';
 import { runningOf } from '../view/running.ts';
 

@@ -1,4 +1,4 @@
-import type { Invocation, Outcome, OutputFlags } from '../invocation.ts';
+import type { Invocation, Outcome, OutputFlags } from '../base/invocation.ts';
 import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifests/packing.ts';
 import { upload } from '../registry/upload.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';

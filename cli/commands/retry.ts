@@ -2,8 +2,8 @@ import { RETRY_ANNOTATION } from '../../crds/index.ts';
 import { connect, destinationLine } from '../cluster/connect.ts';
 import { resourcesOf } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
-import { clusterSource } from '../view/cluster.ts';
+import type { Invocation, Outcome, WaitFlags } from '../base/invocation.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget } from '../view/find.ts';
 
 export async function retry({ terminal, env }: Invocation, flags: WaitFlags, name: string): Outcome {

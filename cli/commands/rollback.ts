@@ -6,9 +6,9 @@ import { writeSpec } from '../cluster/resources.ts';
 import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
 import { fetchArtifact, requireState } from '../cluster/stored.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import type { Invocation, Outcome, WaitFlags } from '../invocation.ts';
+import type { Invocation, Outcome, WaitFlags } from '../base/invocation.ts';
 import { shortDigest } from '../output/text.ts';
-import { clusterSource } from '../view/cluster.ts';
+import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget } from '../view/find.ts';
 
 export async function rollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): Outcome {

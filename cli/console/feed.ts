@@ -1,4 +1,4 @@
-import { faultOf } from '../cluster/failure.ts';
+import { faultOf } from '../base/failure.ts';
 import type { View, ViewSource } from '../view/types.ts';
 
 /** Lets a burst of changes pass before pages hear of it. */

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { faultOf } from '../cluster/failure.ts';
+import { faultOf } from '../base/failure.ts';
 import { visible } from '../output/text.ts';
 import type { ViewSource } from '../view/types.ts';
 import { FAULTS } from './faults.ts';

@@ -1,6 +1,6 @@
 import type { View } from '../view/types.ts';
-import type { Html } from './html.ts';
-import type { Page, Visit } from './page.ts';
+import type { Html } from './pages/html.ts';
+import type { Page, Visit } from './pages/page.ts';
 import { configPage } from './pages/config.ts';
 import { frame } from './pages/frame.ts';
 import { graphPage } from './pages/graph.ts';

@@ -13,7 +13,7 @@ import type { Engine } from '../../operator/engine/types.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
 import { memoryStore } from '../../operator/store/memory.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { isDeployable } from '../manifests/objects.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { stateView } from '../view/state.ts';

@@ -1,7 +1,7 @@
 import { join, relative, sep } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
 import { type Folder, type LocalPackage, readFolder, readSubfolder } from '../manifests/folder.ts';
 import { link } from '../manifests/link.ts';

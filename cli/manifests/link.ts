@@ -3,7 +3,7 @@ import semver from 'semver';
 import { API_VERSION, type Bundle, bundleSpec, type Deployable, type Source } from '../../crds/index.ts';
 import { groupBy } from '../../operator/plan/collections.ts';
 import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import type { LocalPackage } from './folder.ts';
 import { mapMembers, type Member, membersOf, withSource } from './members.ts';
 import { type Declared, isDeployable, keyOf } from './objects.ts';

@@ -3,7 +3,7 @@ import { basename, isAbsolute, join, resolve } from 'node:path';
 import { ARCHIVE_NAME, packArchive, packDirectory } from '../../operator/pack/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
-import type { OutputFlags } from '../invocation.ts';
+import type { OutputFlags } from '../base/invocation.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { type Line, toned } from '../output/text.ts';
 import type { UserSettings } from '../registry/npm-config.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { objectName } from '../../crds/fields.ts';
 import { API_VERSION, GROUP, type Kind, KINDS } from '../../crds/index.ts';
-import { isObject } from '../../operator/values/merge.ts';
+import { isObject } from '../../operator/plan/merge.ts';
 import type { JsonObject } from '../../runtime/protocol/index.ts';
 
 /** The rest of Kubernetes' metadata, which a manifest from `kubectl get` has and Graft does not write. */

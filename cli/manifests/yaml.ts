@@ -10,8 +10,8 @@ import {
   type YAMLMap,
 } from 'yaml';
 import { type Fault, GraftError, type Json } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
-import { isObject } from '../../operator/values/merge.ts';
+import { FAULTS } from '../base/faults.ts';
+import { isObject } from '../../operator/plan/merge.ts';
 import { findLosses, type Loss, missingSeparator } from './losses.ts';
 import { resolveScalar } from './scalars.ts';
 

@@ -4,10 +4,10 @@ import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { apiHost, DOCKER_HUB_LOGIN, isDockerHub } from '../../operator/sources/oci/image.ts';
-import { decodeText } from '../../operator/values/text.ts';
+import { decodeText } from '../../operator/values/base/text.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
-import type { Invocation } from '../invocation.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Invocation } from '../base/invocation.ts';
 
 interface DockerConfig {
   auths?: Record<string, object>;

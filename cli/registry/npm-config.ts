@@ -5,10 +5,10 @@ import { decode } from 'ini';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { withNodeCertificates } from '../../operator/sources/network/certificates.ts';
 import { DEFAULT_SOURCE_SETTINGS, type SourceSettings } from '../../operator/sources/base/settings.ts';
-import { decodeText } from '../../operator/values/text.ts';
+import { decodeText } from '../../operator/values/base/text.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
-import type { Invocation } from '../invocation.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { Invocation } from '../base/invocation.ts';
 
 export interface PackFlags {
   npmRegistry?: string;

@@ -1,7 +1,7 @@
 import { parseImage } from '../../operator/sources/oci/image.ts';
 import { pushArtifact } from '../../operator/sources/oci/push.ts';
 import type { Artifact } from '../../runtime/protocol/index.ts';
-import type { Invocation } from '../invocation.ts';
+import type { Invocation } from '../base/invocation.ts';
 import { dockerConfigFor } from './docker-config.ts';
 
 /** The repository of one package among several: below the given one, with the same tag. */

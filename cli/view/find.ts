@@ -1,6 +1,6 @@
 import { type Deployable, type Kind, KINDS, resourceKey } from '../../crds/index.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from '../base/faults.ts';
 import { membersOf } from '../manifests/members.ts';
 import { labelOf, type Running, runningOf } from './running.ts';
 import type { RuntimeView, View } from './types.ts';

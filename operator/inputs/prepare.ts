@@ -11,7 +11,7 @@ import { type Fault, GraftError, type JsonObject } from '../../runtime/protocol/
 import type { BundleInput, ConfigInput, Contents, Input } from '../plan/types.ts';
 import type { Packed, SourceState } from '../sources/types.ts';
 import type { Version } from '../store/types.ts';
-import { checkProperties } from '../values/limits.ts';
+import { checkProperties } from '../values/base/limits.ts';
 import type { References } from '../values/references.ts';
 import { resolveConfig } from '../values/resolve.ts';
 

@@ -5,7 +5,7 @@ import { homedir } from 'node:os';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
 import { LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
-import { decodeText, splitLines } from '../values/text.ts';
+import { decodeText, splitLines } from '../values/base/text.ts';
 import { kubeconfigError } from './errors.ts';
 
 export type Environment = Record<string, string | undefined>;

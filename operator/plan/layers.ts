@@ -1,6 +1,6 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import { type ConfigKey, configKey, type PlannedConfig } from '../../runtime/protocol/index.ts';
-import { mergeProperties } from '../values/merge.ts';
+import { mergeProperties } from './merge.ts';
 import { compareText, groupBy } from './collections.ts';
 import type { ConfigInput, Inputs, Layer } from './types.ts';
 

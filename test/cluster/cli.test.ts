@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../cli/cluster/connect.ts';
-import { clusterSource } from '../../cli/view/cluster.ts';
+import { clusterSource } from '../../cli/cluster/view-source.ts';
 import { GRAFT, graft, launch, packageIn } from '../support/cli.ts';
 import { useFolders, writeFiles, yaml } from '../support/folders.ts';
 import { startOciRegistry } from '../support/registries.ts';

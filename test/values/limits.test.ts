@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { prepare } from '../../operator/inputs/prepare.ts';
-import { checkProperties } from '../../operator/values/limits.ts';
+import { checkProperties } from '../../operator/values/base/limits.ts';
 import { config, feature } from '../support/resources.ts';
 
 const nested = (depth) => JSON.parse(`${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`);

@@ -1,7 +1,7 @@
 import { decisions, type EffectiveConfig, effectiveConfigs } from '../../report/config.ts';
 import type { RuntimeView } from '../../view/types.ts';
-import { type Content, html } from '../html.ts';
-import type { Page, Visit } from '../page.ts';
+import { type Content, html } from './html.ts';
+import type { Page, Visit } from './page.ts';
 import { card, chips, code, empty, resourceLink, table } from './parts.ts';
 
 export function configCard(runtime: RuntimeView, config: EffectiveConfig): Content {

@@ -1,6 +1,6 @@
 import { type Layout, layOut } from '../graph/layout.ts';
 import type { Graph, GraphNode } from '../graph/model.ts';
-import { type Content, type Html, html } from '../html.ts';
+import { type Content, type Html, html } from './html.ts';
 import { toneOf } from './parts.ts';
 
 /** A drawing shrinks to fit this far, and then scrolls. */

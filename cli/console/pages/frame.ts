@@ -1,7 +1,7 @@
 import { faultStep } from '../../explain/obstacles.ts';
 import type { RuntimeView, View } from '../../view/types.ts';
-import { type Html, html } from '../html.ts';
-import { address, type Page } from '../page.ts';
+import { type Html, html } from './html.ts';
+import { address, type Page } from './page.ts';
 import { badge, runtimeState } from './parts.ts';
 import { chain } from './why.ts';
 

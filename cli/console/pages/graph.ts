@@ -2,8 +2,8 @@ import type { Running } from '../../view/running.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { bundleId, type Graph, type GraphEdge, type GraphNode, graphOf } from '../graph/model.ts';
 import { fits, hubOf, neighbourhood, spannedBy } from '../graph/selection.ts';
-import { type Content, type Html, html } from '../html.ts';
-import { address, type Page, type Visit } from '../page.ts';
+import { type Content, type Html, html } from './html.ts';
+import { address, type Page, type Visit } from './page.ts';
 import { drawing } from './drawing.ts';
 import { card, chips, counted, empty, notFound, resourceLink, table } from './parts.ts';
 

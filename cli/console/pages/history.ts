@@ -1,8 +1,8 @@
 import { resourceKey } from '../../../crds/index.ts';
 import { type Revision, revisions } from '../../report/history.ts';
 import type { RuntimeView } from '../../view/types.ts';
-import { type Content, html, multiline } from '../html.ts';
-import type { Page, Visit } from '../page.ts';
+import { type Content, html, multiline } from './html.ts';
+import type { Page, Visit } from './page.ts';
 import { badge, card, code, empty, resourceLink, table } from './parts.ts';
 
 /** Newest first. */

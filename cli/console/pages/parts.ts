@@ -1,7 +1,7 @@
 import { standingOf } from '../../view/standing.ts';
 import type { RuntimeView } from '../../view/types.ts';
-import { type Content, type Html, html } from '../html.ts';
-import { address, type Page } from '../page.ts';
+import { type Content, type Html, html } from './html.ts';
+import { address, type Page } from './page.ts';
 
 const TONES = {
   good: ['Ready', 'Active', 'Current', 'Deployed'],

@@ -1,7 +1,7 @@
 import { type Deployable, resourceKey } from '../../../crds/index.ts';
 import { resourceStanding } from '../../view/standing.ts';
-import { type Content, type Html, html } from '../html.ts';
-import type { Visit } from '../page.ts';
+import { type Content, type Html, html } from './html.ts';
+import type { Visit } from './page.ts';
 import { badge, card, code, resourceLink } from './parts.ts';
 
 export const isRolling = (resource: Deployable): boolean => resourceStanding(resource).state === 'Progressing';

@@ -1,6 +1,6 @@
 import { faultStep } from '../../explain/obstacles.ts';
 import type { Explanation, Step } from '../../explain/types.ts';
-import { type Content, type Html, html, multiline } from '../html.ts';
+import { type Content, type Html, html, multiline } from './html.ts';
 
 /** Remedies put commands in backticks. */
 const withCommands = (text: string): Content =>

@@ -4,7 +4,7 @@ import { FAULTS } from '../../../runtime/protocol/packaging/faults.ts';
 import { Allowance, safePath } from '../../../runtime/protocol/packaging/limits.ts';
 import { isOwn, sourceText } from '../../../runtime/protocol/packaging/modules.ts';
 import { ancestors, type FileView } from '../../../runtime/protocol/packaging/resolver.ts';
-import { decodeText } from '../../values/text.ts';
+import { decodeText } from '../../values/base/text.ts';
 import type { Files } from './types.ts';
 
 export const CODE_OR_JSON = /\.([cm]?[jt]sx?|json)$/;

@@ -2,7 +2,7 @@ import semver from 'semver';
 import { z } from 'zod';
 import { GraftError, type Peer } from '../../../runtime/protocol/index.ts';
 import { TYPES_PACKAGE } from '../../../runtime/protocol/packaging/modules.ts';
-import { decodeText } from '../../values/text.ts';
+import { decodeText } from '../../values/base/text.ts';
 import { FAULTS } from './faults.ts';
 
 export const PACKAGE_NAME = /^(@[\w~-][\w.~-]*\/)?[a-z0-9~-][\w.~-]*$/i;

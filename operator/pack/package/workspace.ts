@@ -4,7 +4,7 @@ import { minimatch } from 'minimatch';
 import { parse } from 'yaml';
 import { z } from 'zod';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { decodeText } from '../../values/text.ts';
+import { decodeText } from '../../values/base/text.ts';
 import { FAULTS } from './faults.ts';
 
 /** A workspace of npm, Yarn or pnpm. */

@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { decodeText } from '../../values/text.ts';
+import { decodeText } from '../../values/base/text.ts';
 import type { Data } from '../../values/references.ts';
 import { FAULTS } from '../base/faults.ts';
 

@@ -1,5 +1,5 @@
 import { type Artifact, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
-import { decodeText } from '../../values/text.ts';
+import { decodeText } from '../../values/base/text.ts';
 import { sha256 } from '../base/digest.ts';
 import { FAULTS } from '../base/faults.ts';
 import { Connections } from '../network/connections.ts';

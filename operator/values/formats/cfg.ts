@@ -1,6 +1,6 @@
 import dotProperties from 'dot-properties';
 import type { Json, JsonObject } from '../../../runtime/protocol/index.ts';
-import { VALUE_LIMITS } from '../limits.ts';
+import { VALUE_LIMITS } from '../base/limits.ts';
 import { substitute } from './placeholders.ts';
 import { listProperties, type Property } from './properties.ts';
 import { isExact, SyntaxProblem } from './syntax.ts';

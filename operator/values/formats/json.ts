@@ -1,6 +1,6 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode, visit } from 'jsonc-parser';
 import type { Json, JsonObject } from '../../../runtime/protocol/index.ts';
-import { VALUE_LIMITS } from '../limits.ts';
+import { VALUE_LIMITS } from '../base/limits.ts';
 import { INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
 
 /** JSON, with comments and trailing commas. */

@@ -1,4 +1,4 @@
-import { VALUE_LIMITS } from '../limits.ts';
+import { VALUE_LIMITS } from '../base/limits.ts';
 import { TOO_DEEP } from './syntax.ts';
 
 type LookUp = (key: string) => string | undefined;

@@ -1,5 +1,5 @@
-import { VALUE_LIMITS } from '../limits.ts';
-import { splitLines } from '../text.ts';
+import { VALUE_LIMITS } from '../base/limits.ts';
+import { splitLines } from '../base/text.ts';
 
 /** A mistake in a file. Its message is fixed text and holds nothing from the file, which may be a Secret. */
 export class SyntaxProblem extends Error {

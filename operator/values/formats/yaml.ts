@@ -1,6 +1,6 @@
 import { type Document, type ErrorCode, isMap, isScalar, type Node, parseAllDocuments, visit } from 'yaml';
 import type { JsonObject } from '../../../runtime/protocol/index.ts';
-import { VALUE_LIMITS } from '../limits.ts';
+import { VALUE_LIMITS } from '../base/limits.ts';
 import { INEXACT_NUMBER, isExact, NOT_AN_OBJECT, SyntaxProblem, TOO_DEEP } from './syntax.ts';
 
 /** The library's own messages quote the file. */

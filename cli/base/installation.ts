@@ -13,7 +13,7 @@ export interface Installation {
 
 /** The copy of Graft that runs: a checkout, or an installed package. */
 export function installation(): Installation {
-  const above = fileURLToPath(new URL('..', import.meta.url));
+  const above = fileURLToPath(new URL('../..', import.meta.url));
   const directory = existsSync(join(above, 'package.json')) ? above : dirname(above);
   return { ...(JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8')) as Installation), directory };
 }

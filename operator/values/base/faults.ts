@@ -1,4 +1,4 @@
-import { defineFaults } from '../../runtime/protocol/index.ts';
+import { defineFaults } from '../../../runtime/protocol/index.ts';
 
 export const FAULTS = defineFaults({
   UnknownEncoding: { remedy: 'Save the file as UTF-8.' },

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { GraftError } from '../../runtime/protocol/index.ts';
+import { GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
 export interface DecodeOptions {

@@ -1,4 +1,4 @@
-import { defineFaults } from '../runtime/protocol/fault.ts';
+import { defineFaults } from '../../runtime/protocol/fault.ts';
 
 export const FAULTS = defineFaults({
   ManifestUnreadable: { remedy: 'Correct the YAML at that line.' },

@@ -6,11 +6,11 @@ import { listWatch } from '../../operator/kube/watch.ts';
 import { STATE_LABEL } from '../../operator/store/objects.ts';
 import { readState } from '../../operator/store/read.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
-import type { Cluster } from '../cluster/connect.ts';
-import { faultOf } from '../cluster/failure.ts';
-import { listResources, resourcesOf } from '../cluster/resources.ts';
-import { stateView } from './state.ts';
-import type { RuntimeView, View, ViewSource } from './types.ts';
+import type { Cluster } from './connect.ts';
+import { faultOf } from '../base/failure.ts';
+import { listResources, resourcesOf } from './resources.ts';
+import { stateView } from '../view/state.ts';
+import type { RuntimeView, View, ViewSource } from '../view/types.ts';
 
 export interface ClusterSourceOptions {
   /** Leaves out all other Runtimes. */

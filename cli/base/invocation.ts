@@ -1,4 +1,4 @@
-import type { Format, Terminal } from './output/terminal.ts';
+import type { Format, Terminal } from '../output/terminal.ts';
 
 /** What a command gets from its process. */
 export interface Invocation {

@@ -1,4 +1,4 @@
-import { visible } from '../output/text.ts';
+import { visible } from '../../output/text.ts';
 
 /** Markup that is safe to send. Only {@link html} makes it. */
 class Html {

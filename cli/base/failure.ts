@@ -1,6 +1,6 @@
 import { KubeError } from '../../operator/kube/errors.ts';
 import { type Fault, type FaultKind, GraftError, toFault } from '../../runtime/protocol/fault.ts';
-import { FAULTS } from '../faults.ts';
+import { FAULTS } from './faults.ts';
 
 function kindOf({ status, reason }: KubeError): FaultKind {
   if (reason === 'Kubeconfig') return FAULTS.KubeconfigUnusable;

@@ -1,4 +1,4 @@
-import type { RuntimeView, View } from '../view/types.ts';
+import type { RuntimeView, View } from '../../view/types.ts';
 import type { Content } from './html.ts';
 
 /** All that a page is made from. */

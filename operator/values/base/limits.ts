@@ -1,4 +1,4 @@
-import { GraftError } from '../../runtime/protocol/index.ts';
+import { GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
 /** Values are read, merged and compared on the one thread that serves every namespace. */
