@@ -9,10 +9,10 @@ import {
   waitFlags,
   wholeNumber,
 } from './flags.ts';
-import type { Invocation, Outcome } from './base/invocation.ts';
+import type { Invocation, CommandResult } from './base/invocation.ts';
 
 /** Takes the command's flags, then its arguments. */
-export type Run = (invocation: Invocation, flags: never, ...operands: never[]) => Outcome;
+export type Run = (invocation: Invocation, flags: never, ...operands: never[]) => CommandResult;
 
 export interface CommandSpec {
   /** The name and the arguments. */
@@ -36,7 +36,7 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       summary: 'make a typed bundle with a test and manifests',
       flags: [],
       examples: ['init hello'],
-      load: async () => (await import('./commands/init.ts')).init,
+      load: async () => (await import('./commands/init.ts')).runInit,
     },
     {
       usage: 'dev [dir]',
@@ -48,21 +48,21 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
         npmRegistryFlag(),
       ],
       examples: ['dev hello', 'dev . --port 3000'],
-      load: async () => (await import('./commands/dev.ts')).dev,
+      load: async () => (await import('./commands/dev.ts')).runDev,
     },
     {
       usage: 'pack [dir]',
       summary: 'make an artifact of a package',
       flags: [fileFlag(), npmRegistryFlag(), outputFlag()],
       examples: ['pack hello', 'pack hello -f hello.tgz -o json'],
-      load: async () => (await import('./commands/pack.ts')).pack,
+      load: async () => (await import('./commands/pack.ts')).runPack,
     },
     {
       usage: 'push <path> <image>',
       summary: 'upload a package or a .tgz to an OCI registry',
       flags: [insecureFlag(), npmRegistryFlag(), outputFlag()],
       examples: ['push hello registry.example.com/team/hello:1.0.0'],
-      load: async () => (await import('./commands/pack.ts')).push,
+      load: async () => (await import('./commands/pack.ts')).runPush,
     },
   ],
   'Change a cluster:': [
@@ -79,7 +79,7 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
         outputFlag(),
       ],
       examples: ['plan -f shop.yaml', 'plan -f hello -o json'],
-      load: async () => (await import('./commands/plan.ts')).plan,
+      load: async () => (await import('./commands/plan.ts')).runPlan,
     },
     {
       usage: 'deploy [path]',
@@ -99,21 +99,21 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
         'deploy hello-0.1.0.tgz -n staging',
         'deploy site --image registry.example.com/team/site',
       ],
-      load: async () => (await import('./commands/deploy.ts')).deploy,
+      load: async () => (await import('./commands/deploy.ts')).runDeploy,
     },
     {
       usage: 'rollback <name>',
       summary: 'go back to the previous version',
       flags: [...waitFlags(), ...readFlags()],
       examples: ['rollback hello', 'rollback msc/hello'],
-      load: async () => (await import('./commands/rollback.ts')).rollback,
+      load: async () => (await import('./commands/rollback.ts')).runRollback,
     },
     {
       usage: 'retry <name>',
       summary: 'try a stalled resource again',
       flags: [...waitFlags(), ...readFlags()],
       examples: ['retry hello --timeout 1m'],
-      load: async () => (await import('./commands/retry.ts')).retry,
+      load: async () => (await import('./commands/retry.ts')).runRetry,
     },
   ],
   'Look at a cluster:': [
@@ -122,35 +122,35 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       summary: 'show what runs where',
       flags: readFlags(),
       examples: ['status', 'status -n shop -o json'],
-      load: async () => (await import('./commands/inspect.ts')).status,
+      load: async () => (await import('./commands/inspect.ts')).runStatus,
     },
     {
       usage: 'why <name>',
       summary: 'say why something is not active, or why it is installed',
       flags: readFlags(),
       examples: ['why hello', 'why feature/shop'],
-      load: async () => (await import('./commands/inspect.ts')).why,
+      load: async () => (await import('./commands/inspect.ts')).runWhy,
     },
     {
       usage: 'services',
       summary: 'list the registered services, and the missing ones',
       flags: readFlags(),
       examples: ['services --runtime web'],
-      load: async () => (await import('./commands/inspect.ts')).services,
+      load: async () => (await import('./commands/inspect.ts')).runServices,
     },
     {
       usage: 'config [pid]',
       summary: 'show effective values with their layers',
       flags: readFlags(),
       examples: ['config hello'],
-      load: async () => (await import('./commands/inspect.ts')).config,
+      load: async () => (await import('./commands/inspect.ts')).runConfig,
     },
     {
       usage: 'history [name]',
       summary: 'list past plans',
       flags: readFlags(),
       examples: ['history', 'history hello'],
-      load: async () => (await import('./commands/inspect.ts')).history,
+      load: async () => (await import('./commands/inspect.ts')).runHistory,
     },
     {
       usage: 'logs <name>',
@@ -162,21 +162,21 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
         ...readFlags(),
       ],
       examples: ['logs hello -f', 'logs hello --since 10m -o json'],
-      load: async () => (await import('./commands/logs.ts')).logs,
+      load: async () => (await import('./commands/logs.ts')).runLogs,
     },
     {
       usage: 'export <name>',
       summary: 'save the running artifact as a file',
       flags: [fileFlag(), ...readFlags()],
       examples: ['export hello', 'export feature/shop/cart -f cart.tgz'],
-      load: async () => (await import('./commands/export.ts')).exportArtifact,
+      load: async () => (await import('./commands/export.ts')).runExport,
     },
     {
       usage: 'console',
       summary: 'serve the read-only web console on loopback',
       flags: [portFlag('--port <number>', 'the port, if not 8181; 0 takes any free one'), ...clusterFlags()],
       examples: ['console', 'console -n shop --port 9000'],
-      load: async () => (await import('./commands/console.ts')).webConsole,
+      load: async () => (await import('./commands/console.ts')).runConsole,
     },
   ],
 });

@@ -23,7 +23,7 @@ const INTRODUCTION = `<!-- Generated from each faults.ts by \`npm run errors\`. 
 # Error codes
 
 A code is the \`reason\` of a condition or an Event, the \`code\` of \`status.fault\`, and the \`code\` of an error that
-Graft throws. The message beside it names what is affected and why. Codes marked ↻ are passing faults, which are tried
+Graft throws. The message beside it names what is affected and why. Codes marked ↻ are transient faults, which are tried
 again with backoff.`;
 
 function sectionOf(file: string): string {

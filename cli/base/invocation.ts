@@ -1,4 +1,4 @@
-import type { Format, Terminal } from '../output/terminal.ts';
+import type { OutputFormat, Terminal } from '../output/terminal.ts';
 
 /** What a command gets from its process. */
 export interface Invocation {
@@ -10,10 +10,10 @@ export interface Invocation {
 }
 
 /** Resolves to the exit code. */
-export type Outcome = Promise<number | void>;
+export type CommandResult = Promise<number | void>;
 
 export interface OutputFlags {
-  output?: Format;
+  output?: OutputFormat;
 }
 
 export interface ClusterFlags extends OutputFlags {

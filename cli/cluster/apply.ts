@@ -1,6 +1,6 @@
 import type { Deployable, GraftResource } from '../../crds/index.ts';
 import { CONFIG_MAPS, graftType, type KubeObject, SECRETS } from '../../operator/kube/objects.ts';
-import { type Declared, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type Declared, isDeployable, objectKey } from '../manifests/objects.ts';
 import { specToWrite } from '../manifests/release.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { toned } from '../output/text.ts';
@@ -12,15 +12,15 @@ const ORDER = ['Secret', 'ConfigMap', 'Runtime', 'ManagedServiceConfig', 'Bundle
 
 const TYPES = { Secret: SECRETS, ConfigMap: CONFIG_MAPS, Runtime: graftType('Runtime') };
 
-export interface Applied {
+export interface AppliedObjects {
   /** Graft's resources, as the API server took them. */
   written: GraftResource[];
   /** Those whose spec changed, as they were before. */
   replaced: Deployable[];
 }
 
-export async function applyObjects(cluster: Cluster, objects: Declared[], terminal: Terminal): Promise<Applied> {
-  const applied: Applied = { written: [], replaced: [] };
+export async function applyObjects(cluster: Cluster, objects: Declared[], terminal: Terminal): Promise<AppliedObjects> {
+  const applied: AppliedObjects = { written: [], replaced: [] };
   for (const declared of objects.toSorted((a, b) => ORDER.indexOf(a.object.kind) - ORDER.indexOf(b.object.kind))) {
     const { object, written } = declared;
     let verb = 'applied';
@@ -36,7 +36,7 @@ export async function applyObjects(cluster: Cluster, objects: Declared[], termin
       const after = await collection.apply({ ...content, metadata: object.metadata }, 'graft-deploy');
       if (object.kind === 'Runtime') applied.written.push(after as GraftResource);
     }
-    terminal.tell([toned('dim', `${keyOf(object)} ${verb}`)]);
+    terminal.tell([toned('dim', `${objectKey(object)} ${verb}`)]);
   }
   return applied;
 }

@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { RUNTIME_LABEL } from '../../crds/index.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
-import { type KubeObject, pathOf, PODS } from '../../operator/kube/objects.ts';
+import { type KubeObject, apiPath, PODS } from '../../operator/kube/objects.ts';
 import { CONTAINER } from '../../operator/workload/names.ts';
 import { type LogRecord, parseLogLine } from '../output/log-record.ts';
 import type { Cluster } from './connect.ts';
@@ -41,7 +41,7 @@ export class PodLogs {
     const start = after ? { sinceTime: after } : { sinceSeconds: this.#sinceSeconds };
     const query = { container: CONTAINER, timestamps: true, follow: signal !== undefined, ...start };
     try {
-      const input = await client.stream(`${pathOf(PODS, namespace, pod)}/log`, { query, signal });
+      const input = await client.stream(`${apiPath(PODS, namespace, pod)}/log`, { query, signal });
       for await (const line of createInterface({ input })) {
         const at = line.slice(0, line.indexOf(' '));
         if (!/^\d{4}-/.test(at) || at <= after) continue;

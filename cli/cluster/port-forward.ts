@@ -3,13 +3,13 @@ import { request } from 'node:http';
 import { Duplex, PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { KubeConfig, PortForward } from '@kubernetes/client-node';
-import type { Connection } from '../../operator/kube/connection.ts';
+import type { ApiConnection } from '../../operator/kube/connection.ts';
 import type { Cluster } from './connect.ts';
 
 const TIMEOUT_MS = 60_000;
 
 /** The library's port forwarding, with the identity and the proxy of all our other requests. */
-function forwarder(connection: Connection): PortForward {
+function forwarder(connection: ApiConnection): PortForward {
   const config = new KubeConfig();
   config.loadFromClusterAndUser({ name: 'graft', server: connection.server, skipTLSVerify: false }, { name: 'graft' });
   config.applyToHTTPSOptions = async (options) => void Object.assign(options, await connection.options());

@@ -4,13 +4,13 @@ import type { ResourceRecord, Version } from '../../operator/store/types.ts';
 import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { mapMembers, withSource } from '../manifests/members.ts';
-import { resourceStanding } from '../view/standing.ts';
+import { summaryOf } from '../view/status-summary.ts';
 
-/** The version to go back to: the one in force while a later one has not got in, and otherwise the one before it. */
+/** The version to go back to: the one in effect if a later one was never deployed, or else the one before it. */
 export function versionBefore(resource: Deployable, { current, previous }: ResourceRecord = {}): Version {
   // A ConfigMap or a tag may have moved under an unchanged spec, which shows only as a stall while the old code runs.
   const failedInPods = resource.status?.fault && /^[1-9]/.test(resource.status.pods ?? '');
-  const held = resourceStanding(resource).state === 'Stalled' && !failedInPods;
+  const held = summaryOf(resource).state === 'Stalled' && !failedInPods;
   const version = current && (held || !isDeepStrictEqual(current.spec, resource.spec)) ? current : previous;
   const key = resourceKey(resource);
   if (!version) throw new GraftError(FAULTS.NothingToRollBack, `${key} has no earlier version.`);

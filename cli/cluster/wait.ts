@@ -5,11 +5,11 @@ import { hasStatus, KubeError } from '../../operator/kube/errors.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { WaitFlags } from '../base/invocation.ts';
-import { keyOf } from '../manifests/objects.ts';
+import { objectKey } from '../manifests/objects.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { faultDetails, indent, type Line, paragraph, toned } from '../output/text.ts';
 import type { Cluster } from './connect.ts';
-import { type Awaited, awaitedOf, overall, progressLines } from './progress.ts';
+import { type WriteProgress, progressOf, overall, progressLines } from './progress.ts';
 import { listResources } from './resources.ts';
 
 const POLL_MS = 250;
@@ -19,18 +19,18 @@ const STALL_MS = 1500;
 async function observe(
   cluster: Cluster,
   written: GraftResource[],
-): Promise<{ awaited: Awaited[]; runtimes: Runtime[] }> {
+): Promise<{ awaited: WriteProgress[]; runtimes: Runtime[] }> {
   const lists = [...new Set(written.map(({ kind }) => kind))].map((kind) => {
     const [first, second] = written.filter((resource) => resource.kind === kind);
     return listResources(cluster, kind, second ? undefined : first?.metadata.name);
   });
-  const live = new Map((await Promise.all(lists)).flat().map((resource) => [keyOf(resource), resource]));
+  const live = new Map((await Promise.all(lists)).flat().map((resource) => [objectKey(resource), resource]));
   const names = new Set(written.map((each) => (each.kind === 'Runtime' ? each.metadata.name : each.spec.runtime)));
   const runtimes = await listResources(cluster, 'Runtime').catch((error) =>
     hasStatus(error, 403) ? [] : Promise.reject(error),
   );
   return {
-    awaited: written.map((resource) => awaitedOf(resource, live.get(keyOf(resource)))),
+    awaited: written.map((resource) => progressOf(resource, live.get(objectKey(resource)))),
     runtimes: runtimes.filter(({ metadata }) => names.has(metadata.name)),
   };
 }
@@ -45,7 +45,7 @@ async function follow(
   written: GraftResource[],
   seconds: number,
   terminal: Terminal,
-): Promise<Awaited[]> {
+): Promise<WriteProgress[]> {
   const deadline = performance.now() + seconds * 1000;
   let shown = new Map<string, Line>();
   let movingAt = performance.now();
@@ -58,13 +58,13 @@ async function follow(
     const lines = progressLines(seen.awaited, seen.runtimes);
     terminal.tell([...lines].filter(([key, line]) => !isDeepStrictEqual(line, shown.get(key))).map(([, line]) => line));
     shown = lines;
-    const verdict = overall(seen.awaited);
-    if (verdict !== 'stalled') movingAt = performance.now();
-    if (late || verdict === 'ready' || performance.now() - movingAt > STALL_MS) return seen.awaited;
+    const result = overall(seen.awaited);
+    if (result !== 'stalled') movingAt = performance.now();
+    if (late || result === 'ready' || performance.now() - movingAt > STALL_MS) return seen.awaited;
   }
 }
 
-function failureLines({ resource, state, reason, message, fault }: Awaited): Line[] {
+function failureLines({ resource, state, reason, message, fault }: WriteProgress): Line[] {
   // The message already holds the place and the remedy.
   const details = [...paragraph(message), ...faultDetails({ stack: fault?.stack })];
   return [['', toned('red', `${resource} is ${state}: ${reason}`)], ...indent(details)];
@@ -79,7 +79,7 @@ export async function awaitResources(
 ): Promise<number> {
   const awaited = flags.wait
     ? await follow(cluster, written, flags.timeout, terminal)
-    : written.map((resource) => awaitedOf(resource, resource));
+    : written.map((resource) => progressOf(resource, resource));
   const failed = flags.wait ? awaited.filter(({ state }) => state !== 'Ready') : [];
   const lines = awaited.filter(({ state }) => state === 'Ready').map(({ resource }) => `${resource} is ready.`);
   terminal.show(

@@ -1,14 +1,14 @@
 import { once } from 'node:events';
 import { connect } from '../cluster/connect.ts';
 import { startConsole } from '../console/server.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
+import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
 import { toned } from '../output/text.ts';
 import { clusterSource } from '../cluster/view-source.ts';
 
-export async function webConsole(
+export async function runConsole(
   { terminal, env, interruption }: Invocation,
   flags: ClusterFlags & { port?: number },
-): Outcome {
+): CommandResult {
   const source = clusterSource(await connect(flags, env), { runtime: flags.runtime });
   // A cluster that is out of reach fails the command, rather than each page.
   const { namespace } = await source.get();

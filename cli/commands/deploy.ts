@@ -8,13 +8,13 @@ import { faultOf } from '../base/failure.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { Invocation, Outcome, WaitFlags } from '../base/invocation.ts';
+import type { Invocation, CommandResult, WaitFlags } from '../base/invocation.ts';
 import { isData, isDeployable } from '../manifests/objects.ts';
 import { isArchive, packedLine } from '../manifests/packing.ts';
-import { namespaceOf, readRelease, type Release } from '../manifests/release.ts';
+import { targetNamespace, readRelease, type Release } from '../manifests/release.ts';
 import { toned } from '../output/text.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
-import { imageOf, upload } from '../registry/upload.ts';
+import { imageFor, upload } from '../registry/upload.ts';
 
 interface DeployFlags extends WaitFlags, PackFlags {
   name?: string;
@@ -45,7 +45,7 @@ async function publish(
   if (!image) for (const { artifact } of artifacts) checkFits(artifact);
   for (const { name, artifact } of artifacts) {
     if (image) {
-      const pushed = await upload(artifact, artifacts.length > 1 ? imageOf(image, name) : image, { env, insecure });
+      const pushed = await upload(artifact, artifacts.length > 1 ? imageFor(image, name) : image, { env, insecure });
       const secretRef = pullSecret ? { name: pullSecret } : undefined;
       sources.set(artifact, { oci: { image: pushed, insecure, secretRef } });
     } else sources.set(artifact, await storeArtifact(cluster, artifact));
@@ -53,7 +53,7 @@ async function publish(
   return sources;
 }
 
-export async function deploy(invocation: Invocation, flags: DeployFlags, path = '.'): Outcome {
+export async function runDeploy(invocation: Invocation, flags: DeployFlags, path = '.'): CommandResult {
   const { terminal } = invocation;
   checkFlags(flags, path);
   const release = await readRelease(invocation, [path], {
@@ -62,7 +62,7 @@ export async function deploy(invocation: Invocation, flags: DeployFlags, path = 
   });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
   const connected = await connect(flags, invocation.env);
-  const cluster = { ...connected, namespace: namespaceOf(release.objects(), flags, connected.namespace) };
+  const cluster = { ...connected, namespace: targetNamespace(release.objects(), flags, connected.namespace) };
   terminal.tell([destinationLine(cluster)]);
   // Finds out that Graft is not installed, or not to be used, before anything is written.
   await listResources(cluster, 'Bundle', 'none');

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
-import type { Invocation, Outcome } from '../base/invocation.ts';
-import { Narrator } from '../local/narrator.ts';
+import type { Invocation, CommandResult } from '../base/invocation.ts';
+import { DevOutput } from '../local/dev-output.ts';
 import { LocalSession } from '../local/session.ts';
 import { unusablePath } from '../manifests/folder.ts';
 import { skippedLine } from '../manifests/objects.ts';
@@ -18,21 +18,25 @@ interface DevFlags extends PackFlags {
   runtime?: string;
 }
 
-/** Lets a burst of status changes pass before they are told. */
-const NEWS_MS = 25;
+/** Lets a burst of status changes pass before they are printed. */
+const PRINT_DELAY_MS = 25;
 
-function narrate(session: LocalSession, url: string, terminal: Terminal): void {
-  const narrator = new Narrator(url);
+function printChanges(session: LocalSession, url: string, terminal: Terminal): void {
+  const output = new DevOutput(url);
   let timer: NodeJS.Timeout | undefined;
-  const tell = async (): Promise<void> => {
+  const print = async (): Promise<void> => {
     timer = undefined;
-    terminal.print(narrator.news(await session.get()));
+    terminal.print(output.changes(await session.get()));
   };
-  session.onChange(() => (timer ??= setTimeout(() => void tell(), NEWS_MS)));
-  void tell();
+  session.onChange(() => (timer ??= setTimeout(() => void print(), PRINT_DELAY_MS)));
+  void print();
 }
 
-export async function dev({ terminal, env, interruption }: Invocation, flags: DevFlags, directory = '.'): Outcome {
+export async function runDev(
+  { terminal, env, interruption }: Invocation,
+  flags: DevFlags,
+  directory = '.',
+): CommandResult {
   await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
   const interrupted = once(interruption(), 'abort');
   const skipped = new Set<string>();
@@ -52,7 +56,7 @@ export async function dev({ terminal, env, interruption }: Invocation, flags: De
       ['Serving ', toned('bold', directory), ' at ', toned('cyan', url), '. Save a file to swap it in; Ctrl-C stops.'],
       ['The console is at ', toned('cyan', webConsole.url)],
     ]);
-    narrate(session, url, terminal);
+    printChanges(session, url, terminal);
     await interrupted;
   } finally {
     await webConsole?.close();

@@ -2,17 +2,17 @@ import { GraftError } from '../../runtime/protocol/index.ts';
 import { connect } from '../cluster/connect.ts';
 import { fetchArtifact } from '../cluster/stored.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
+import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
 import { saveArtifact } from '../manifests/packing.ts';
 import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget, servingBundles } from '../view/find.ts';
 import { labelOf } from '../view/running.ts';
 
-export async function exportArtifact(
+export async function runExport(
   { terminal, env }: Invocation,
   flags: ClusterFlags & { file?: string },
   name: string,
-): Outcome {
+): CommandResult {
   const cluster = await connect(flags, env);
   const target = requireTarget(
     await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),

@@ -5,7 +5,7 @@ import { create } from 'tar';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { installation } from '../base/installation.ts';
-import type { Invocation, Outcome } from '../base/invocation.ts';
+import type { Invocation, CommandResult } from '../base/invocation.ts';
 import { toObjectName } from '../manifests/names.ts';
 import { toned } from '../output/text.ts';
 import { scaffoldFiles } from '../scaffold/files.ts';
@@ -22,7 +22,7 @@ function checkFree(directory: string, name: string): void {
   }
 }
 
-export async function init({ terminal }: Invocation, _flags: object, directory: string): Outcome {
+export async function runInit({ terminal }: Invocation, _flags: object, directory: string): CommandResult {
   const name = basename(resolve(directory));
   checkFree(directory, name);
   const graft = installation();

@@ -2,11 +2,11 @@ import { GraftError } from '../../runtime/protocol/index.ts';
 import { connect } from '../cluster/connect.ts';
 import { explain } from '../explain/explain.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
+import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
 import { toned } from '../output/text.ts';
 import { configLines, effectiveConfigs } from '../report/config.ts';
 import { historyLines, revisions } from '../report/history.ts';
-import { serviceLines, serviceRegistry } from '../report/services.ts';
+import { serviceLines, listServices } from '../report/services.ts';
 import { statusData, statusLines } from '../report/status.ts';
 import { whyLines } from '../report/why.ts';
 import { clusterSource } from '../cluster/view-source.ts';
@@ -25,34 +25,34 @@ async function look({ terminal, env }: Invocation, flags: ClusterFlags, needs?: 
   return view;
 }
 
-export async function status(invocation: Invocation, flags: ClusterFlags): Outcome {
+export async function runStatus(invocation: Invocation, flags: ClusterFlags): CommandResult {
   const view = await look(invocation, flags);
   invocation.terminal.show(flags.output, statusData(view), statusLines(view));
 }
 
-export async function why(invocation: Invocation, flags: ClusterFlags, name: string): Outcome {
+export async function runWhy(invocation: Invocation, flags: ClusterFlags, name: string): CommandResult {
   const explanation = explain(await look(invocation, flags), name);
   invocation.terminal.show(flags.output, explanation, whyLines(explanation));
 }
 
-export async function services(invocation: Invocation, flags: ClusterFlags): Outcome {
-  const registry = serviceRegistry(await look(invocation, flags));
+export async function runServices(invocation: Invocation, flags: ClusterFlags): CommandResult {
+  const registry = listServices(await look(invocation, flags));
   invocation.terminal.show(flags.output, registry, serviceLines(registry));
 }
 
-export async function config(invocation: Invocation, flags: ClusterFlags, pid?: string): Outcome {
+export async function runConfig(invocation: Invocation, flags: ClusterFlags, pid?: string): CommandResult {
   const view = await look(invocation, flags, 'plans');
   const configs = effectiveConfigs(view, pid);
   if (pid !== undefined && configs.length === 0) {
-    const remedy = '`graft config` shows all that is in force, and `graft why msc/NAME` why a config is not.';
-    throw new GraftError(FAULTS.NameUnknown, `No value is in force for the PID ${pid} in ${view.namespace}.`, {
+    const remedy = '`graft config` shows all that is in effect, and `graft why msc/NAME` why a config is not.';
+    throw new GraftError(FAULTS.NameUnknown, `No value is in effect for the PID ${pid} in ${view.namespace}.`, {
       remedy,
     });
   }
   invocation.terminal.show(flags.output, configs, configLines(configs));
 }
 
-export async function history(invocation: Invocation, flags: ClusterFlags, name?: string): Outcome {
+export async function runHistory(invocation: Invocation, flags: ClusterFlags, name?: string): CommandResult {
   const entries = revisions(await look(invocation, flags, 'plans'), name);
   invocation.terminal.show(flags.output, entries, historyLines(entries));
 }

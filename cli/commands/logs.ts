@@ -2,11 +2,11 @@ import { pause } from '../../operator/backoff.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { type LogEntry, PodLogs, runtimePods } from '../cluster/pod-logs.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
+import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
 import { logLines } from '../output/log-record.ts';
 import { toned } from '../output/text.ts';
 import { clusterSource } from '../cluster/view-source.ts';
-import { findTarget, type Target, unknownName } from '../view/find.ts';
+import { findTarget, type NamedTarget, unknownName } from '../view/find.ts';
 import { runningOf } from '../view/running.ts';
 
 interface LogsFlags extends ClusterFlags {
@@ -18,7 +18,7 @@ interface LogsFlags extends ClusterFlags {
 const POD_POLL_MS = 1000;
 
 /** Log lines name a bundle by its package. One that never started is most likely named as its resource is. */
-function packagesOf({ resource, member }: Target): string[] {
+function packagesOf({ resource, member }: NamedTarget): string[] {
   if (resource.kind === 'ManagedServiceConfig') return resource.status?.listeners ?? [];
   const bundles = runningOf(resource).filter((bundle) => member === undefined || bundle.member === member);
   const declared =
@@ -54,7 +54,11 @@ async function followPods(
   }
 }
 
-export async function logs({ terminal, env, interruption }: Invocation, flags: LogsFlags, name: string): Outcome {
+export async function runLogs(
+  { terminal, env, interruption }: Invocation,
+  flags: LogsFlags,
+  name: string,
+): CommandResult {
   const cluster = await connect(flags, env);
   const view = await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get();
   const target = findTarget(view, name);

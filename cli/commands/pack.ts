@@ -1,22 +1,22 @@
-import type { Invocation, Outcome, OutputFlags } from '../base/invocation.ts';
+import type { Invocation, CommandResult, OutputFlags } from '../base/invocation.ts';
 import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifests/packing.ts';
 import { upload } from '../registry/upload.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
-export async function pack(
+export async function runPack(
   { terminal, env }: Invocation,
   flags: PackFlags & OutputFlags & { file?: string },
   directory = '.',
-): Outcome {
+): CommandResult {
   await saveArtifact(await packPath(directory, userSettings(flags, env, directory)), flags, terminal);
 }
 
-export async function push(
+export async function runPush(
   { terminal, env }: Invocation,
   flags: PackFlags & OutputFlags & { insecure?: boolean },
   path: string,
   target: string,
-): Outcome {
+): CommandResult {
   const artifact = await packPath(path, userSettings(flags, env, path));
   terminal.tell([packedLine(artifact)]);
   const image = await upload(artifact, target, { env, insecure: flags.insecure });

@@ -9,10 +9,10 @@ import { type Cluster, connect } from '../cluster/connect.ts';
 import { listResources } from '../cluster/resources.ts';
 import { requireState } from '../cluster/stored.ts';
 import { stockPackages } from '../base/installation.ts';
-import type { ClusterFlags, Invocation, Outcome } from '../base/invocation.ts';
+import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
-import { type DataObject, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
-import { namespaceOf, readRelease, specToWrite } from '../manifests/release.ts';
+import { type DecodedData, type Declared, isData, isDeployable, objectKey } from '../manifests/objects.ts';
+import { targetNamespace, readRelease, specToWrite } from '../manifests/release.ts';
 import { sections } from '../output/text.ts';
 import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
@@ -21,10 +21,10 @@ import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 async function loadReferences(
   { client, namespace }: Cluster,
   resources: Deployable[],
-  given: DataObject[],
+  given: DecodedData[],
 ): Promise<References> {
   const lookups = new Map(
-    given.map((object): [string, Lookup] => [keyOf(object), { state: 'found', data: object.data }]),
+    given.map((object): [string, Lookup] => [objectKey(object), { state: 'found', data: object.data }]),
   );
   for (const { kind, name } of resources.flatMap(referencesOf)) {
     if (lookups.has(`${kind}/${name}`)) continue;
@@ -38,33 +38,40 @@ async function loadReferences(
 async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployable[]> {
   const kinds = ['Bundle', 'Feature', 'ManagedServiceConfig'] as const;
   const live = new Map(
-    (await Promise.all(kinds.map((kind) => listResources(cluster, kind)))).flat().map((each) => [keyOf(each), each]),
+    (await Promise.all(kinds.map((kind) => listResources(cluster, kind))))
+      .flat()
+      .map((each) => [objectKey(each), each]),
   );
-  const keys = new Set(objects.map(({ object }) => keyOf(object)));
+  const keys = new Set(objects.map(({ object }) => objectKey(object)));
   const given = objects.flatMap((declared) => {
     const { object } = declared;
     return isDeployable(object)
       ? [
           {
             ...object,
-            spec: KINDS[object.kind].spec.parse(specToWrite(declared, live.get(keyOf(object)))),
+            spec: KINDS[object.kind].spec.parse(specToWrite(declared, live.get(objectKey(object)))),
           } as Deployable,
         ]
       : [];
   });
   const others = [...live.values()].filter((resource) => {
     const reads = referencesOf(resource).some(({ kind, name }) => keys.has(`${kind}/${name}`));
-    return !keys.has(keyOf(resource)) && (reads || Object.hasOwn(PLANNER_FAULTS, resource.status?.fault?.code ?? ''));
+    return (
+      !keys.has(objectKey(resource)) && (reads || Object.hasOwn(PLANNER_FAULTS, resource.status?.fault?.code ?? ''))
+    );
   });
   return [...given, ...others];
 }
 
-export async function plan(invocation: Invocation, flags: ClusterFlags & PackFlags & { filename: string[] }): Outcome {
+export async function runPlan(
+  invocation: Invocation,
+  flags: ClusterFlags & PackFlags & { filename: string[] },
+): CommandResult {
   const sources = userSettings(flags, invocation.env, flags.filename[0]);
   const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
   const objects = release.objects();
   const connected = await connect(flags, invocation.env);
-  const cluster = { ...connected, namespace: namespaceOf(objects, flags, connected.namespace) };
+  const cluster = { ...connected, namespace: targetNamespace(objects, flags, connected.namespace) };
   const resources = await affected(cluster, objects);
   const data = [
     ...objects.map(({ object }) => object).filter(isData),
@@ -83,9 +90,9 @@ export async function plan(invocation: Invocation, flags: ClusterFlags & PackFla
     });
     forecasts.push(forecast(runtime, state.resolution, result));
   }
-  // What is stuck already, and stays so, is no verdict on these files.
-  const keys = new Set(objects.map(({ object }) => keyOf(object)));
-  const waiting = new Set(resources.filter((each) => !keys.has(keyOf(each)) && each.status?.fault).map(keyOf));
+  // A resource that was already stuck, and stays so, does not count against these files.
+  const keys = new Set(objects.map(({ object }) => objectKey(object)));
+  const waiting = new Set(resources.filter((each) => !keys.has(objectKey(each)) && each.status?.fault).map(objectKey));
   for (const each of forecasts) each.refused = each.refused.filter(({ resource }) => !waiting.has(resource));
   invocation.terminal.show(
     flags.output,

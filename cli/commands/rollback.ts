@@ -6,12 +6,12 @@ import { writeSpec } from '../cluster/resources.ts';
 import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
 import { fetchArtifact, requireState } from '../cluster/stored.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import type { Invocation, Outcome, WaitFlags } from '../base/invocation.ts';
+import type { Invocation, CommandResult, WaitFlags } from '../base/invocation.ts';
 import { shortDigest } from '../output/text.ts';
 import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget } from '../view/find.ts';
 
-export async function rollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): Outcome {
+export async function runRollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): CommandResult {
   const cluster = await connect(flags, env);
   const { runtime, resource } = requireTarget(
     await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),

@@ -1,7 +1,7 @@
 import { faultOf } from '../base/failure.ts';
 import type { View, ViewSource } from '../view/types.ts';
 
-/** Lets a burst of changes pass before pages hear of it. */
+/** Lets a burst of changes pass before pages are notified. */
 const SETTLE_MS = 250;
 /** Pages refresh this often regardless, for a user who may list but not watch. */
 const REFRESH_MS = 30_000;

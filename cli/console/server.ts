@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from 'node:net';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { faultOf } from '../base/failure.ts';
-import { visible } from '../output/text.ts';
+import { printable } from '../output/text.ts';
 import type { ViewSource } from '../view/types.ts';
 import { FAULTS } from './faults.ts';
 import { ViewFeed } from './feed.ts';
@@ -95,7 +95,7 @@ export async function startConsole(
   server.on('request', (request, response) => {
     answer(feed, request, response).catch((error: unknown) => {
       const { message, remedy } = faultOf(error);
-      send(response, 500, visible(`${message} ${remedy}`));
+      send(response, 500, printable(`${message} ${remedy}`));
     });
   });
   return {

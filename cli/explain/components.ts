@@ -1,15 +1,15 @@
 import type { Deployable, RunningBundle } from '../../crds/index.ts';
 import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
-import { resourceStanding } from '../view/standing.ts';
+import { summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView } from '../view/types.ts';
 import { obstacles } from './obstacles.ts';
-import { isNamedLike, silentBundles, stuckConfigurer } from './providers.ts';
+import { isNamedLike, inactiveBundles, stuckConfigurer } from './providers.ts';
 import type { Step } from './types.ts';
 
 type Component = NonNullable<RunningBundle['components']>[number];
 type Missing = NonNullable<Component['missing']>[number];
 
-const MOST_SUSPECTS = 3;
+const MOST_PROVIDERS = 3;
 
 function missingConfig(runtime: RuntimeView, { name }: Missing): Step[][] {
   const configurer = stuckConfigurer(runtime, name);
@@ -31,8 +31,8 @@ const subjectOf = (bundle: Running, { name, instance }: Component): string =>
   `${labelOf(bundle)}, component ${name}${instance === undefined ? '' : `~${instance}`}`;
 
 /** Why a bundle does not run. */
-function silence(runtime: RuntimeView, resource: Deployable): Step[] {
-  if (resourceStanding(resource).state !== 'Ready') return obstacles(runtime, resource);
+function whyInactive(runtime: RuntimeView, resource: Deployable): Step[] {
+  if (summaryOf(resource).state !== 'Ready') return obstacles(runtime, resource);
   const stopped = runningOf(resource).filter(({ state }) => state === 'Stopped');
   const subject = stopped.map(labelOf).join(', ');
   return [{ subject, reason: 'Stopped', message: 'It is stopped.', remedy: 'Set its state to Active.' }];
@@ -66,7 +66,7 @@ function missingService(search: Search, missing: Missing): Step[][] {
     message: 'No running bundle registers it.',
   };
   const leadingTo = (words: string, chains: Step[][]): Step[][] =>
-    chains.slice(0, MOST_SUSPECTS).map((chain) => [{ ...step, message: `${step.message} ${words}` }, ...chain]);
+    chains.slice(0, MOST_PROVIDERS).map((chain) => [{ ...step, message: `${step.message} ${words}` }, ...chain]);
   // A component that wraps a service of the same name does not wait for itself.
   const declared = bundles.flatMap((bundle) =>
     stuckComponents(bundle)
@@ -75,10 +75,10 @@ function missingService(search: Search, missing: Missing): Step[][] {
   );
   if (declared.length > 0) return leadingTo('This component would, if it were active:', declared);
 
-  const silent = silentBundles(runtime);
-  const alike = silent.filter((each) => isNamedLike(each, missing.name)).map((each) => silence(runtime, each));
+  const inactive = inactiveBundles(runtime);
+  const alike = inactive.filter((each) => isNamedLike(each, missing.name)).map((each) => whyInactive(runtime, each));
   if (alike.length > 0) return leadingTo('Going by its name, this one might, if it ran:', alike);
-  const unknown = silent.length > 0 ? ', and `graft status` the bundles that do not run' : '';
+  const unknown = inactive.length > 0 ? ', and `graft status` the bundles that do not run' : '';
   return [
     [{ ...step, remedy: `Deploy a bundle that registers it. \`graft services\` lists what there is${unknown}.` }],
   ];

@@ -1,8 +1,8 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { shortDigest } from '../output/text.ts';
-import { findTarget, parseName, type Target, targetLabel, unknownName } from '../view/find.ts';
+import { findTarget, parseName, type NamedTarget, targetLabel, unknownName } from '../view/find.ts';
 import { type Running, runningOf } from '../view/running.ts';
-import { resourceStanding, standingOf } from '../view/standing.ts';
+import { summaryOf, statusSummary } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 import { componentChains } from './components.ts';
 import { faultStep, obstacles, runtimeObstacle } from './obstacles.ts';
@@ -31,9 +31,9 @@ function demand(runtime: RuntimeView, resource: Deployable, seen: Set<Deployable
   return chains.length > 0 ? chains : [[]];
 }
 
-function readyChains(target: Target, bundles: Running[]): Step[][] {
+function readyChains(target: NamedTarget, bundles: Running[]): Step[][] {
   const { runtime, resource, member } = target;
-  const { reason, message } = resourceStanding(resource);
+  const { reason, message } = summaryOf(resource);
   const own = { subject: resourceKey(resource), reason, message, remedy: REMEDIES[reason] };
   const note = bundles[0]?.note;
   const asMember = {
@@ -45,12 +45,12 @@ function readyChains(target: Target, bundles: Running[]): Step[][] {
   return demand(runtime, resource, new Set([resource])).map((chain) => [...head, ...chain]);
 }
 
-export function explainResource(target: Target): Explanation {
+export function explainResource(target: NamedTarget): Explanation {
   const { runtime, resource, member } = target;
   const bundles = runningOf(resource).filter((bundle) => member === undefined || bundle.member === member);
   const seen = new Set<string>();
   const stuck = [
-    ...(resourceStanding(resource).state === 'Ready' ? [] : [obstacles(runtime, resource)]),
+    ...(summaryOf(resource).state === 'Ready' ? [] : [obstacles(runtime, resource)]),
     ...bundles.flatMap((bundle) => componentChains(runtime, bundle, seen)),
   ];
   const serving = bundles.flatMap(({ package: name, version, digest, state }) =>
@@ -85,7 +85,7 @@ function explainRuntime(view: View, text: string): Explanation | undefined {
   if (!found) return undefined;
   const subject = `Runtime/${name}`;
   const obstacle = runtimeObstacle(found);
-  const { reason, message } = standingOf(found.runtime?.status);
+  const { reason, message } = statusSummary(found.runtime?.status);
   const warnings = found.runtime?.status?.heldRemovals ?? [];
   return { subject, healthy: !obstacle, chains: [[obstacle ?? { subject, reason, message }]], warnings };
 }

@@ -1,6 +1,6 @@
 import { type Deployable, resourceKey, type StatusFault } from '../../crds/index.ts';
 import { labelOf } from '../view/running.ts';
-import { resourceStanding, standingOf } from '../view/standing.ts';
+import { summaryOf, statusSummary } from '../view/status-summary.ts';
 import type { RuntimeView } from '../view/types.ts';
 import type { Step } from './types.ts';
 
@@ -31,7 +31,7 @@ export function runtimeObstacle({ name, runtime, hidden }: RuntimeView): Step | 
       remedy: `kubectl scale runtime/${name} --replicas=1`,
     };
   }
-  const { state, reason, message, fault } = standingOf(runtime.status, runtime.generation);
+  const { state, reason, message, fault } = statusSummary(runtime.status, runtime.generation);
   if (fault) return faultStep(subject, fault);
   if (state === 'Ready') return undefined;
   const remedy =
@@ -44,13 +44,13 @@ export function runtimeObstacle({ name, runtime, hidden }: RuntimeView): Step | 
 /** The resource that a fault points to, if that is stuck too. */
 function nextLink(runtime: RuntimeView, fault: StatusFault): Deployable | undefined {
   const named = runtime.resources.find((other) => resourceKey(other) === fault.resource);
-  return named && resourceStanding(named).state !== 'Ready' ? named : undefined;
+  return named && summaryOf(named).state !== 'Ready' ? named : undefined;
 }
 
 /** The chain from a resource that is not ready to the root cause. */
 export function obstacles(runtime: RuntimeView, resource: Deployable, seen = new Set<Deployable>()): Step[] {
   const key = resourceKey(resource);
-  const { state, reason, message, fault } = resourceStanding(resource);
+  const { state, reason, message, fault } = summaryOf(resource);
   const ofRuntime = runtimeObstacle(runtime);
   if (!fault || fault.code === 'RuntimeMissing') {
     const remedy = state === 'Pending' ? OPERATOR_REMEDY : 'Wait: it is on its way.';

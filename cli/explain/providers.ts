@@ -1,10 +1,10 @@
 import type { Deployable } from '../../crds/index.ts';
 import { runningOf } from '../view/running.ts';
-import { resourceStanding } from '../view/standing.ts';
+import { summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView } from '../view/types.ts';
 
 const notReady = ({ resources }: RuntimeView): Deployable[] =>
-  resources.filter((each) => resourceStanding(each).state !== 'Ready');
+  resources.filter((each) => summaryOf(each).state !== 'Ready');
 
 /** The resource that would configure a PID, were it not stuck. */
 export function stuckConfigurer(runtime: RuntimeView, pid: string): Deployable | undefined {
@@ -15,12 +15,12 @@ export function stuckConfigurer(runtime: RuntimeView, pid: string): Deployable |
 }
 
 /** Code that does not run registers nothing, so any of these may be the provider of a missing service. */
-export function silentBundles({ resources }: RuntimeView): Deployable[] {
+export function inactiveBundles({ resources }: RuntimeView): Deployable[] {
   return resources.filter((resource) => {
     if (resource.kind === 'ManagedServiceConfig') return false;
     const bundles = runningOf(resource);
     if (bundles.some(({ state }) => state === 'Stopped' || state === 'Failed')) return true;
-    return resourceStanding(resource).state !== 'Ready' && !bundles.some(({ digest }) => digest);
+    return summaryOf(resource).state !== 'Ready' && !bundles.some(({ digest }) => digest);
   });
 }
 

@@ -18,12 +18,12 @@ import { isDeployable } from '../manifests/objects.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { stateView } from '../view/state.ts';
 import type { RuntimeView, View, ViewSource } from '../view/types.ts';
-import { Feed } from './feed.ts';
+import { LocalObjects } from './objects.ts';
 import { type ProcessPod, startProcessPod } from './process-pod.ts';
 import { type FolderWatch, watchFolder } from './watch.ts';
-import { type Contents, Workspace } from './workspace.ts';
+import { type FolderContents, FolderReader } from './folder-reader.ts';
 
-export interface SessionOptions {
+export interface LocalOptions {
   directory: string;
   port: number;
   /** Runs only this Runtime's resources. Without it, all of them share the one process. */
@@ -37,12 +37,12 @@ export interface SessionOptions {
 
 /** Local mode: the operator's engine over a watched folder, with one process for a pod. */
 export class LocalSession implements ViewSource {
-  readonly #options: SessionOptions;
-  readonly #workspace: Workspace;
-  readonly #feed = new Feed();
+  readonly #options: LocalOptions;
+  readonly #reader: FolderReader;
+  readonly #objects = new LocalObjects();
   readonly #engine: Engine;
   readonly #listeners = new Set<() => void>();
-  /** Each resource with its status, for as long as that stands. */
+  /** Each resource with its status, until that status changes. */
   readonly #shown = new Map<ResourceKey, Deployable>();
   #spec: RuntimeSpec = runtimeSpec.parse({});
   #problems: Fault[] = [];
@@ -53,12 +53,12 @@ export class LocalSession implements ViewSource {
   #watch: FolderWatch | undefined;
   #pod: ProcessPod | undefined;
 
-  constructor(options: SessionOptions) {
+  constructor(options: LocalOptions) {
     this.#options = options;
-    this.#workspace = new Workspace(options.directory, options.sources);
+    this.#reader = new FolderReader(options.directory, options.sources);
     this.#engine = createEngine({
       store: memoryStore(),
-      references: this.#feed,
+      references: this.#objects,
       sources: options.sources,
       log: pino({ level: 'silent' }),
       changed: (keys) => {
@@ -99,7 +99,7 @@ export class LocalSession implements ViewSource {
     return () => void this.#listeners.delete(listener);
   }
 
-  /** Ends the hearing of changes. The bundles go on running. */
+  /** Removes all listeners. The bundles keep running. */
   close(): void {
     this.#listeners.clear();
   }
@@ -126,14 +126,14 @@ export class LocalSession implements ViewSource {
 
   #reread(paths: string[]): void {
     const read = async (): Promise<void> => {
-      const contents = await this.#workspace.read(paths);
-      if ('repacked' in contents) this.#feed.update(contents.repacked, this.#engine);
+      const contents = await this.#reader.read(paths);
+      if ('repacked' in contents) this.#objects.update(contents.repacked, this.#engine);
       else this.#take(contents);
     };
     this.#reading = this.#reading.then(read).catch((error: unknown) => this.#failed(error));
   }
 
-  #take({ objects, foreign, problems }: Contents): void {
+  #take({ objects, foreign, problems }: FolderContents): void {
     const { runtime, onSkipped } = this.#options;
     const declared = objects.get(`Runtime/${runtime ?? DEFAULT_RUNTIME}`) as Runtime | undefined;
     const { suspend, rollout } = declared?.spec ?? runtimeSpec.parse({});
@@ -144,7 +144,7 @@ export class LocalSession implements ViewSource {
     const wanted = [...objects.values()].filter(
       (object) => !runtime || !isDeployable(object) || object.spec.runtime === runtime,
     );
-    this.#feed.replace(wanted, this.#engine);
+    this.#objects.replace(wanted, this.#engine);
     onSkipped?.(foreign);
     this.#notify();
   }
@@ -158,7 +158,7 @@ export class LocalSession implements ViewSource {
 
   #withStatus(key: ResourceKey): Deployable {
     const shown =
-      this.#shown.get(key) ?? ({ ...this.#feed.resources.get(key), status: this.#engine.status(key) } as Deployable);
+      this.#shown.get(key) ?? ({ ...this.#objects.resources.get(key), status: this.#engine.status(key) } as Deployable);
     if (shown.status) this.#shown.set(key, shown);
     return shown;
   }
@@ -176,7 +176,7 @@ export class LocalSession implements ViewSource {
     return {
       name: this.#options.runtime ?? DEFAULT_RUNTIME,
       runtime: { generation: 1, spec: this.#spec, status },
-      resources: [...this.#feed.resources.keys()].sort().map((key) => this.#withStatus(key)),
+      resources: [...this.#objects.resources.keys()].sort().map((key) => this.#withStatus(key)),
       state: stateView(this.#engine.state),
     };
   }

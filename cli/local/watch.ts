@@ -11,7 +11,7 @@ export interface FolderWatch {
 /** Dependencies, hidden files and editors' scratch files. */
 const isNoise = (name: string): boolean => name === 'node_modules' || /^[.#]|~$|___jb_(tmp|old)___$/.test(name);
 
-/** Tells of the absolute paths that changed, once a burst of changes is over. Resolves when it is watching. */
+/** Reports the absolute paths that changed, once a burst of changes is over. Resolves when it is watching. */
 export async function watchFolder(
   directory: string,
   changed: (paths: string[]) => void,

@@ -6,7 +6,7 @@ import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { LocalPackage } from './folder.ts';
 import { mapMembers, type Member, membersOf, withSource } from './members.ts';
-import { type Declared, isDeployable, keyOf } from './objects.ts';
+import { type Declared, isDeployable, objectKey } from './objects.ts';
 
 export interface Linked {
   objects: Declared[];
@@ -39,7 +39,7 @@ function withoutDuplicates(objects: Declared[]): Pick<Linked, 'objects' | 'fault
   const first = new Map<string, Declared>();
   const faults: Fault[] = [];
   for (const declared of objects) {
-    const key = keyOf(declared.object);
+    const key = objectKey(declared.object);
     const earlier = first.get(key);
     if (!earlier) first.set(key, declared);
     else {
@@ -77,7 +77,7 @@ export function link(
   for (const entry of objects) {
     const { object, written } = entry;
     if (!isDeployable(object)) linked.objects.push(entry);
-    else if (named(object).some((local) => !sourceOf(local))) linked.unready.push(keyOf(object));
+    else if (named(object).some((local) => !sourceOf(local))) linked.unready.push(objectKey(object));
     else {
       linked.objects.push({
         ...entry,

@@ -7,16 +7,16 @@ import { dataOf } from '../../operator/kube/objects.ts';
 import { isObject } from '../../operator/plan/merge.ts';
 import { FREE_FORM } from './losses.ts';
 import { isManifest, readsKind, schemaFor } from './schemas.ts';
-import { parseYaml, type YamlDocument } from './yaml.ts';
+import { parseDocuments, type YamlDocument } from './yaml.ts';
 
 /** A Secret or a ConfigMap. */
-export interface DataObject {
+export interface DecodedData {
   kind: 'Secret' | 'ConfigMap';
   metadata: ObjectMeta;
   data: ReadonlyMap<string, Buffer>;
 }
 
-export interface Declared<T extends GraftResource | DataObject = GraftResource | DataObject> {
+export interface Declared<T extends GraftResource | DecodedData = GraftResource | DecodedData> {
   /** Checked, and with its defaults. */
   object: T;
   /** As its author wrote it. */
@@ -75,8 +75,8 @@ function collectDocument(document: YamlDocument, into: Manifests): void {
   if (read.includes(true)) into.faults.push(...document.losses);
 }
 
-function toObject(parsed: unknown): GraftResource | DataObject {
-  const object = parsed as GraftResource | DataObject;
+function toObject(parsed: unknown): GraftResource | DecodedData {
+  const object = parsed as GraftResource | DecodedData;
   if (object.kind !== 'Secret' && object.kind !== 'ConfigMap') return object;
   return { kind: object.kind, metadata: object.metadata, data: dataOf(object.kind, object) };
 }
@@ -93,7 +93,7 @@ function toFault(issue: z.core.$ZodIssue, label: string, locate: YamlDocument['l
 export function parseManifests(text: string, file: string): Manifests {
   const manifests: Manifests = { objects: [], foreign: [], faults: [] };
   try {
-    for (const document of parseYaml(text, file)) collectDocument(document, manifests);
+    for (const document of parseDocuments(text, file)) collectDocument(document, manifests);
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     manifests.faults.push(error.fault);
@@ -101,13 +101,13 @@ export function parseManifests(text: string, file: string): Manifests {
   return manifests;
 }
 
-export const keyOf = ({ kind, metadata }: { kind: string; metadata: { name: string } }): string =>
+export const objectKey = ({ kind, metadata }: { kind: string; metadata: { name: string } }): string =>
   `${kind}/${metadata.name}`;
 
-export const isData = (object: GraftResource | DataObject): object is DataObject =>
+export const isData = (object: GraftResource | DecodedData): object is DecodedData =>
   object.kind === 'Secret' || object.kind === 'ConfigMap';
 
-export const isDeployable = (object: GraftResource | DataObject): object is Deployable =>
+export const isDeployable = (object: GraftResource | DecodedData): object is Deployable =>
   !isData(object) && object.kind !== 'Runtime';
 
 export const skippedLine = (key: string): Line =>

@@ -11,7 +11,7 @@ import { type Folder, type LocalPackage, manifestsOf, readFolder, readManifestFi
 import { toObjectName } from './names.ts';
 import { impliedBundle, link } from './link.ts';
 import { type Member, withSource } from './members.ts';
-import { type Declared, isDeployable, keyOf, skippedLine } from './objects.ts';
+import { type Declared, isDeployable, objectKey, skippedLine } from './objects.ts';
 import { isArchive, packLocal, packPath } from './packing.ts';
 
 /** What `deploy` and `plan` are given, read and packed. */
@@ -81,12 +81,12 @@ export async function readRelease(invocation: Invocation, paths: string[], optio
 }
 
 /** The one namespace that all of the objects go into. */
-export function namespaceOf(objects: Declared[], flags: ClusterFlags, fromContext: string): string {
+export function targetNamespace(objects: Declared[], flags: ClusterFlags, fromContext: string): string {
   const named = objects.map(({ object }) => object.metadata.namespace);
   const namespace = flags.namespace ?? (named.every(Boolean) ? named[0] : undefined) ?? fromContext;
   const stray = objects.find(({ object }) => (object.metadata.namespace ?? namespace) !== namespace);
   if (!stray) return namespace;
-  const message = `${keyOf(stray.object)} names the namespace ${stray.object.metadata.namespace}, not ${namespace}.`;
+  const message = `${objectKey(stray.object)} names the namespace ${stray.object.metadata.namespace}, not ${namespace}.`;
   const remedy = 'Pass that namespace with -n, or remove it from the manifest.';
   throw new GraftError(FAULTS.ManifestInvalid, message, { location: stray.location, remedy });
 }

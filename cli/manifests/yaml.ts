@@ -29,7 +29,7 @@ export interface YamlDocument {
 const MAX_NODES = 200_000;
 
 /** Reads every document of a file to the values that kubectl would send for it. */
-export function parseYaml(text: string, file: string): YamlDocument[] {
+export function parseDocuments(text: string, file: string): YamlDocument[] {
   const lineCounter = new LineCounter();
   const at = (offset: number): string => {
     const { line, col } = lineCounter.linePos(offset);

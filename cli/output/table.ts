@@ -1,11 +1,11 @@
-import { type Line, type Span, textOf, toned, visible } from './text.ts';
+import { type Line, type TextSpan, textOf, toned, printable } from './text.ts';
 
 const GAP = 3;
 
-const widthOf = (cell: Span): number => [...visible(textOf(cell))].length;
+const widthOf = (cell: TextSpan): number => [...printable(textOf(cell))].length;
 
 /** Aligns rows under their headings, as kubectl does. Without rows there is no table. */
-export function table(headings: string[], rows: (Span | undefined)[][]): Line[] {
+export function table(headings: string[], rows: (TextSpan | undefined)[][]): Line[] {
   if (rows.length === 0) return [];
   const cells = [
     headings.map((heading) => toned('bold', heading)),

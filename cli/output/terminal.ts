@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
-import { type Line, spansOf, textOf, type Tone, unicodeEscape, visible } from './text.ts';
+import { type Line, spansOf, textOf, type Tone, unicodeEscape, printable } from './text.ts';
 
-export type Format = 'json' | 'yaml';
+export type OutputFormat = 'json' | 'yaml';
 
 export interface Stream {
   write(text: string): unknown;
@@ -15,9 +15,9 @@ export interface Terminal {
   /** Progress, notes and errors, on standard error. */
   tell(lines: Line[]): void;
   /** A result as data when a format was asked for, or else as lines. */
-  show(format: Format | undefined, data: unknown, lines: Line[]): void;
+  show(format: OutputFormat | undefined, data: unknown, lines: Line[]): void;
   /** Like `show`, for one of a stream of results: a line of JSON, or a YAML document. */
-  record(format: Format | undefined, data: unknown, lines: Line[]): void;
+  record(format: OutputFormat | undefined, data: unknown, lines: Line[]): void;
 }
 
 const CODES: Record<Tone, number> = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
@@ -26,7 +26,7 @@ export function render(lines: Line[], color = false): string {
   const renderLine = (line: Line): string =>
     spansOf(line)
       .map((span) => {
-        const text = visible(textOf(span));
+        const text = printable(textOf(span));
         return color && typeof span !== 'string' ? `\u001b[${CODES[span.tone]}m${text}\u001b[0m` : text;
       })
       .join('');

@@ -2,16 +2,16 @@ import type { Fault } from '../../runtime/protocol/index.ts';
 
 export type Tone = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
-export type Span = string | { text: string; tone: Tone };
+export type TextSpan = string | { text: string; tone: Tone };
 
 /** One line for people. It holds raw text: the terminal escapes and colours it, so no caller can forget to. */
-export type Line = Span | Span[];
+export type Line = TextSpan | TextSpan[];
 
-export const toned = (tone: Tone, text: string): Span => ({ text, tone });
+export const toned = (tone: Tone, text: string): TextSpan => ({ text, tone });
 
-export const spansOf = (line: Line): Span[] => (Array.isArray(line) ? line : [line]);
+export const spansOf = (line: Line): TextSpan[] => (Array.isArray(line) ? line : [line]);
 
-export const textOf = (span: Span): string => (typeof span === 'string' ? span : span.text);
+export const textOf = (span: TextSpan): string => (typeof span === 'string' ? span : span.text);
 
 /** Control characters but the tab, line separators, and the marks that reorder text. */
 const UNSAFE = /(?!\t)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
@@ -20,7 +20,7 @@ export const unicodeEscape = (character: string): string =>
   `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
 /** Spells out whatever a terminal would obey rather than show. */
-export function visible(text: string): string {
+export function printable(text: string): string {
   return text.replace(UNSAFE, (character) => (character === '\n' ? '\\n' : unicodeEscape(character)));
 }
 
@@ -29,7 +29,7 @@ export function indent(lines: Line[], by = '  '): Line[] {
 }
 
 /** Text of several lines, the first after `label` and the others aligned with it. */
-export function paragraph(text: string, label: Span = ''): Line[] {
+export function paragraph(text: string, label: TextSpan = ''): Line[] {
   const margin = ' '.repeat(textOf(label).length);
   return text
     .trimEnd()

@@ -5,7 +5,8 @@ import type { Invocation } from '../base/invocation.ts';
 import { dockerConfigFor } from './docker-config.ts';
 
 /** The repository of one package among several: below the given one, with the same tag. */
-export const imageOf = (image: string, name: string): string => image.replace(/(:[^:/]+)?$/, (tag) => `/${name}${tag}`);
+export const imageFor = (image: string, name: string): string =>
+  image.replace(/(:[^:/]+)?$/, (tag) => `/${name}${tag}`);
 
 /** Pushes with the user's Docker credentials, and gives the image by its digest. */
 export async function upload(

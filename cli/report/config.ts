@@ -72,5 +72,5 @@ function oneConfig(config: EffectiveConfig): Line[] {
 }
 
 export function configLines(configs: EffectiveConfig[]): Line[] {
-  return configs.length > 0 ? sections(...configs.map(oneConfig)) : ['No configuration is in force.'];
+  return configs.length > 0 ? sections(...configs.map(oneConfig)) : ['No configuration is in effect.'];
 }

@@ -5,12 +5,12 @@ import { parseName } from '../view/find.ts';
 import type { View } from '../view/types.ts';
 import { firstLine } from './status.ts';
 
-export interface Revision extends HistoryEntry {
+export interface PastPlan extends HistoryEntry {
   runtime: string;
 }
 
 /** Past plans, oldest first. With a name, only what they did to that resource, which may since have been deleted. */
-export function revisions(view: View, resourceName?: string): Revision[] {
+export function revisions(view: View, resourceName?: string): PastPlan[] {
   const all = view.runtimes.flatMap(({ name, state }) =>
     (state?.history ?? []).map((entry) => ({ runtime: name, ...entry })),
   );
@@ -22,7 +22,7 @@ export function revisions(view: View, resourceName?: string): Revision[] {
     .filter(({ changes }) => changes.length > 0);
 }
 
-export function historyLines(entries: Revision[]): Line[] {
+export function historyLines(entries: PastPlan[]): Line[] {
   const rows = entries.flatMap(({ runtime, revision, time, result, changes, more, fault }) => {
     const details = [
       ...changes.map(

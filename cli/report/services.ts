@@ -4,7 +4,7 @@ import { type Line, sections } from '../output/text.ts';
 import { labelOf, type Running, runningOf } from '../view/running.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 
-export interface ServiceRegistry {
+export interface ServiceListing {
   /** By name, and within a name the best first. */
   services: { runtime: string; name: string; ranking: number; provider: string; properties: Json }[];
   /** What components wait for. */
@@ -25,8 +25,8 @@ function parseProperties(text = '{}'): Json {
   }
 }
 
-export function serviceRegistry(view: View): ServiceRegistry {
-  const registry: ServiceRegistry = { services: [], wanted: [] };
+export function listServices(view: View): ServiceListing {
+  const registry: ServiceListing = { services: [], wanted: [] };
   const bundles = view.runtimes.flatMap((each) =>
     distinctBundles(each).map((bundle) => ({ runtime: each.name, bundle })),
   );
@@ -53,7 +53,7 @@ export function serviceRegistry(view: View): ServiceRegistry {
   return registry;
 }
 
-export function serviceLines({ services, wanted }: ServiceRegistry): Line[] {
+export function serviceLines({ services, wanted }: ServiceListing): Line[] {
   const offered = table(
     ['RUNTIME', 'SERVICE', 'RANKING', 'PROVIDER', 'PROPERTIES'],
     services.map((each) => [

@@ -1,11 +1,11 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { table } from '../output/table.ts';
-import { indent, type Line, sections, shortDigest, type Span, type Tone, toned } from '../output/text.ts';
+import { indent, type Line, sections, shortDigest, type TextSpan, type Tone, toned } from '../output/text.ts';
 import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
-import { resourceStanding, type Standing, standingOf } from '../view/standing.ts';
+import { summaryOf, type StatusSummary, statusSummary } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 
-const TONES: Record<Standing['state'], Tone> = {
+const TONES: Record<StatusSummary['state'], Tone> = {
   Ready: 'green',
   Progressing: 'cyan',
   Pending: 'cyan',
@@ -13,11 +13,11 @@ const TONES: Record<Standing['state'], Tone> = {
   Stalled: 'red',
 };
 
-export const stateSpan = (state: Standing['state']): Span => toned(TONES[state], state);
+export const stateSpan = (state: StatusSummary['state']): TextSpan => toned(TONES[state], state);
 
 export const firstLine = (text: string): string => text.split(/\r?\n/, 1)[0] ?? '';
 
-type Row = (Span | undefined)[];
+type Row = (TextSpan | undefined)[];
 
 function codeCells({ package: name, version, digest, state, routes = [], note }: Partial<Running>): Row {
   return [state, name && `${name}@${version}`, digest && shortDigest(digest), routes.join(' ') || note];
@@ -25,7 +25,7 @@ function codeCells({ package: name, version, digest, state, routes = [], note }:
 
 function codeRows(resource: Deployable): Row[] {
   if (resource.kind === 'ManagedServiceConfig') return [];
-  const head = [resourceKey(resource), stateSpan(resourceStanding(resource).state), resource.status?.pods];
+  const head = [resourceKey(resource), stateSpan(summaryOf(resource).state), resource.status?.pods];
   if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
   const version = resource.status?.version;
   return [
@@ -37,14 +37,12 @@ function codeRows(resource: Deployable): Row[] {
 function configRows(resource: Deployable): Row[] {
   if (resource.kind !== 'ManagedServiceConfig') return [];
   const { pods, pid, listeners = [] } = resource.status ?? {};
-  return [
-    [resource.metadata.name, stateSpan(resourceStanding(resource).state), pods, pid, listeners.join(' ') || 'none'],
-  ];
+  return [[resource.metadata.name, stateSpan(summaryOf(resource).state), pods, pid, listeners.join(' ') || 'none']];
 }
 
 /** What a table cannot say about a resource: why it is not ready, and the trouble that does not stop it. */
 export function remarks(resource: Deployable): Line[] {
-  const { state, message } = resourceStanding(resource);
+  const { state, message } = summaryOf(resource);
   const own: Line[] = state === 'Ready' ? [] : [[stateSpan(state), ` ${resourceKey(resource)}: ${firstLine(message)}`]];
   return own.concat(runningOf(resource).flatMap(bundleRemarks));
 }
@@ -62,7 +60,7 @@ function heading({ name, runtime, hidden }: RuntimeView): Line[] {
   if (hidden) return [title];
   if (!runtime) return [[title, ': ', toned('red', 'does not exist')]];
   const { spec, status, generation } = runtime;
-  const { state, message } = standingOf(status, generation);
+  const { state, message } = statusSummary(status, generation);
   const counts = `, ${status?.readyReplicas ?? 0}/${spec.replicas} pods ready${spec.suspend ? ', suspended' : ''}`;
   const pods = (status?.pods ?? []).map((pod) => [pod.name, pod.state]);
   return [
@@ -97,12 +95,12 @@ export function statusData({ namespace, runtimes }: View): object {
     namespace,
     runtimes: runtimes.map(({ name, runtime, hidden, resources }) => ({
       name,
-      state: runtime ? standingOf(runtime.status, runtime.generation).state : hidden ? 'Unknown' : 'Missing',
+      state: runtime ? statusSummary(runtime.status, runtime.generation).state : hidden ? 'Unknown' : 'Missing',
       status: runtime?.status,
       resources: resources.map((resource) => ({
         kind: resource.kind,
         name: resource.metadata.name,
-        state: resourceStanding(resource).state,
+        state: summaryOf(resource).state,
         status: resource.status,
       })),
     })),

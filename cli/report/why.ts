@@ -1,7 +1,7 @@
 import type { Explanation, Step } from '../explain/types.ts';
 import { faultDetails, indent, type Line, paragraph, sections, toned } from '../output/text.ts';
 
-/** Only the root has its place, its stack and its remedy shown: mending it mends the rest. */
+/** Only the root has its place, its stack and its remedy shown: fixing it fixes the rest. */
 function chainLines(chain: Step[], healthy: boolean): Line[] {
   return chain.flatMap((step, depth) => {
     const last = depth === chain.length - 1;

@@ -5,7 +5,7 @@ import { membersOf } from '../manifests/members.ts';
 import { labelOf, type Running, runningOf } from './running.ts';
 import type { RuntimeView, View } from './types.ts';
 
-export interface Target {
+export interface NamedTarget {
   runtime: RuntimeView;
   resource: Deployable;
   /** Set when the name was that of a Feature's member. */
@@ -23,7 +23,7 @@ export function parseName(text: string): { kind?: Kind; name: string } {
   return kind && rest.length > 0 ? { kind, name: rest.join('/') } : { name: text };
 }
 
-function matches(view: View, text: string): Target[] {
+function matches(view: View, text: string): NamedTarget[] {
   const { kind, name } = parseName(text);
   const all = view.runtimes
     .flatMap((runtime) => runtime.resources.map((resource) => ({ runtime, resource })))
@@ -32,7 +32,7 @@ function matches(view: View, text: string): Target[] {
   // A bundle and its config usually share a name, and the code is what people mean by it.
   const code = named.filter(({ resource }) => resource.kind !== 'ManagedServiceConfig');
   if (code.length > 0) return code;
-  const running = (wanted: (bundle: Running, owner: string) => boolean): Target[] =>
+  const running = (wanted: (bundle: Running, owner: string) => boolean): NamedTarget[] =>
     all.flatMap((target) =>
       runningOf(target.resource)
         .filter((bundle) => wanted(bundle, target.resource.metadata.name))
@@ -48,11 +48,11 @@ function matches(view: View, text: string): Target[] {
   return ranks.find((rank) => rank.length > 0) ?? [];
 }
 
-export const targetLabel = ({ resource, member }: Target): string =>
+export const targetLabel = ({ resource, member }: NamedTarget): string =>
   labelOf({ resource: resourceKey(resource), member });
 
 /** Finds a resource by its name, a member's name or a package name. */
-export function findTarget(view: View, text: string): Target | undefined {
+export function findTarget(view: View, text: string): NamedTarget | undefined {
   const found = matches(view, text);
   if (found.length <= 1) return found[0];
   throw new GraftError(FAULTS.NameAmbiguous, `${text} may be ${found.map(targetLabel).join(' or ')}.`);
@@ -63,14 +63,14 @@ export function unknownName(view: View, text: string): GraftError {
   return new GraftError(FAULTS.NameUnknown, `Nothing is named ${text} in ${view.namespace}.${partial}`);
 }
 
-export function requireTarget(view: View, text: string): Target {
+export function requireTarget(view: View, text: string): NamedTarget {
   const target = findTarget(view, text);
   if (!target) throw unknownName(view, text);
   return target;
 }
 
 /** The bundles of a target that serve now. */
-export function servingBundles(target: Target): (Running & { package: string; digest: string })[] {
+export function servingBundles(target: NamedTarget): (Running & { package: string; digest: string })[] {
   const serving = runningOf(target.resource).flatMap(({ package: name, digest, ...bundle }) =>
     name && digest && (target.member ?? bundle.member) === bundle.member ? [{ ...bundle, package: name, digest }] : [],
   );

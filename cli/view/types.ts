@@ -48,7 +48,7 @@ export interface View {
 /** Where views come from: a cluster, or local mode. */
 export interface ViewSource {
   get(): Promise<View>;
-  /** Hears that `get` may now answer differently. Calls come in bursts. Returns a function that ends the hearing. */
+  /** Calls the listener, often in bursts, when `get` may answer differently. Returns a function that unsubscribes. */
   onChange(listener: () => void): () => void;
   close(): void;
 }

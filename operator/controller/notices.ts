@@ -1,5 +1,5 @@
 import type { StatusFault } from '../../crds/index.ts';
-import type { Notice } from '../kube/events.ts';
+import type { KubeEvent } from '../kube/events.ts';
 import { type CommonStatus, holds } from './verdict.ts';
 
 export interface AnyStatus extends CommonStatus {
@@ -20,7 +20,7 @@ export function readyVersion(status: AnyStatus | undefined): string | undefined 
  * The Events that a change of status deserves. `announced` is the version that was last ready, so that becoming ready
  * again after a pod came or went is no news.
  */
-export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announced: string | undefined): Notice[] {
+export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announced: string | undefined): KubeEvent[] {
   const known = new Set(before?.warnings?.map(({ code }) => code));
   const notices = (now.warnings ?? []).filter(({ code }) => !known.has(code)).map(warning);
   const repeated =
@@ -38,7 +38,7 @@ export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announ
 }
 
 /** The place comes first, since a long message is cut short. */
-function warning({ code, message, location, resource }: StatusFault): Notice {
+function warning({ code, message, location, resource }: StatusFault): KubeEvent {
   const where = [resource, location].filter((part) => part && !message.startsWith(part));
   return { type: 'Warning', reason: code, message: [...where, message].join(': ') };
 }

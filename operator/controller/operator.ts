@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { Logger } from 'pino';
 import { type ClientOptions, KubeClient } from '../kube/client.ts';
-import type { Connection } from '../kube/connection.ts';
+import type { ApiConnection } from '../kube/connection.ts';
 import { Election, type Lease, type Term } from '../kube/election.ts';
 import { LEASES } from '../kube/objects.ts';
 import { createMetrics, type Metrics } from '../metrics.ts';
@@ -10,7 +10,7 @@ import type { Settings } from '../settings.ts';
 import { Controller } from './controller.ts';
 
 export interface OperatorOptions {
-  connection: Connection;
+  connection: ApiConnection;
   settings: Settings;
   /** The name under which it holds the Lease. */
   identity: string;

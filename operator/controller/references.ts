@@ -42,8 +42,8 @@ export class ReferenceCache {
     this.#context = context;
     this.#changed = changed;
     const failed = willRetry(context, 'Cannot read a Secret or ConfigMap');
-    const lane = (key: string): string => splitKey(key).namespace;
-    this.#fetches = new KeyedQueue({ concurrency: 8, run: (key) => this.#fetch(key), lane, failed, signal });
+    const group = (key: string): string => splitKey(key).namespace;
+    this.#fetches = new KeyedQueue({ concurrency: 8, run: (key) => this.#fetch(key), group, failed, signal });
     every(context, SWEEP_MS, () => this.#sweep());
     signal.addEventListener('abort', () => this.#shelves.forEach(({ watch }) => watch.abort()));
   }

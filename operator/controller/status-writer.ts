@@ -40,7 +40,7 @@ export class StatusWriter<T extends GraftResource> {
     this.#queue = new KeyedQueue({
       concurrency: 4,
       run: (key) => this.#run(key),
-      lane: (key) => this.#lane(key),
+      group: (key) => this.#group(key),
       failed,
       signal: context.signal,
     });
@@ -51,7 +51,7 @@ export class StatusWriter<T extends GraftResource> {
   }
 
   /** Someone may be waiting for a change, so it does not queue behind the thousand pod counts that a new pod moves. */
-  #lane(key: string): string {
+  #group(key: string): string {
     const { metadata, status } = this.#source.stored(key) ?? {};
     const awaited = status?.observedGeneration !== metadata?.generation;
     return `${metadata?.namespace}/${awaited}`;

@@ -3,7 +3,7 @@ import { request as httpsRequest, type RequestOptions as HttpsOptions } from 'no
 import { text } from 'node:stream/consumers';
 import { pause, retryAfterSeconds } from '../backoff.ts';
 import { Collection } from './collection.ts';
-import type { Connection } from './connection.ts';
+import type { ApiConnection } from './connection.ts';
 import { fromNetwork, fromResponse, KubeError } from './errors.ts';
 import type { KubeObject, ResourceType } from './objects.ts';
 import type { Method, RequestOptions, Requests } from './requests.ts';
@@ -11,7 +11,7 @@ import type { Method, RequestOptions, Requests } from './requests.ts';
 export interface ClientOptions {
   /** Ends every request, present and future. */
   signal?: AbortSignal;
-  /** Hears of each answer. The status is 0 when none came. */
+  /** Called for each answer. The status is 0 when none came. */
   observe?(method: Method, status: number): void;
 }
 
@@ -23,10 +23,10 @@ const RETRIES = { most: 10, longestSeconds: 60 };
 
 /** Speaks raw JSON to the API server. Every failure is a `KubeError`. */
 export class KubeClient implements Requests {
-  readonly connection: Connection;
+  readonly connection: ApiConnection;
   readonly #options: ClientOptions;
 
-  constructor(connection: Connection, options: ClientOptions = {}) {
+  constructor(connection: ApiConnection, options: ClientOptions = {}) {
     this.connection = connection;
     this.#options = options;
   }

@@ -1,5 +1,5 @@
 import { hasStatus } from './errors.ts';
-import { type KubeObject, pathOf, type ResourceType } from './objects.ts';
+import { type KubeObject, apiPath, type ResourceType } from './objects.ts';
 import type { RequestOptions, Requests } from './requests.ts';
 
 export interface Selection {
@@ -13,7 +13,7 @@ export interface WriteOptions extends Pick<RequestOptions, 'query' | 'timeoutMs'
   subresource?: 'status' | 'scale';
 }
 
-export interface Page<T> {
+export interface ListPage<T> {
   items: T[];
   metadata: { resourceVersion: string; continue?: string };
 }
@@ -35,7 +35,7 @@ export class Collection<T extends KubeObject> {
   }
 
   path(name?: string, subresource?: string): string {
-    return pathOf(this.type, this.namespace, name) + (subresource ? `/${subresource}` : '');
+    return apiPath(this.type, this.namespace, name) + (subresource ? `/${subresource}` : '');
   }
 
   /** Undefined when there is none. */
@@ -49,12 +49,12 @@ export class Collection<T extends KubeObject> {
   }
 
   /** Together the pages are one consistent snapshot. */
-  async *pages({ metadataOnly, ...selectors }: Selection = {}, signal?: AbortSignal): AsyncGenerator<Page<T>> {
+  async *pages({ metadataOnly, ...selectors }: Selection = {}, signal?: AbortSignal): AsyncGenerator<ListPage<T>> {
     const accept = metadataOnly ? metadataAs('PartialObjectMetadataList') : undefined;
     let next: string | undefined;
     do {
       const query = { ...selectors, limit: PAGE_SIZE, continue: next };
-      const page = await this.client.request<Page<T>>('GET', this.path(), { query, accept, signal });
+      const page = await this.client.request<ListPage<T>>('GET', this.path(), { query, accept, signal });
       yield { metadata: page.metadata, items: (page.items ?? []).map((item) => this.#typed(item)) };
       next = page.metadata.continue;
     } while (next);

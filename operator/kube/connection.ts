@@ -5,17 +5,11 @@ import { isIPv6 } from 'node:net';
 import type { KubeConfig } from '@kubernetes/client-node';
 import { KubeError, kubeconfigError } from './errors.ts';
 import { ExecPlugin } from './exec-plugin.ts';
-import {
-  type Environment,
-  type KubeconfigChoice,
-  type KubeContext,
-  readContext,
-  type UserEntry,
-} from './kubeconfig.ts';
+import { type Env, type KubeconfigChoice, type KubeContext, readContext, type UserEntry } from './kubeconfig.ts';
 import { proxyFromEnvironment } from './proxy.ts';
 
 /** Where an API server is, and how to prove who we are. */
-export interface Connection {
+export interface ApiConnection {
   server: string;
   /** The kubeconfig's context. A pod's service account has none. */
   context?: string;
@@ -23,13 +17,13 @@ export interface Connection {
   namespace: string;
   /** Asked at each request, since tokens expire. */
   options(): Promise<RequestOptions>;
-  /** Hears that the server refused the credential. */
+  /** Called when the server refuses the credential. */
   unauthorized?(): void;
 }
 
 export interface LoadedKubeconfig {
   context: KubeContext;
-  env: Environment;
+  env: Env;
   /** The client library, set to that context. It supplies TLS options, proxy agents and `auth-provider` logins. */
   library: KubeConfig;
 }
@@ -40,7 +34,7 @@ const TOKEN_REREAD_MS = 60_000;
 const keptAlive = (): Agent => new Agent({ keepAlive: true, keepAliveMsecs: 15_000, maxFreeSockets: 16 });
 
 /** The pod's service account. This path never loads the Kubernetes client library, which is large. */
-export function inCluster(host: string, port: string): Connection {
+export function inCluster(host: string, port: string): ApiConnection {
   const read = (file: string): string => readFileSync(`${SERVICE_ACCOUNT}/${file}`, 'utf8').trim();
   const agent = keptAlive();
   const ca = read('ca.crt');
@@ -57,7 +51,7 @@ export function inCluster(host: string, port: string): Connection {
 }
 
 /** Connects as kubectl would: by the kubeconfig, or by the service account in a pod that has no kubeconfig. */
-export async function findConnection(choice: KubeconfigChoice): Promise<Connection> {
+export async function findConnection(choice: KubeconfigChoice): Promise<ApiConnection> {
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = choice.env ?? {};
   const inPod = host && port && existsSync(`${SERVICE_ACCOUNT}/token`);
   if (inPod && !(await readContext(choice))) return inCluster(host, port);
@@ -97,7 +91,7 @@ export async function loadKubeConfig({ env = {}, ...choice }: KubeconfigChoice):
   return { context: { ...context, user }, env, library };
 }
 
-export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Connection {
+export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): ApiConnection {
   const { name, namespace, cluster, user } = context;
   const plugin = user.exec && !hasCredential(user) ? new ExecPlugin(user.exec, cluster, env) : undefined;
   // The library makes an agent for each request. Only a proxy needs that one.

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { KubeClient } from './client.ts';
 import { EVENTS, type KubeObject } from './objects.ts';
 
-export interface Notice {
+export interface KubeEvent {
   type: 'Normal' | 'Warning';
   reason: string;
   message: string;
@@ -11,7 +11,7 @@ export interface Notice {
 const COMPONENT = 'graft';
 const MESSAGE_LENGTH = 1024;
 
-export async function recordEvent(client: KubeClient, about: KubeObject, notice: Notice): Promise<void> {
+export async function recordEvent(client: KubeClient, about: KubeObject, notice: KubeEvent): Promise<void> {
   const { name, namespace, uid } = about.metadata;
   const now = new Date().toISOString();
   const event = {

@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { isatty } from 'node:tty';
 import { z } from 'zod';
 import { kubeconfigError } from './errors.ts';
-import type { ClusterEntry, Environment, ExecEntry } from './kubeconfig.ts';
+import type { ClusterEntry, Env, ExecEntry } from './kubeconfig.ts';
 
 const answerSchema = z.object({
   status: z.object({
@@ -27,11 +27,11 @@ const CLUSTER_EXTENSION = 'client.authentication.k8s.io/exec';
 export class ExecPlugin {
   readonly #exec: ExecEntry;
   readonly #cluster: ClusterEntry;
-  readonly #env: Environment;
+  readonly #env: Env;
   #credential: ExecCredential | undefined;
   #running: Promise<ExecCredential> | undefined;
 
-  constructor(exec: ExecEntry, cluster: ClusterEntry, env: Environment) {
+  constructor(exec: ExecEntry, cluster: ClusterEntry, env: Env) {
     this.#exec = exec;
     this.#cluster = cluster;
     this.#env = env;
@@ -67,7 +67,7 @@ export class ExecPlugin {
     throw kubeconfigError(`${subject} printed no ExecCredential with a token or a client certificate.`);
   }
 
-  #environment(interactive: boolean): Environment {
+  #environment(interactive: boolean): Env {
     const { apiVersion, env = [], provideClusterInfo } = this.#exec;
     const spec = { interactive, cluster: provideClusterInfo ? clusterInfo(this.#cluster) : undefined };
     return {

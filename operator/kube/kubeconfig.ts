@@ -8,13 +8,13 @@ import { z } from 'zod';
 import { decodeText, splitLines } from '../values/base/text.ts';
 import { kubeconfigError } from './errors.ts';
 
-export type Environment = Record<string, string | undefined>;
+export type Env = Record<string, string | undefined>;
 
 export interface KubeconfigChoice {
   /** Read in place of the files that the environment names. */
   file?: string;
   context?: string;
-  env?: Environment;
+  env?: Env;
 }
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]).transform(String);

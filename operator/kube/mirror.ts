@@ -5,14 +5,14 @@ import { listWatch, type WatchOptions } from './watch.ts';
 export type MirrorOptions<T> = Omit<WatchOptions<T>, 'replace' | 'put' | 'remove'>;
 
 /** At least one of the two is there. An object that was deleted and made again is a removal, then an addition. */
-export type Listener<T> = (now: T | undefined, before: T | undefined) => void;
+export type MirrorListener<T> = (now: T | undefined, before: T | undefined) => void;
 
 /** A live copy of a collection, by `NAMESPACE/NAME`. */
 export class Mirror<T extends KubeObject> {
   /** Resolves after the first complete list. */
   readonly synced: Promise<void>;
   readonly #objects = new Map<string, T>();
-  #listener: Listener<T> | undefined;
+  #listener: MirrorListener<T> | undefined;
 
   constructor(collection: Collection<T>, options: MirrorOptions<T>) {
     this.synced = new Promise((resolve) => {
@@ -37,8 +37,8 @@ export class Mirror<T extends KubeObject> {
     return this.#objects.values();
   }
 
-  /** The listener hears at once of each object that is there, and then of each change. */
-  follow(listener: Listener<T>): void {
+  /** Calls the listener at once for each object that is there, and then for each change. */
+  follow(listener: MirrorListener<T>): void {
     this.#listener = listener;
     for (const object of this.#objects.values()) listener(object, undefined);
   }

@@ -63,7 +63,7 @@ export function graftType(kind: Kind): ResourceType {
 }
 
 /** Without a namespace, the path covers all of them. */
-export function pathOf({ apiVersion, plural }: ResourceType, namespace?: string, name?: string): string {
+export function apiPath({ apiVersion, plural }: ResourceType, namespace?: string, name?: string): string {
   const root = apiVersion.includes('/') ? `/apis/${apiVersion}` : `/api/${apiVersion}`;
   const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
   return `${root}${scope}/${plural}${name === undefined ? '' : `/${encodeURIComponent(name)}`}`;

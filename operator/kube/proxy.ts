@@ -1,11 +1,11 @@
 import { BlockList, isIP } from 'node:net';
-import type { Environment } from './kubeconfig.ts';
+import type { Env } from './kubeconfig.ts';
 
 /** As with kubectl, these never go through a proxy that the environment names. */
 const ALWAYS_DIRECT = ['localhost', '127.0.0.0/8', '::1'];
 
 /** The proxy that `HTTPS_PROXY` or `HTTP_PROXY` names for a server, unless `NO_PROXY` covers it. */
-export function proxyFromEnvironment(server: string, env: Environment): string | undefined {
+export function proxyFromEnvironment(server: string, env: Env): string | undefined {
   const url = new URL(server);
   const read = (name: string): string | undefined => env[name.toUpperCase()] || env[name];
   const proxy = read(url.protocol === 'https:' ? 'https_proxy' : 'http_proxy');

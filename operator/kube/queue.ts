@@ -1,13 +1,13 @@
 import { backoffMs } from '../backoff.ts';
-import { Lanes } from './lanes.ts';
+import { FairQueue } from './fair-queue.ts';
 
 export interface QueueOptions {
   concurrency: number;
   /** A rejection has the key run again, later with each failure in a row. */
   run(key: string): Promise<void>;
   failed(key: string, error: unknown): void;
-  /** Lanes take turns, so that a flood in one holds up no other. */
-  lane?(key: string): string;
+  /** Groups take turns, so that a flood in one delays no other. */
+  group?(key: string): string;
   signal: AbortSignal;
 }
 
@@ -16,7 +16,7 @@ const BACKOFF_MS = { first: 100, most: 30_000 };
 /** A queue of keys. Duplicates merge, and a key never runs twice at once. */
 export class KeyedQueue {
   readonly #options: QueueOptions;
-  readonly #due = new Lanes();
+  readonly #due = new FairQueue();
   readonly #running = new Set<string>();
   readonly #delayed = new Map<string, { at: number; timer: NodeJS.Timeout }>();
   readonly #failures = new Map<string, number>();
@@ -27,13 +27,13 @@ export class KeyedQueue {
     options.signal.addEventListener('abort', () => this.#delayed.forEach(({ timer }) => clearTimeout(timer)));
   }
 
-  /** Of several requests for one key, the earliest stands. A key that is running runs again afterwards. */
+  /** Of several requests for one key, the earliest wins. A key that is running runs again afterwards. */
   add(key: string, delayMs = 0): void {
     if (this.#options.signal.aborted) return;
     if (delayMs > 0 && !this.#due.has(key)) return this.#delay(key, delayMs);
     clearTimeout(this.#delayed.get(key)?.timer);
     this.#delayed.delete(key);
-    this.#due.add(key, this.#options.lane?.(key) ?? '');
+    this.#due.add(key, this.#options.group?.(key) ?? '');
     this.#schedule();
   }
 

@@ -12,7 +12,7 @@ export interface WatchOptions<T> {
   replace(objects: T[]): void;
   put(object: T): void;
   remove(object: T): void;
-  /** The watch goes on by itself. */
+  /** Called for each error. The watch recovers by itself. */
   failed?(error: unknown): void;
   /** Each request asks the server to end it after this long, or up to half as long again. */
   windowSeconds?: number;
@@ -96,7 +96,7 @@ async function watch<T extends KubeObject>(
 }
 
 function deliver<T extends KubeObject>(event: WatchEvent<T>, options: WatchOptions<T>, position: Position): void {
-  // If anything below throws, only a new list says where things stand.
+  // If anything below throws, the next attempt must list again.
   position.version = undefined;
   if (event.type === 'ERROR') throw fromStatus(event.object);
   if (event.type === 'DELETED') options.remove(event.object);

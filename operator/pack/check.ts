@@ -4,9 +4,9 @@ import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { isOwn, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
-import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
+import type { ResolvedImport, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { Analysis } from './inspect.ts';
-import type { Reference } from './references.ts';
+import type { ImportSite } from './references.ts';
 import { checkEncoding, CODE_OR_JSON, viewOf } from './package/files.ts';
 import type { Files } from './package/types.ts';
 
@@ -40,8 +40,8 @@ export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<
 }
 
 function faultOf(
-  { specifier, mode, binds }: Reference,
-  found: Resolution,
+  { specifier, mode, binds }: ImportSite,
+  found: ResolvedImport,
   peers: ReadonlyMap<string, Peer>,
 ): GraftError | undefined {
   if (specifier.endsWith('.node')) return new GraftError(FAULTS.NativeAddon, `'${specifier}' is a native addon`);
@@ -72,7 +72,7 @@ function faultOf(
   });
 }
 
-function reach(roots: string[], code: OwnCode, taken: (reference: Reference) => boolean): Set<string> {
+function reach(roots: string[], code: OwnCode, taken: (reference: ImportSite) => boolean): Set<string> {
   const reached = new Set(roots);
   for (const path of reached) {
     for (const reference of code.analyses.get(path)?.references.filter(taken) ?? []) {
@@ -83,7 +83,7 @@ function reach(roots: string[], code: OwnCode, taken: (reference: Reference) => 
   return reached;
 }
 
-function follow({ specifier, mode }: Reference, from: string, { resolver }: OwnCode): Resolution {
+function follow({ specifier, mode }: ImportSite, from: string, { resolver }: OwnCode): ResolvedImport {
   const isUrl = mode === 'import' && specifier.startsWith('.');
   return resolver.resolve(isUrl ? unescape(specifier.replace(/[?#].*/s, '')) : specifier, posix.dirname(from), mode);
 }

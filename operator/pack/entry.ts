@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { exportsBySubpath } from '../../runtime/protocol/packaging/exports-map.ts';
-import type { Resolution, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
+import type { ResolvedImport, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { FAULTS } from './package/faults.ts';
 import type { PackageJson } from './package/package-json.ts';
 import type { Files } from './package/types.ts';
@@ -52,6 +52,6 @@ function entryMissing(json: PackageJson, files: Files): GraftError {
   );
 }
 
-function fileOf(resolution: Resolution): string[] {
+function fileOf(resolution: ResolvedImport): string[] {
   return resolution.kind === 'file' ? [resolution.path] : [];
 }

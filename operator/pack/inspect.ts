@@ -1,13 +1,13 @@
 import { isOwn, type ModuleRecord } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
-import { findReferences, type Reference } from './references.ts';
+import { findReferences, type ImportSite } from './references.ts';
 import { rewrite } from './rewrite.ts';
 import { indexLines, parseSource, type Format, type ParseError } from './syntax.ts';
 
 export interface Analysis {
   record: ModuleRecord;
   /** Found for the bundle's own code only. */
-  references: Reference[];
+  references: ImportSite[];
 }
 
 /** Parses one JavaScript file, and adds to `base` what the loader needs to run it. */

@@ -5,13 +5,13 @@ import {
   type Linkage,
   type ModuleRequest,
 } from '../../runtime/protocol/packaging/modules.ts';
-import { placeOf, variablesOf, type Lines } from './syntax.ts';
+import { positionOf, variablesOf, type Lines } from './syntax.ts';
 
 /** Reads the imports and exports of an ES module. */
 export function readLinkage(program: Program, lines: Lines): Linkage {
   const requests = new Map<unknown, ModuleRequest>();
   const requestFor = (source: Literal): ModuleRequest => {
-    const request = requests.get(source.value) ?? { specifier: String(source.value), at: placeOf(source, lines) };
+    const request = requests.get(source.value) ?? { specifier: String(source.value), at: positionOf(source, lines) };
     requests.set(source.value, request);
     return request;
   };

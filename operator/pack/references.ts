@@ -1,10 +1,10 @@
 import type { AnyNode, Program } from 'acorn';
 import type { Mode } from '../../runtime/protocol/packaging/exports-map.ts';
 import type { Linkage } from '../../runtime/protocol/packaging/modules.ts';
-import { isFunction, placeOf, walk, type Lines } from './syntax.ts';
+import { isFunction, positionOf, walk, type Lines } from './syntax.ts';
 
 /** A module that the code names with a literal. */
-export interface Reference {
+export interface ImportSite {
   specifier: string;
   mode: Mode;
   /** `line:column`, both from 1. */
@@ -17,19 +17,19 @@ export interface Reference {
 
 const GUARDS = /^(Try|If|Switch|While|For|ForIn|ForOf)Statement$|^(Conditional|Logical)Expression$|^ClassBody$/;
 
-export function findReferences(program: Program, linkage: Linkage | undefined, lines: Lines): Reference[] {
-  const references = (linkage?.requests ?? []).map(({ specifier, at, imports }): Reference => {
+export function findReferences(program: Program, linkage: Linkage | undefined, lines: Lines): ImportSite[] {
+  const references = (linkage?.requests ?? []).map(({ specifier, at, imports }): ImportSite => {
     return { specifier, at, mode: 'import', certain: true, binds: imports !== undefined };
   });
   // After a `return` at the top of CommonJS, nothing is certain.
   let returns = false;
-  const calls: Reference[] = [];
+  const calls: ImportSite[] = [];
   walk(program, { guarded: false, inFunction: false }, (node, state) => {
     const argument = node.type === 'ImportExpression' ? node.source : requiredBy(node);
     if (argument?.type === 'Literal' && typeof argument.value === 'string') {
       const mode = node.type === 'ImportExpression' ? 'import' : 'require';
       const certain = mode === 'require' && !state.guarded;
-      calls.push({ specifier: argument.value, mode, at: placeOf(argument, lines), certain, binds: true });
+      calls.push({ specifier: argument.value, mode, at: positionOf(argument, lines), certain, binds: true });
     }
     returns ||= node.type === 'ReturnStatement' && !state.inFunction;
     if (state.inFunction) return state;

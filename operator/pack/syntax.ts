@@ -97,7 +97,7 @@ export function indexLines(source: string): Lines {
   };
 }
 
-export function placeOf(node: AnyNode, lines: Lines): string {
+export function positionOf(node: AnyNode, lines: Lines): string {
   const [line, column] = lines(node.start);
   return `${line}:${column + 1}`;
 }

@@ -3,12 +3,12 @@ import { ARCHIVE_NAME, packArchive, packFiles, type PackOptions } from '../pack/
 import { type Data, type Lookup, sourceReference } from '../values/references.ts';
 import { checkArchive, digestMismatch, sha256 } from './base/digest.ts';
 import { FAULTS } from './base/faults.ts';
-import { createLane, createLanes } from './lane.ts';
+import { createLimit, createLimits } from './concurrency-limit.ts';
 import { certificatesOf } from './network/credentials.ts';
 import { npmrcOf, registriesOf } from './npm/npmrc.ts';
 import { installOptions } from './npm/registries.ts';
 import type { Registries, Remote } from './network/remote.ts';
-import { inSession, type Session } from './session.ts';
+import { inSession, type FetchSession } from './session.ts';
 import { isRemote } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings } from './types.ts';
 
@@ -17,22 +17,22 @@ export interface Job {
   /** The Secret or ConfigMap that the source names. */
   lookup: Lookup | undefined;
   settings: SourceSettings;
-  /** What the last download came to. */
-  latest?: Origin;
+  /** What the last download was. */
+  latest?: Provenance;
   keepPrivate?: PackOptions['keepPrivate'];
   signal: AbortSignal;
 }
 
-export type Origin = Pick<Packed, 'pinned' | 'stamp'>;
+export type Provenance = Pick<Packed, 'pinned' | 'stamp'>;
 
 /** Without `artifact`, the source still has the bytes of `latest`. */
-export type Obtained = Origin & { artifact?: Artifact };
+export type Obtained = Provenance & { artifact?: Artifact };
 
-// The lanes are the whole process's, as are the memory and the cores that they guard. A server that stalls fills only
-// its own lane, and what is in the cluster never queues behind what is not.
-const serverLane = createLanes({ width: 4, patienceMs: 500, most: 16 });
-const remotePacking = createLane({ width: 2, patienceMs: 1000, most: 8 });
-const localPacking = createLane({ width: 4, patienceMs: 250, most: 16 });
+// The limits are the whole process's, as are the memory and the cores that they guard. A server that stalls fills only
+// its own limit, and what is in the cluster never queues behind what is not.
+const serverLimit = createLimits({ width: 4, slowAfterMs: 500, most: 16 });
+const remotePacking = createLimit({ width: 2, slowAfterMs: 1000, most: 8 });
+const localPacking = createLimit({ width: 4, slowAfterMs: 250, most: 16 });
 
 /** Fetches, checks and packs one source, once. */
 export async function obtain(job: Job): Promise<Obtained> {
@@ -74,7 +74,9 @@ async function packStoredFiles(job: Job, files: Map<string, Buffer>): Promise<Ar
 async function obtainRemote(job: Job, secret: Data | undefined): Promise<Obtained> {
   const remote = await openRemote(job, secret);
   const options = { ...job, ca: certificatesOf(secret) };
-  return serverLane(remote.host)(job.signal, () => inSession(options, (session) => fetchAndPack(job, remote, session)));
+  return serverLimit(remote.host)(job.signal, () =>
+    inSession(options, (session) => fetchAndPack(job, remote, session)),
+  );
 }
 
 /** Each kind is imported when it is first used: npm's libraries alone take long to load. */
@@ -85,7 +87,7 @@ async function openRemote({ request: { source }, settings }: Job, secret: Data |
   throw new GraftError(FAULTS.SourceInvalid, 'The source names no server.');
 }
 
-async function fetchAndPack(job: Job, remote: Remote, session: Session): Promise<Obtained> {
+async function fetchAndPack(job: Job, remote: Remote, session: FetchSession): Promise<Obtained> {
   const { latest, request } = job;
   const { stamp, download } = await remote.fetch(session.connections, latest?.stamp);
   if (!download) return { ...latest, stamp };
@@ -100,7 +102,7 @@ async function fetchAndPack(job: Job, remote: Remote, session: Session): Promise
 
 function packOptions(
   { request, settings, keepPrivate }: Job,
-  { connections, signal }: Session,
+  { connections, signal }: FetchSession,
   registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
 ): PackOptions {
   const npm = installOptions(registries, connections);

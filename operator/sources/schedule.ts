@@ -5,10 +5,10 @@ const LONGEST_RETRY_MS = 120_000;
 /** A mistaken `Retry-After` must not stop a source for days. */
 const LONGEST_ASKED_MS = 3_600_000;
 
-export interface Standing {
+export interface Attempts {
   /** Failures in a row. */
   failures: number;
-  /** Whether the last of them may pass by itself. */
+  /** Whether the last of them is transient. */
   transient: boolean;
   /** The wait that a server asked for with the last of them. */
   retryAfterSeconds?: number;
@@ -17,8 +17,8 @@ export interface Standing {
 }
 
 /** The wait before a source is looked at again, if ever. `random`, in [0, 1), keeps sources from falling into step. */
-export function nextDelayMs(standing: Standing, random: number): number | undefined {
-  const { failures, transient, retryAfterSeconds = 0, pollSeconds } = standing;
+export function nextDelayMs(attempts: Attempts, random: number): number | undefined {
+  const { failures, transient, retryAfterSeconds = 0, pollSeconds } = attempts;
   const poll = pollSeconds === undefined ? undefined : pollSeconds * 1000 * (1 - random / 10);
   if (failures === 0) return poll;
   const asked = Math.min(retryAfterSeconds * 1000, LONGEST_ASKED_MS) * (1 + random / 10);

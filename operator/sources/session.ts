@@ -5,12 +5,12 @@ import { Connections } from './network/connections.ts';
 import { redact } from './network/redact.ts';
 import type { SourceSettings } from './types.ts';
 
-export interface Session {
+export interface FetchSession {
   connections: Connections;
   signal: AbortSignal;
 }
 
-export interface SessionOptions {
+export interface FetchOptions {
   settings: SourceSettings;
   signal: AbortSignal;
   /** To trust besides the operator's. */
@@ -33,8 +33,8 @@ const TIMEOUTS_IN_ALL = 10;
 
 /** Runs work that may use the network. Its sockets end with it, and its failure is fit for a status. */
 export async function inSession<T>(
-  { settings, signal, ca }: SessionOptions,
-  work: (session: Session) => Promise<T>,
+  { settings, signal, ca }: FetchOptions,
+  work: (session: FetchSession) => Promise<T>,
 ): Promise<T> {
   signal.throwIfAborted();
   const connections = new Connections({ ...settings, ca: [settings.ca, ca].filter(Boolean).join('\n') });

@@ -2,7 +2,7 @@ import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index
 import type { Data, Lookup } from '../values/references.ts';
 import { sameJson } from '../same-json.ts';
 import { FAULTS } from './base/faults.ts';
-import { type Obtained, obtain, type Origin } from './obtain.ts';
+import { type Obtained, obtain, type Provenance } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
 import { SessionError } from './session.ts';
 import { isRemote, sourceKey } from './source-key.ts';
@@ -27,10 +27,10 @@ export class TrackedSource {
   readonly #listener: Listener;
   #inputs: Inputs | undefined;
   #state = PENDING;
-  /** What the present key came to. It stands through failed polls. */
+  /** The result for the present key. It is kept through failed polls. */
   #packed: Packed | undefined;
-  /** What the last download came to, which spares a poll the next one. */
-  #latest: Origin | undefined;
+  /** What the last download was, so that a poll need not repeat it. */
+  #latest: Provenance | undefined;
   #failures = 0;
   #retryAfterSeconds = 0;
   #attempt: AbortController | undefined;
@@ -103,7 +103,7 @@ export class TrackedSource {
   #accept(key: string, { artifact, ...origin }: Obtained): void {
     this.#latest = origin;
     const content = artifact ?? this.#packed;
-    // A new stamp alone is no news, and must cause no write.
+    // A new stamp alone is no change, and must cause no write.
     if (!content || (content.digest === this.#packed?.digest && sameJson(origin.pinned, this.#packed.pinned))) return;
     this.#packed = { sourceKey: key, digest: content.digest, manifest: content.manifest, ...origin };
   }

@@ -4,7 +4,7 @@ import type { References } from '../values/references.ts';
 
 export type { SourceSettings } from './base/settings.ts';
 
-/** What a source came to. It is stored with the plan, so it holds no credential. */
+/** The result of packing a source. It is stored with the plan, so it holds no credential. */
 export interface Packed {
   /** A hash of all that decides the content: the source, `digest`, the default name, and a ConfigMap's data. */
   sourceKey: string;
@@ -21,7 +21,7 @@ export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 
   defaultName: string;
   /** A new value makes the source be fetched and packed again at once, which also brings back a lost artifact. */
   retry?: string;
-  /** What this source came to before. While its `sourceKey` fits, it stands, and only polling or `retry` fetches. */
+  /** The earlier result. While its `sourceKey` fits, it is used, and only polling or `retry` fetches. */
   known?: Packed;
 }
 
@@ -34,8 +34,8 @@ export type SourceState =
 /** Keeps one Runtime's sources fetched and packed, in the background and independently of one another. */
 export interface SourceTracker {
   /**
-   * Says where the source called `id` stands, and starts work if the request, or a Secret or ConfigMap that it names,
-   * has changed. Work on an earlier request is aborted. Passing faults are retried with backoff, staying `failed`.
+   * Gives the state of the source called `id`, and starts work if the request, or a Secret or ConfigMap that it names,
+   * has changed. Work on an earlier request is aborted. Transient faults are retried with backoff, staying `failed`.
    */
   resolve(id: string, request: SourceRequest): SourceState;
   forget(id: string): void;

@@ -4,7 +4,7 @@ import type { Manifest } from '../protocol/index.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import { FAULTS } from '../protocol/packaging/faults.ts';
 import { TYPES_PACKAGE } from '../protocol/packaging/modules.ts';
-import { isRelative, Resolver, type Resolution } from '../protocol/packaging/resolver.ts';
+import { isRelative, Resolver, type ResolvedImport } from '../protocol/packaging/resolver.ts';
 import type { ArtifactFiles } from './artifact-files.ts';
 import type { Provider } from './types.ts';
 
@@ -70,7 +70,7 @@ export class Targets {
     return this.#target(this.#resolver.resolve(`./${path}`, '.', mode), filename, mode);
   }
 
-  #target(resolution: Resolution, specifier: string, mode: Mode): Target {
+  #target(resolution: ResolvedImport, specifier: string, mode: Mode): Target {
     if (resolution.kind === 'missing') throw notFound(specifier, mode, resolution);
     if (resolution.kind !== 'external') return resolution;
     const { name, subpath } = resolution;

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { manifestsOf, readFolder } from '../../cli/manifests/folder.ts';
 import { link } from '../../cli/manifests/link.ts';
-import { keyOf, parseManifests } from '../../cli/manifests/objects.ts';
+import { objectKey, parseManifests } from '../../cli/manifests/objects.ts';
 import { packageIn } from '../support/cli.ts';
 import { useFolders } from '../support/folders.ts';
 import { feature } from '../support/resources.ts';
@@ -148,7 +148,11 @@ describe('a folder', () => {
       ...packageIn('Café_Bar', ''),
       ...packageIn('node_modules', ''),
     });
-    expect(objects.map(({ object }) => keyOf(object))).toEqual(['Feature/shop', 'Bundle/cafe-bar', 'Bundle/cart-1']);
+    expect(objects.map(({ object }) => objectKey(object))).toEqual([
+      'Feature/shop',
+      'Bundle/cafe-bar',
+      'Bundle/cart-1',
+    ]);
     const members = objects[0].written.spec.bundles;
     expect(members.map(({ source }) => source.configMapRef?.name ?? source.npm.package)).toEqual([
       'packed-cart-2',

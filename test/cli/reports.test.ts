@@ -3,7 +3,7 @@ import { explain } from '../../cli/explain/explain.ts';
 import { createTerminal, render } from '../../cli/output/terminal.ts';
 import { configLines, effectiveConfigs } from '../../cli/report/config.ts';
 import { historyLines, revisions } from '../../cli/report/history.ts';
-import { serviceLines, serviceRegistry } from '../../cli/report/services.ts';
+import { serviceLines, listServices } from '../../cli/report/services.ts';
 import { statusLines } from '../../cli/report/status.ts';
 import { whyLines } from '../../cli/report/why.ts';
 import { requireTarget, targetLabel } from '../../cli/view/find.ts';
@@ -53,7 +53,7 @@ test('status lists bundles, members and configs, and what is wrong', () => {
 });
 
 test('services lists the best provider first', () => {
-  expect(render(serviceLines(serviceRegistry(view)))).toMatch(/mail +9 +Bundle\/high .*\n.*mail +1 +Bundle\/low /);
+  expect(render(serviceLines(listServices(view)))).toMatch(/mail +9 +Bundle\/high .*\n.*mail +1 +Bundle\/low /);
 });
 
 test('config gives each value with the layer that decides it', () => {
@@ -72,7 +72,7 @@ test('a view survives JSON and holds no secret value', () => {
 test('terminal escapes show as text in every report', () => {
   const reports = [
     statusLines(view),
-    serviceLines(serviceRegistry(view)),
+    serviceLines(listServices(view)),
     configLines(effectiveConfigs(view)),
     historyLines(revisions(view)),
     whyLines(explain(view, 'rude')),

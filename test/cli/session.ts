@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, vi } from 'vitest';
 import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
-import { resourceStanding } from '../../cli/view/standing.ts';
+import { summaryOf } from '../../cli/view/status-summary.ts';
 import { writeFiles } from '../support/folders.ts';
 
 /** Local mode over a folder, in this process, for the enclosing `describe` or file. */
@@ -15,8 +15,7 @@ export function useSession(directory: string) {
     write: (files) => writeFiles(directory, files),
     /** Waits until no resource is on its way. */
     async settled() {
-      const moving = async () =>
-        (await resources()).filter((each) => !/Ready|Stalled/.test(resourceStanding(each).state));
+      const moving = async () => (await resources()).filter((each) => !/Ready|Stalled/.test(summaryOf(each).state));
       await vi.waitFor(async () => expect(await moving()).toEqual([]), { timeout: 50_000 });
     },
   };

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { layOut } from '../../cli/console/graph/layout.ts';
+import { layOutGraph } from '../../cli/console/graph/layout.ts';
 import { graphOf } from '../../cli/console/graph/model.ts';
 import { neighbourhood } from '../../cli/console/graph/selection.ts';
 import { renderPage } from '../../cli/console/site.ts';
@@ -60,7 +60,7 @@ test('boxes never overlap or leave the drawing, whatever the cycles', () => {
     const resources = all.map((each, n) =>
       running(`b${n}`, { ...each, wires: each.wires.filter((to) => to !== `b${n}`) }),
     );
-    const { nodes, edges, width, height } = layOut(graphOf({ name: 'default', resources }));
+    const { nodes, edges, width, height } = layOutGraph(graphOf({ name: 'default', resources }));
     const overlap = (a, b) =>
       Math.abs(a.x - b.x) * 2 < a.width + b.width && Math.abs(a.y - b.y) * 2 < a.height + b.height;
     for (const a of nodes) {

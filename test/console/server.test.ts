@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { startConsole } from '../../cli/console/server.ts';
 import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
-import { resourceStanding } from '../../cli/view/standing.ts';
+import { summaryOf } from '../../cli/view/status-summary.ts';
 import { useFolders, writeFiles } from '../support/folders.ts';
 import { SECRET, SHOP } from './shop.ts';
 
@@ -15,7 +15,7 @@ let routes;
 beforeAll(async () => {
   routes = await session.start();
   web = await startConsole(session, { port: 0 });
-  const states = async () => (await session.get()).runtimes[0].resources.map((each) => resourceStanding(each).state);
+  const states = async () => (await session.get()).runtimes[0].resources.map((each) => summaryOf(each).state);
   await vi.waitFor(async () => expect(new Set(await states())).toEqual(new Set(['Ready', 'Stalled'])), 50_000);
 });
 afterAll(async () => {

@@ -6,14 +6,14 @@ afterEach(() => void vi.useRealTimers());
 
 const elapse = (ms: number) => vi.advanceTimersByTimeAsync(ms);
 
-function queueOf(work: (key: string) => unknown = () => {}, concurrency = 2, lane?) {
+function queueOf(work: (key: string) => unknown = () => {}, concurrency = 2, group?) {
   const runs: string[] = [];
   const stop = new AbortController();
   const run = async (key: string) => {
     runs.push(key);
     await work(key);
   };
-  return { runs, stop, queue: new KeyedQueue({ concurrency, run, lane, failed() {}, signal: stop.signal }) };
+  return { runs, stop, queue: new KeyedQueue({ concurrency, run, group, failed() {}, signal: stop.signal }) };
 }
 
 const slowly = () => new Promise((resolve) => setTimeout(resolve, 100));
@@ -67,7 +67,7 @@ test('a failing key backs off, and holds up no other', async () => {
   expect(runs.at(-1)).toBe('good');
 });
 
-test('lanes take turns, and a waiting key can move to another', async () => {
+test('groups take turns, and a waiting key can move to another', async () => {
   const urgent = new Set();
   const { queue, runs } = queueOf(slowly, 1, (key) => (urgent.has(key) ? 'urgent' : key[0]));
   for (const key of ['a1', 'a2', 'a3', 'a4', 'b1', 'b2']) queue.add(key);

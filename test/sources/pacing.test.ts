@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { createLane } from '../../operator/sources/lane.ts';
+import { createLimit } from '../../operator/sources/concurrency-limit.ts';
 import { nextDelayMs } from '../../operator/sources/schedule.ts';
 
 it.each([
@@ -14,17 +14,17 @@ it.each([
   [{ failures: 1 }, undefined, undefined],
   [{ failures: 1, pollSeconds: 60 }, 60_000, 57_000],
   [{ failures: 9, pollSeconds: 1 }, 120_000, 90_000],
-])('waits after %j for about %s ms', (standing, longest, middling) => {
-  expect([nextDelayMs(standing, 0), nextDelayMs(standing, 0.5)]).toEqual([longest, middling]);
+])('waits after %j for about %s ms', (attempts, longest, middling) => {
+  expect([nextDelayMs(attempts, 0), nextDelayMs(attempts, 0.5)]).toEqual([longest, middling]);
 });
 
-describe('a lane', () => {
+describe('a concurrency limit', () => {
   const { signal } = new AbortController();
 
   it('lets tasks past those that are stuck, up to its bound', async () => {
-    const lane = createLane({ width: 1, patienceMs: 5, most: 3 });
+    const limit = createLimit({ width: 1, slowAfterMs: 5, most: 3 });
     const ends = [];
-    const tasks = [0, 1, 2, 3].map(() => lane(signal, () => new Promise((resolve) => ends.push(resolve))));
+    const tasks = [0, 1, 2, 3].map(() => limit(signal, () => new Promise((resolve) => ends.push(resolve))));
     expect(ends).toHaveLength(1);
     await expect.poll(() => ends.length).toBe(3);
     ends[1]('second');
@@ -33,13 +33,13 @@ describe('a lane', () => {
   });
 
   it('goes on after a failure, and never runs a task that was given up', async () => {
-    const lane = createLane({ width: 1, patienceMs: 60_000, most: 1 });
+    const limit = createLimit({ width: 1, slowAfterMs: 60_000, most: 1 });
     const givenUp = new AbortController();
     const ran = [];
     const tasks = [
-      lane(signal, () => Promise.reject(new Error('failed'))),
-      lane(givenUp.signal, async () => ran.push('given up')),
-      lane(signal, async () => ran.push('last')),
+      limit(signal, () => Promise.reject(new Error('failed'))),
+      limit(givenUp.signal, async () => ran.push('given up')),
+      limit(signal, async () => ran.push('last')),
     ];
     givenUp.abort();
     expect((await Promise.allSettled(tasks)).map(({ status }) => status)).toEqual([

@@ -78,7 +78,7 @@ function arrange(nodes: Layout['nodes'], edges: GraphEdge[]): { centres: Point[]
 }
 
 /** Lays a graph out in columns, with dependents to the left of what they depend on. */
-export function layOut(graph: Graph): Layout {
+export function layOutGraph(graph: Graph): Layout {
   const unplaced = graph.nodes.map(sized);
   const { centres, lanes } = arrange(unplaced, graph.edges);
   // A lane may run above or below every box.

@@ -3,7 +3,7 @@ import type { Graph, GraphEdge, GraphNode } from './model.ts';
 /** The most that one drawing holds and stays legible. */
 const MOST = { nodes: 60, edges: 120, neighbours: 12, beyondService: 6, beyond: 24 };
 
-export const fits = ({ nodes, edges }: Graph): boolean => nodes.length <= MOST.nodes && edges.length <= MOST.edges;
+export const isLegible = ({ nodes, edges }: Graph): boolean => nodes.length <= MOST.nodes && edges.length <= MOST.edges;
 
 /** The given edges, and the nodes that they touch. */
 export function spannedBy({ nodes }: Graph, edges: GraphEdge[], also?: string): Graph {

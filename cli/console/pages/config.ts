@@ -2,7 +2,7 @@ import { decisions, type EffectiveConfig, effectiveConfigs } from '../../report/
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { card, chips, code, empty, resourceLink, table } from './parts.ts';
+import { card, chips, code, empty, resourceLink, htmlTable } from './parts.ts';
 
 export function configCard(runtime: RuntimeView, config: EffectiveConfig): Content {
   const link = (label: string): Content => resourceLink(runtime, label);
@@ -15,7 +15,7 @@ export function configCard(runtime: RuntimeView, config: EffectiveConfig): Conte
   const { key, layers, listeners } = config;
   return card(
     `PID ${key}`,
-    html`<div class="values">${table(['Property', 'Value', 'From', 'Overrides'], rows)}</div>
+    html`<div class="values">${htmlTable(['Property', 'Value', 'From', 'Overrides'], rows)}</div>
       <div class="note facts">
         <p><span class="label">Layers, lowest first</span> ${chips(layers.map(({ resource }) => link(resource)))}</p>
         <p><span class="label">Listeners</span> ${listeners.length > 0 ? chips(listeners.map(link)) : 'none'}</p>
@@ -27,7 +27,7 @@ export function configPage({ view, runtime }: Visit): Page {
   const cards = effectiveConfigs({ ...view, runtimes: [runtime] }).map((config) => configCard(runtime, config));
   return {
     title: 'Configuration',
-    aside: html`<p class="muted">The values in force. Those from Secrets are masked.</p>`,
-    body: cards.length > 0 ? cards : !runtime.note && empty('No configuration is in force.'),
+    aside: html`<p class="muted">The values in effect. Those from Secrets are masked.</p>`,
+    body: cards.length > 0 ? cards : !runtime.note && empty('No configuration is in effect.'),
   };
 }

@@ -1,4 +1,4 @@
-import { type Layout, layOut } from '../graph/layout.ts';
+import { type Layout, layOutGraph } from '../graph/layout.ts';
 import type { Graph, GraphNode } from '../graph/model.ts';
 import { type Content, type Html, html } from './html.ts';
 import { toneOf } from './parts.ts';
@@ -30,7 +30,7 @@ const marker = (kind: string): Html =>
 
 /** The graph as SVG, with its legend. Each node but a `more` links to `linkOf` it. */
 export function drawing(graph: Graph, linkOf: (node: GraphNode) => string, focus?: string): Content {
-  const { width, height, nodes, edges } = layOut(graph);
+  const { width, height, nodes, edges } = layOutGraph(graph);
   const lines = edges.map(
     ({ from, to, kind, path }) =>
       html`<path

@@ -3,7 +3,7 @@ import type { RuntimeView, View } from '../../view/types.ts';
 import { type Html, html } from './html.ts';
 import { address, type Page } from './page.ts';
 import { badge, runtimeState } from './parts.ts';
-import { chain } from './why.ts';
+import { stepList } from './why.ts';
 
 const TABS = new Map([
   ['/', 'Overview'],
@@ -34,7 +34,7 @@ function navigation({ runtimes }: View, current: RuntimeView, path: string): Htm
 export function frame(view: View, runtime: RuntimeView | undefined, path: string, page: Page): Html {
   const place = view.mode === 'local' ? 'Local mode' : 'Namespace';
   const name = view.namespace === '.' ? 'Current folder' : view.namespace;
-  const problems = view.problems.map((fault) => html`<div class="notice">${chain([faultStep(place, fault)])}</div>`);
+  const problems = view.problems.map((fault) => html`<div class="notice">${stepList([faultStep(place, fault)])}</div>`);
   return html`<!doctype html>
     <html lang="en">
       <head>

@@ -1,11 +1,11 @@
 import type { Running } from '../../view/running.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { bundleId, type Graph, type GraphEdge, type GraphNode, graphOf } from '../graph/model.ts';
-import { fits, hubOf, neighbourhood, spannedBy } from '../graph/selection.ts';
+import { isLegible, hubOf, neighbourhood, spannedBy } from '../graph/selection.ts';
 import { type Content, type Html, html } from './html.ts';
 import { address, type Page, type Visit } from './page.ts';
 import { drawing } from './drawing.ts';
-import { card, chips, counted, empty, notFound, resourceLink, table } from './parts.ts';
+import { card, chips, counted, empty, notFound, resourceLink, htmlTable } from './parts.ts';
 
 const SHOWN = new Map<string, { label: string; kinds: GraphEdge['kind'][] }>([
   ['all', { label: 'All', kinds: ['wire', 'uses', 'provides'] }],
@@ -34,7 +34,7 @@ function relations({ nodes, edges }: Graph, focus: string, linkOf: LinkOf): Cont
     const found = nodes.filter(({ id }) => ids.has(id));
     return found.length > 0 ? [[label, links(found, linkOf)]] : [];
   });
-  return card('Connections', table(['Relation', 'To'], rows));
+  return card('Connections', htmlTable(['Relation', 'To'], rows));
 }
 
 function controls(runtime: RuntimeView, { nodes }: Graph, show: string, focus?: string): Html {
@@ -84,7 +84,7 @@ export function graphPage({ runtime, query }: Visit): Page {
     whole,
     whole.edges.filter(({ kind }) => SHOWN.get(show)?.kinds.includes(kind)),
   );
-  const wanted = query.get('focus') || (fits(shown) ? undefined : hubOf(shown));
+  const wanted = query.get('focus') || (isLegible(shown) ? undefined : hubOf(shown));
   const focus = wanted === undefined ? undefined : find(whole, wanted);
   const aside = controls(runtime, whole, show, query.get('focus') ? focus?.id : undefined);
   const linkOf: LinkOf = ({ id }) => address('/graph', runtime, { show, focus: id });
@@ -98,7 +98,7 @@ export function graphPage({ runtime, query }: Visit): Page {
   }
   const ways = html`<p class="ways">
     ${focus.kind === 'bundle' && resourceLink(runtime, focus.id, 'Details')}
-    ${fits(shown) ? html`<a href="${address('/graph', runtime, { show })}">Whole graph</a>` : html`<span class="muted">${shown.nodes.length} nodes are too many to draw at once.</span>`}
+    ${isLegible(shown) ? html`<a href="${address('/graph', runtime, { show })}">Whole graph</a>` : html`<span class="muted">${shown.nodes.length} nodes are too many to draw at once.</span>`}
   </p>`;
   const near = neighbourhood({ nodes: whole.nodes, edges: shown.edges }, focus.id);
   const body = [

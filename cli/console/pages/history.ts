@@ -1,14 +1,14 @@
 import { resourceKey } from '../../../crds/index.ts';
-import { type Revision, revisions } from '../../report/history.ts';
+import { type PastPlan, revisions } from '../../report/history.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html, multiline } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { badge, card, code, empty, resourceLink, table } from './parts.ts';
+import { badge, card, code, empty, resourceLink, htmlTable } from './parts.ts';
 
 /** Newest first. */
-export function historyTable(runtime: RuntimeView, entries: Revision[]): Content {
+export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content {
   const present = new Set<string>(runtime.resources.map(resourceKey));
-  const change = ({ action, resource, from, to }: Revision['changes'][number]): Content =>
+  const change = ({ action, resource, from, to }: PastPlan['changes'][number]): Content =>
     html`<p>
       <span class="label action">${action}</span>
       ${present.has(resource) ? resourceLink(runtime, resource) : resource} ${code(from)} ${from && to && '→'}
@@ -26,7 +26,7 @@ export function historyTable(runtime: RuntimeView, entries: Revision[]): Content
         fault && html`<p class="bad"><span class="reason">${fault.code}</span> ${multiline(fault.message)}</p>`,
       ],
     ]);
-  return table(['Revision', 'Time (UTC)', 'Result', 'Changes'], rows);
+  return htmlTable(['Revision', 'Time (UTC)', 'Result', 'Changes'], rows);
 }
 
 export function historyPage({ view, runtime }: Visit): Page {

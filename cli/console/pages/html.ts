@@ -1,4 +1,4 @@
-import { visible } from '../../output/text.ts';
+import { printable } from '../../output/text.ts';
 
 /** Markup that is safe to send. Only {@link html} makes it. */
 class Html {
@@ -18,7 +18,7 @@ function markupOf(content: Content): string {
   if (content instanceof Html) return content.markup;
   if (Array.isArray(content)) return content.map(markupOf).join('');
   if (content === false || content === undefined) return '';
-  return visible(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+  return printable(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 /** Escapes each value for use as text or in a quoted attribute, and spells out control characters. */

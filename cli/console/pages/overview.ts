@@ -3,16 +3,16 @@ import { explain } from '../../explain/explain.ts';
 import { faultStep, runtimeObstacle } from '../../explain/obstacles.ts';
 import type { Step } from '../../explain/types.ts';
 import { shortDigest } from '../../output/text.ts';
-import { serviceRegistry } from '../../report/services.ts';
+import { listServices } from '../../report/services.ts';
 import { remarks } from '../../report/status.ts';
 import { labelOf, type Running, runningOf } from '../../view/running.ts';
-import { resourceStanding } from '../../view/standing.ts';
+import { summaryOf } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { badge, card, chips, code, empty, figures, resourceLink, runtimeState, table } from './parts.ts';
+import { badge, card, chips, code, empty, figures, resourceLink, runtimeState, htmlTable } from './parts.ts';
 import { isRolling, rollouts } from './rollouts.ts';
-import { chain, explanation } from './why.ts';
+import { stepList, explanation } from './why.ts';
 
 /** The rest are linked. */
 const MOST_EXPLAINED = 10;
@@ -28,7 +28,7 @@ function attention({ view, runtime }: Visit, troubled: Deployable[]): Content {
   const keys = troubled.map(resourceKey);
   const rest = keys.slice(MOST_EXPLAINED).map((key) => resourceLink(runtime, key));
   const items = [
-    ...runtimeTroubles(runtime).map((step) => chain([step], 'warn')),
+    ...runtimeTroubles(runtime).map((step) => stepList([step], 'warn')),
     ...keys.slice(0, MOST_EXPLAINED).map((key) => explanation({ ...explain(view, key), serving: undefined })),
     ...(rest.length > 0 ? [html`<p class="note">And ${rest.length} more: ${chips(rest)}</p>`] : []),
   ];
@@ -54,7 +54,7 @@ export function codeTable(runtime: RuntimeView, resources: Deployable[]): Conten
     const name = html`${resource.metadata.name} <span class="kind">${resource.kind}</span>`;
     const head = [
       resourceLink(runtime, resourceKey(resource), name),
-      badge(resourceStanding(resource).state),
+      badge(summaryOf(resource).state),
       resource.status?.pods,
     ];
     if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
@@ -66,7 +66,7 @@ export function codeTable(runtime: RuntimeView, resources: Deployable[]): Conten
     ]);
     return [[...head, '', resource.status?.version, '', ''], ...members];
   });
-  return table(['Name', 'Status', 'Pods', 'State', 'Serving', 'Digest', 'Routes'], rows);
+  return htmlTable(['Name', 'Status', 'Pods', 'State', 'Serving', 'Digest', 'Routes'], rows);
 }
 
 function configTable(runtime: RuntimeView, resources: Deployable[]): Content {
@@ -74,9 +74,9 @@ function configTable(runtime: RuntimeView, resources: Deployable[]): Content {
     if (resource.kind !== 'ManagedServiceConfig') return [];
     const { pods, pid, listeners = ['none'] } = resource.status ?? {};
     const link = resourceLink(runtime, resourceKey(resource), resource.metadata.name);
-    return [[link, badge(resourceStanding(resource).state), pods, code(pid), listeners.join(', ')]];
+    return [[link, badge(summaryOf(resource).state), pods, code(pid), listeners.join(', ')]];
   });
-  return table(['Name', 'Status', 'Pods', 'PID', 'Listeners'], rows);
+  return htmlTable(['Name', 'Status', 'Pods', 'PID', 'Listeners'], rows);
 }
 
 function listing({ runtime, query }: Visit): Content {
@@ -102,7 +102,7 @@ export function overviewPage(visit: Visit): Page {
   const { resources } = runtime;
   const { spec, status } = runtime.runtime ?? {};
   const troubled = resources.filter((resource) => !isRolling(resource) && remarks(resource).length > 0);
-  const { services } = serviceRegistry({ ...view, runtimes: [runtime] });
+  const { services } = listServices({ ...view, runtimes: [runtime] });
   const pods = status?.pods?.map(({ name, state }) => html`<li>${code(name)} ${badge(state)}</li>`);
   const body = [
     figures({

@@ -1,4 +1,4 @@
-import { standingOf } from '../../view/standing.ts';
+import { statusSummary } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, type Html, html } from './html.ts';
 import { address, type Page } from './page.ts';
@@ -33,7 +33,7 @@ export const resourceLink = (runtime: RuntimeView, label: string, text: Content 
 
 export function runtimeState({ runtime, hidden }: RuntimeView): string {
   if (!runtime) return hidden ? 'Unknown' : 'Missing';
-  return runtime.spec.suspend ? 'Suspended' : standingOf(runtime.status, runtime.generation).state;
+  return runtime.spec.suspend ? 'Suspended' : statusSummary(runtime.status, runtime.generation).state;
 }
 
 /** A titled box, which is left out when it has nothing to hold. */
@@ -48,7 +48,7 @@ export function card(title: string, body: Content, aside?: Content): Content {
   </section>`;
 }
 
-export function table(columns: string[], rows: Content[][]): Content {
+export function htmlTable(columns: string[], rows: Content[][]): Content {
   if (rows.length === 0) return false;
   const head = columns.map((column) => html`<th scope="col">${column}</th>`);
   const row = (cells: Content[]): Html =>

@@ -4,7 +4,7 @@ import { shortDigest } from '../../output/text.ts';
 import { effectiveConfigs } from '../../report/config.ts';
 import { revisions } from '../../report/history.ts';
 import { labelOf, type Running, runningOf } from '../../view/running.ts';
-import { resourceStanding } from '../../view/standing.ts';
+import { summaryOf } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { serviceId } from '../graph/model.ts';
 import { type Content, html } from './html.ts';
@@ -13,7 +13,7 @@ import { configCard } from './config.ts';
 import { neighbourhoodCard } from './graph.ts';
 import { historyTable } from './history.ts';
 import { codeTable } from './overview.ts';
-import { badge, card, chips, code, figures, notFound, resourceLink, table } from './parts.ts';
+import { badge, card, chips, code, figures, notFound, resourceLink, htmlTable } from './parts.ts';
 import { rollouts } from './rollouts.ts';
 import { explanation } from './why.ts';
 
@@ -31,10 +31,10 @@ function registrations(
   const offered = services.map(({ name, ranking, properties }) => [service(name), ranking, code(properties)]);
   const parts = components.map(({ name, instance, state, message }) => [name, instance, badge(state), message]);
   return [
-    card('Wires', table(['Package', 'Version', 'Provider'], wired)),
-    card('Services provided', table(['Service', 'Ranking', 'Properties'], offered)),
+    card('Wires', htmlTable(['Package', 'Version', 'Provider'], wired)),
+    card('Services provided', htmlTable(['Service', 'Ranking', 'Properties'], offered)),
     card('Services used', uses.length > 0 && html`<p class="note">${chips(uses.map(service))}</p>`),
-    card('Components', table(['Component', 'Instance', 'State', 'Why'], parts)),
+    card('Components', htmlTable(['Component', 'Instance', 'State', 'Why'], parts)),
   ];
 }
 
@@ -73,5 +73,5 @@ export function resourcePage(visit: Visit): Page {
     configs.map((config) => configCard(runtime, config)),
     card('History', historyTable(runtime, revisions(view, key))),
   ];
-  return { title: name, aside: badge(resourceStanding(resource).state), body };
+  return { title: name, aside: badge(summaryOf(resource).state), body };
 }

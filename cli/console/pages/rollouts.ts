@@ -1,10 +1,10 @@
 import { type Deployable, resourceKey } from '../../../crds/index.ts';
-import { resourceStanding } from '../../view/standing.ts';
+import { summaryOf } from '../../view/status-summary.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Visit } from './page.ts';
 import { badge, card, code, resourceLink } from './parts.ts';
 
-export const isRolling = (resource: Deployable): boolean => resourceStanding(resource).state === 'Progressing';
+export const isRolling = (resource: Deployable): boolean => summaryOf(resource).state === 'Progressing';
 
 /** The script counts down whatever has `data-until`. */
 function trial({ runtime, now }: Visit, { pod, until }: { pod: string; until: string }): Html {
@@ -28,7 +28,7 @@ function confirmations(pods: string): Html {
 /** The changes that are on their way to the pods. */
 export function rollouts(visit: Visit, resources: Deployable[]): Content {
   const items = resources.filter(isRolling).map((resource) => {
-    const { state, reason, message } = resourceStanding(resource);
+    const { state, reason, message } = summaryOf(resource);
     const { canary, pods } = resource.status ?? {};
     return html`<div class="rollout">
       <div>

@@ -19,7 +19,7 @@ function rootDetails({ location, stack, remedy }: Step): Content {
 }
 
 /** The steps from a symptom to its root, which takes the given tone. */
-export function chain(steps: Step[], tone = 'bad'): Html {
+export function stepList(steps: Step[], tone = 'bad'): Html {
   const items = steps.map((step, index) => {
     const root = index === steps.length - 1;
     return html`<li class="${root || tone === 'good' ? tone : 'warn'}">
@@ -36,8 +36,8 @@ export function chain(steps: Step[], tone = 'bad'): Html {
 /** What `graft why` says. */
 export function explanation({ subject, healthy, chains, warnings, serving }: Explanation): Content {
   return [
-    chains.map((steps) => chain(steps, healthy ? 'good' : 'bad')),
-    warnings.map((fault) => chain([faultStep(subject, fault)], 'warn')),
+    chains.map((steps) => stepList(steps, healthy ? 'good' : 'bad')),
+    warnings.map((fault) => stepList([faultStep(subject, fault)], 'warn')),
     !healthy && serving && html`<p class="note">Serving meanwhile: ${serving}</p>`,
   ];
 }

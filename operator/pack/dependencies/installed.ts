@@ -5,7 +5,7 @@ import { readTree } from '../package/directory.ts';
 import type { Pace } from '../package/pace.ts';
 import type { Files } from '../package/types.ts';
 import type { Lock } from './lock.ts';
-import { checkSpec, satisfies, type DependencyFields, type Package } from './package.ts';
+import { checkSpec, meetsNeed, type DependencyFields, type Package } from './package.ts';
 
 /** What is installed does not satisfy the ranges or the lockfile. */
 export class NotInstalled extends Error {}
@@ -31,7 +31,7 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
       const found = readFields(home);
       const locked = lock?.find(need.name, lockPath);
       // A lockfile knows of overrides, which may put a package's own dependency out of its range.
-      const inRange = (locked && lockPath !== '.') || satisfies(found, need);
+      const inRange = (locked && lockPath !== '.') || meetsNeed(found, need);
       if (!inRange || (locked && locked.version !== found.version)) throw new NotInstalled(need.name);
       return open(home, found, locked?.path ?? `node_modules/${need.name}`);
     },

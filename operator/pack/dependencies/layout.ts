@@ -4,7 +4,7 @@ import { FAULTS } from '../../../runtime/protocol/packaging/faults.ts';
 import { Allowance } from '../../../runtime/protocol/packaging/limits.ts';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
 import type { Files } from '../package/types.ts';
-import { isNative, isPlatformBound, needsOf, type Need, type Package } from './package.ts';
+import { isNative, isPlatformBound, needsOf, type PackageNeed, type Package } from './package.ts';
 
 export interface Embedded {
   files: Files;
@@ -46,11 +46,11 @@ export async function layOut(root: Package, peers: ReadonlyMap<string, Peer>, br
   return embedded;
 }
 
-function isWired(need: Need, ofRoot: boolean, peers: ReadonlyMap<string, Peer>): boolean {
+function isWired(need: PackageNeed, ofRoot: boolean, peers: ReadonlyMap<string, Peer>): boolean {
   return peers.has(need.name) && (ofRoot || need.peer);
 }
 
-async function load(dependent: Package, need: Need): Promise<{ dependency: Package; files: Files } | undefined> {
+async function load(dependent: Package, need: PackageNeed): Promise<{ dependency: Package; files: Files } | undefined> {
   const dependency = await dependent.find(need);
   if (!dependency || (need.optional && isPlatformBound(dependency.json))) return undefined;
   return { dependency, files: await dependency.files() };

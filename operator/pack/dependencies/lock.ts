@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import semver from 'semver';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
-import { LOCKFILES, PACKAGE_NAME, parseJson } from '../package/package-json.ts';
+import { LOCKFILES, PACKAGE_NAME, parseJsonFile } from '../package/package-json.ts';
 import type { Files } from '../package/types.ts';
 
 export interface LockEntry {
@@ -22,7 +22,7 @@ export interface Lock {
 export function readLock(files: Files): Lock | undefined {
   const name = LOCKFILES.find((candidate) => files.has(candidate));
   if (name === undefined) return undefined;
-  const content: Lock['content'] = { ...(parseJson(name, files.get(name)!) as object) };
+  const content: Lock['content'] = { ...(parseJsonFile(name, files.get(name)!) as object) };
   const entries = new Map(content.packages ? Object.entries(content.packages) : flatten(content.dependencies, '.'));
   return {
     content,

@@ -16,7 +16,7 @@ export interface DependencyFields {
   cpu?: unknown;
 }
 
-export interface Need {
+export interface PackageNeed {
   name: string;
   spec: string;
   optional: boolean;
@@ -29,12 +29,12 @@ export interface Package {
   /** Without the packages beneath it. */
   files(): Promise<Files>;
   /** Undefined for an optional need that is not met, and for one that its own files meet. */
-  find(need: Need): Promise<Package | undefined>;
+  find(need: PackageNeed): Promise<Package | undefined>;
 }
 
 /** What npm would install for a package, by name. That leaves out optional peers. */
-export function needsOf(json: DependencyFields): Need[] {
-  const needs = new Map<string, Need>();
+export function needsOf(json: DependencyFields): PackageNeed[] {
+  const needs = new Map<string, PackageNeed>();
   const add = (specs: Record<string, string> | undefined, optional: boolean, peer: boolean): void => {
     for (const [name, spec] of Object.entries(specs ?? {})) {
       if (!PACKAGE_NAME.test(name))
@@ -53,7 +53,7 @@ export function needsOf(json: DependencyFields): Need[] {
 }
 
 /** Refuses what is not a version, range or tag in a registry: it would run scripts, or read the packer's own disk. */
-export function checkSpec(dependent: string, { name, spec }: Pick<Need, 'name' | 'spec'>): void {
+export function checkSpec(dependent: string, { name, spec }: Pick<PackageNeed, 'name' | 'spec'>): void {
   const wanted = String(spec).replace(/^npm:(@[^/@]+\/)?[^/@:]+@?/, '');
   if (!/[:/\\]|^\.|\.(tgz|tar|tar\.gz)$/i.test(wanted)) return;
   const shown = spec.replace(/\/\/[^/]*@/, '//');
@@ -61,13 +61,13 @@ export function checkSpec(dependent: string, { name, spec }: Pick<Need, 'name' |
 }
 
 /** The package and range that a need stands for, which differ from its own when it is an alias. */
-export function wantedBy(need: Need): { name: string; range: string } {
+export function wantedBy(need: PackageNeed): { name: string; range: string } {
   const [, name = need.name, range = need.spec] = /^npm:(.[^@]*)@?(.*)$/.exec(need.spec) ?? [];
   return { name, range: range || '*' };
 }
 
 /** A tag is taken to be met by any version, as npm takes it. */
-export function satisfies(found: DependencyFields, need: Need): boolean {
+export function meetsNeed(found: DependencyFields, need: PackageNeed): boolean {
   const { name, range } = wantedBy(need);
   const inRange = range === '*' || !semver.validRange(range) || semver.satisfies(found.version ?? '', range);
   return found.name === name && inRange;

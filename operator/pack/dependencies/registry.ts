@@ -11,7 +11,7 @@ import { PRIVATE } from '../package/private-files.ts';
 import { withoutTopFolder } from '../package/files.ts';
 import type { Files, PackOptions } from '../package/types.ts';
 import { registryEntries, type Lock } from './lock.ts';
-import { checkSpec, satisfies, wantedBy, type DependencyFields, type Need, type Package } from './package.ts';
+import { checkSpec, meetsNeed, wantedBy, type DependencyFields, type PackageNeed, type Package } from './package.ts';
 import { memberRefused, workspaceMembers } from '../package/workspace.ts';
 
 const NPM_OPTIONS = {
@@ -92,31 +92,31 @@ class Registry {
 
   open(release: Release, node?: Arborist.Node): Package {
     const files = (): Promise<Files> => this.#files(release);
-    const find = async (need: Need): Promise<Package | undefined> => {
+    const find = async (need: PackageNeed): Promise<Package | undefined> => {
       const isBundled = node !== this.#tree && (await files()).has(`node_modules/${need.name}/package.json`);
       return isBundled ? undefined : this.#find(need, release, node);
     };
     return { json: release, files, find };
   }
 
-  async #find(need: Need, dependent: Release, from = this.#tree): Promise<Package | undefined> {
+  async #find(need: PackageNeed, dependent: Release, from = this.#tree): Promise<Package | undefined> {
     const edge = !need.peer && from.package.name === dependent.name ? from.edgesOut.get(need.name) : undefined;
     const node = from.resolve(need.name) as Arborist.Node | null | undefined;
     const release = releaseOf(node, need);
     // An edge is valid by the overrides too. A peer must be the instance that the dependent's own parent sees.
-    if (release && (edge?.valid || satisfies(release, need))) return this.open(release, node!);
+    if (release && (edge?.valid || meetsNeed(release, need))) return this.open(release, node!);
     if (need.optional) return undefined;
     checkSpec(dependent.name ?? 'The bundle', need);
     if (release && need.peer && this.#tree.edgesOut.get(need.name)?.to === node) return this.open(release, node!);
     return this.open(await this.#pick(need, from.location));
   }
 
-  async #pick(need: Need, location: string): Promise<Release> {
+  async #pick(need: PackageNeed, location: string): Promise<Release> {
     const known = this.#extra.get(need.name);
-    if (known && satisfies(known, need)) return known;
+    if (known && meetsNeed(known, need)) return known;
     const { name, range } = wantedBy(need);
     const locked = this.#lock?.find(need.name, location || '.');
-    const pinned = locked && satisfies({ name, version: locked.version }, need) ? locked : undefined;
+    const pinned = locked && meetsNeed({ name, version: locked.version }, need) ? locked : undefined;
     const manifest = await pacote.manifest(`${name}@${pinned?.version ?? range}`, this.#options);
     const release = { ...(manifest as DependencyFields), name, integrity: pinned?.integrity };
     if (!known) this.#extra.set(need.name, release);
@@ -143,7 +143,7 @@ class Registry {
   }
 }
 
-function releaseOf(node: Arborist.Node | null | undefined, need: Need): Release | undefined {
+function releaseOf(node: Arborist.Node | null | undefined, need: PackageNeed): Release | undefined {
   if (!node?.version) return undefined;
   return { ...(node.package as Release), name: node.packageName ?? need.name, integrity: node.integrity };
 }

@@ -34,13 +34,13 @@ export type PackageJson = z.infer<typeof schema>;
 export function parsePackageJson(content: Buffer | undefined): PackageJson {
   if (!content) return {};
   if (content.length > MAX_BYTES) throw new GraftError(FAULTS.PackageInvalid, 'package.json is larger than 1 MiB');
-  const result = schema.safeParse(parseJson('package.json', content));
+  const result = schema.safeParse(parseJsonFile('package.json', content));
   if (result.success) return result.data;
   const problems = result.error.issues.map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '));
   throw new GraftError(FAULTS.PackageInvalid, `package.json is not valid: ${problems.join('; ')}`);
 }
 
-export function parseJson(path: string, content: Buffer): unknown {
+export function parseJsonFile(path: string, content: Buffer): unknown {
   const text = decodeText(content, { name: path });
   try {
     return JSON.parse(text);

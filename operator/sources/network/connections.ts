@@ -43,7 +43,7 @@ export class Connections {
     return agent;
   }
 
-  /** Hears of every answer. */
+  /** Called for every answer. */
   answered(response: http.IncomingMessage): void {
     this.retryAfterSeconds = Math.max(this.retryAfterSeconds, askedWait(response.statusCode, response.headers) ?? 0);
   }

@@ -6,7 +6,15 @@ import { shown } from './redact.ts';
 const RATE_LIMIT_REMEDY = 'The server limits requests. Wait, poll less often, or give credentials with a higher limit.';
 
 /** The server's own words are left out, since they may repeat a credential. */
-export function fromStatus({ status, url, authorized }: { status: number; url: URL; authorized: boolean }): GraftError {
+export function statusFailure({
+  status,
+  url,
+  authorized,
+}: {
+  status: number;
+  url: URL;
+  authorized: boolean;
+}): GraftError {
   const answer = `${shown(url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   const kind = kindOfStatus(status);
   if (status === 429) return new GraftError(kind, `${answer}.`, { remedy: RATE_LIMIT_REMEDY });
@@ -20,7 +28,7 @@ function kindOfStatus(status: number): FaultKind {
   return status >= 500 || status === 408 || status === 429 ? FAULTS.SourceServerError : FAULTS.SourceResponseInvalid;
 }
 
-export function fromNetwork(cause: unknown, url: URL): GraftError {
+export function networkFailure(cause: unknown, url: URL): GraftError {
   if (cause instanceof GraftError) return cause;
   const { code = '', message } = cause as NodeJS.ErrnoException;
   if (/CERT|UNABLE_TO_(VERIFY|GET_ISSUER)|^INVALID_(CA|PURPOSE)$/.test(code)) {

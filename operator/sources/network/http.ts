@@ -5,7 +5,7 @@ import { gunzip } from 'node:zlib';
 import { ARCHIVE_LIMITS, GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { Connections } from './connections.ts';
-import { fromNetwork, fromStatus, tooLarge } from './failures.ts';
+import { networkFailure, statusFailure, tooLarge } from './failures.ts';
 import { shown } from './redact.ts';
 
 export interface Request {
@@ -45,7 +45,7 @@ export async function send(connections: Connections, start: URL, request: Reques
 }
 
 export function expectSuccess(reply: Reply): Reply {
-  if (reply.status < 200 || reply.status > 299) throw fromStatus(reply);
+  if (reply.status < 200 || reply.status > 299) throw statusFailure(reply);
   return reply;
 }
 
@@ -93,7 +93,7 @@ function exchange(connections: Connections, url: URL, request: Request): Promise
     });
     outgoing.end(body);
   }).catch((error: unknown) => {
-    throw fromNetwork(error, url);
+    throw networkFailure(error, url);
   });
 }
 

@@ -8,7 +8,7 @@ import { loginFor } from './docker-config.ts';
 import { byDigest, MEDIA_TYPES, parseImage } from './image.ts';
 import { Repository } from './repository.ts';
 
-export interface PushOptions {
+export interface UploadOptions {
   /** The content of a Docker config.json. */
   dockerConfig?: string | Buffer;
   /** PEM certificates to trust besides Node's. */
@@ -21,7 +21,7 @@ export interface PushOptions {
 export async function pushArtifact(
   { archive, manifest }: Artifact,
   target: string,
-  { dockerConfig, ca, insecure }: PushOptions = {},
+  { dockerConfig, ca, insecure }: UploadOptions = {},
 ): Promise<{ image: string }> {
   const image = parseImage(target);
   if (image.digest) {

@@ -17,7 +17,7 @@ export interface PackageFields {
   imports?: unknown;
 }
 
-export type Resolution =
+export type ResolvedImport =
   | { kind: 'file'; path: string }
   | { kind: 'builtin'; name: string }
   /** A package that is not embedded, to which a wire may lead. */
@@ -43,7 +43,7 @@ export class Resolver {
   }
 
   /** `folder` is that of the importing file; the root is `.`. */
-  resolve(specifier: string, folder: string, mode: Mode): Resolution {
+  resolve(specifier: string, folder: string, mode: Mode): ResolvedImport {
     if (isBuiltin(specifier) || NEWER_BUILTINS.has(specifier))
       return { kind: 'builtin', name: specifier.replace(/^node:/, '') };
     if (specifier.startsWith('node:'))
@@ -61,7 +61,7 @@ export class Resolver {
   }
 
   /** What the package in `folder` offers to others at a subpath. */
-  entry(folder: string, subpath: string, mode: Mode): Resolution {
+  entry(folder: string, subpath: string, mode: Mode): ResolvedImport {
     const { exports, name = 'the package' } = this.#package(folder) ?? {};
     if (exports === undefined || exports === null)
       return found(this.#path(posix.join(folder, subpath), subpath === '.'));
@@ -81,7 +81,7 @@ export class Resolver {
     return undefined;
   }
 
-  #bare(name: string, subpath: string, folder: string, mode: Mode): Resolution {
+  #bare(name: string, subpath: string, folder: string, mode: Mode): ResolvedImport {
     const scope = this.scope(folder);
     if (scope?.fields.name === name && scope.fields.exports) return this.entry(scope.folder, subpath, mode);
     for (const ancestor of ancestors(folder)) {
@@ -93,7 +93,7 @@ export class Resolver {
     return { kind: 'external', name, subpath };
   }
 
-  #privateImport(specifier: string, folder: string, mode: Mode): Resolution {
+  #privateImport(specifier: string, folder: string, mode: Mode): ResolvedImport {
     const scope = this.scope(folder);
     const target = matchMap(scope?.fields.imports, specifier, mode);
     if (scope && target && !target.startsWith('#')) return this.resolve(target, scope.folder, mode);
@@ -153,6 +153,6 @@ export function* ancestors(folder: string): Generator<string> {
   yield '.';
 }
 
-function found(path: string | undefined): Resolution {
+function found(path: string | undefined): ResolvedImport {
   return path === undefined ? { kind: 'missing' } : { kind: 'file', path };
 }

@@ -6,12 +6,12 @@ import { artifactMap } from '../manifests/artifact-source.ts';
 import { type Folder, type LocalPackage, readFolder, readSubfolder } from '../manifests/folder.ts';
 import { link } from '../manifests/link.ts';
 import { membersOf } from '../manifests/members.ts';
-import { type DataObject, type Declared, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type DecodedData, type Declared, isDeployable, objectKey } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 
 /** What a folder asks for. */
-export interface Contents {
+export interface FolderContents {
   /** By `Kind/name`, with a ConfigMap for each artifact. */
   objects: Map<string, Declared['object']>;
   foreign: string[];
@@ -22,18 +22,18 @@ interface Build {
   /** As it was when its package.json could last be read. */
   local: LocalPackage;
   /** The last artifact that packed. The ConfigMap keeps its name, so new code changes no resource. */
-  map?: DataObject;
+  map?: DecodedData;
   fault?: Fault;
 }
 
-/** Reads a folder again and again. Whatever is broken at the moment stands as it last was. */
-export class Workspace {
+/** Reads a folder again and again. A file or a package that is broken keeps its last good content. */
+export class FolderReader {
   readonly #directory: string;
   readonly #sources: UserSettings;
   readonly #subfolders = new Map<string, Folder>();
   #files = new Map<string, Declared[]>();
   #builds = new Map<string, Build>();
-  #objects: Contents['objects'] = new Map();
+  #objects: FolderContents['objects'] = new Map();
 
   constructor(directory: string, sources: UserSettings) {
     this.#directory = directory;
@@ -41,7 +41,7 @@ export class Workspace {
   }
 
   /** Packs only the packages that are new or hold one of the changed paths. Calls must not overlap. */
-  async read(changed: string[]): Promise<Contents | { repacked: DataObject[] }> {
+  async read(changed: string[]): Promise<FolderContents | { repacked: DecodedData[] }> {
     const touched = new Set(changed.map((path) => relative(this.#directory, path).split(sep)[0]!));
     const isCodeOnly = touched.size > 0 && (await this.#rereadSubfolders(touched));
     if (isCodeOnly)
@@ -65,7 +65,7 @@ export class Workspace {
       ...[...builds.values()].flatMap(({ map }) => map ?? []),
       ...linked.objects.map(({ object }) => object),
     ];
-    this.#objects = new Map(objects.map((object) => [keyOf(object), object]));
+    this.#objects = new Map(objects.map((object) => [objectKey(object), object]));
     return {
       objects: this.#objects,
       foreign: [...files.values()].flatMap(({ foreign }) => foreign),
@@ -90,7 +90,7 @@ export class Workspace {
       }
       const build = await this.#build(before.local);
       this.#builds.set(directory, build);
-      this.#objects.set(keyOf(build.map!), build.map!);
+      this.#objects.set(objectKey(build.map!), build.map!);
       isCodeOnly &&= !build.fault;
     }
     // A package that failed may have lacked something that any save can bring.

@@ -1,7 +1,7 @@
 import type { Condition, StatusFault } from '../../crds/index.ts';
 
-/** What a resource's conditions come to. */
-export interface Standing {
+/** A resource's conditions, reduced to one state. */
+export interface StatusSummary {
   /** `Waiting`: it lacks something. `Pending`: the operator has not yet seen this generation. */
   state: 'Ready' | 'Progressing' | 'Waiting' | 'Stalled' | 'Pending';
   reason: string;
@@ -15,13 +15,13 @@ interface Observed {
   fault?: StatusFault;
 }
 
-export const PENDING: Standing = {
+export const PENDING: StatusSummary = {
   state: 'Pending',
   reason: 'NotObserved',
   message: 'The operator has not acted on it yet.',
 };
 
-export function standingOf(status: Observed | undefined, generation = 0): Standing {
+export function statusSummary(status: Observed | undefined, generation = 0): StatusSummary {
   const { conditions = [], fault, observedGeneration = -1 } = status ?? {};
   const ready = conditions.find(({ type }) => type === 'Ready');
   if (!ready || observedGeneration < generation) return PENDING;
@@ -31,6 +31,6 @@ export function standingOf(status: Observed | undefined, generation = 0): Standi
   return { state, reason: ready.reason, message: ready.message, fault };
 }
 
-export function resourceStanding(resource: { metadata: { generation?: number }; status?: Observed }): Standing {
-  return standingOf(resource.status, resource.metadata.generation);
+export function summaryOf(resource: { metadata: { generation?: number }; status?: Observed }): StatusSummary {
+  return statusSummary(resource.status, resource.metadata.generation);
 }

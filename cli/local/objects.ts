@@ -3,12 +3,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Deployable, type ResourceKey, resourceKey } from '../../crds/index.ts';
 import type { Engine } from '../../operator/engine/types.ts';
 import type { Lookup, Reference, References } from '../../operator/values/references.ts';
-import { type DataObject, type Declared, isData, isDeployable, keyOf } from '../manifests/objects.ts';
+import { type DecodedData, type Declared, isData, isDeployable, objectKey } from '../manifests/objects.ts';
 
 /** Does for local mode what the API server does for the operator: holds objects, and counts their generations. */
-export class Feed implements References {
+export class LocalObjects implements References {
   readonly resources = new Map<ResourceKey, Deployable>();
-  readonly #data = new Map<string, DataObject>();
+  readonly #data = new Map<string, DecodedData>();
 
   get({ kind, name }: Reference): Lookup {
     const found = this.#data.get(`${kind}/${name}`);
@@ -38,18 +38,20 @@ export class Feed implements References {
   }
 
   /** Gives ConfigMaps new content, and leaves all else as it is. */
-  update(maps: DataObject[], engine: Engine): void {
-    for (const map of maps) this.#data.set(keyOf(map), map);
+  update(maps: DecodedData[], engine: Engine): void {
+    for (const map of maps) this.#data.set(objectKey(map), map);
     for (const { kind, metadata } of maps) engine.referenceChanged({ kind, name: metadata.name });
   }
 
   /** Returns those that came, changed or went. */
-  #replaceData(objects: DataObject[]): DataObject[] {
-    const keys = new Set(objects.map(keyOf));
-    const gone = [...this.#data.values()].filter((object) => !keys.has(keyOf(object)));
-    const changed = objects.filter((object) => !isDeepStrictEqual(this.#data.get(keyOf(object))?.data, object.data));
-    for (const object of gone) this.#data.delete(keyOf(object));
-    for (const object of changed) this.#data.set(keyOf(object), object);
+  #replaceData(objects: DecodedData[]): DecodedData[] {
+    const keys = new Set(objects.map(objectKey));
+    const gone = [...this.#data.values()].filter((object) => !keys.has(objectKey(object)));
+    const changed = objects.filter(
+      (object) => !isDeepStrictEqual(this.#data.get(objectKey(object))?.data, object.data),
+    );
+    for (const object of gone) this.#data.delete(objectKey(object));
+    for (const object of changed) this.#data.set(objectKey(object), object);
     return [...gone, ...changed];
   }
 }

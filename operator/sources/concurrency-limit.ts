@@ -1,23 +1,23 @@
-export interface LaneLimits {
+export interface LimitOptions {
   /** How many tasks run at once. */
   width: number;
-  /** A task that has run this long is taken to be waiting for a server, and lets another one in... */
-  patienceMs: number;
-  /** ...but never more than this many in all. */
+  /** A task that has run this long is taken to be waiting for a server, and lets another one start. */
+  slowAfterMs: number;
+  /** How many tasks run at once, slow ones included. */
   most: number;
 }
 
-export type Lane = <T>(signal: AbortSignal, task: () => Promise<T>) => Promise<T>;
+export type ConcurrencyLimit = <T>(signal: AbortSignal, task: () => Promise<T>) => Promise<T>;
 
 /** Bounds concurrent work, first come first served, in such a way that a few stuck tasks do not stop the queue. */
-export function createLane({ width, patienceMs, most }: LaneLimits, idle?: () => void): Lane {
+export function createLimit({ width, slowAfterMs, most }: LimitOptions, idle?: () => void): ConcurrencyLimit {
   const waiting = new Set<() => void>();
   const running = new Set<object>();
-  const fresh = new Set<object>();
+  const counted = new Set<object>();
 
   function admit(): void {
     for (const start of waiting) {
-      if (fresh.size >= width || running.size >= most) return;
+      if (counted.size >= width || running.size >= most) return;
       waiting.delete(start);
       start();
     }
@@ -27,14 +27,14 @@ export function createLane({ width, patienceMs, most }: LaneLimits, idle?: () =>
   async function run<T>(task: () => Promise<T>): Promise<T> {
     const ticket = {};
     running.add(ticket);
-    fresh.add(ticket);
-    const patience = setTimeout(() => fresh.delete(ticket) && admit(), patienceMs).unref();
+    counted.add(ticket);
+    const slowTimer = setTimeout(() => counted.delete(ticket) && admit(), slowAfterMs).unref();
     try {
       return await task();
     } finally {
-      clearTimeout(patience);
+      clearTimeout(slowTimer);
       running.delete(ticket);
-      fresh.delete(ticket);
+      counted.delete(ticket);
       admit();
     }
   }
@@ -56,12 +56,12 @@ export function createLane({ width, patienceMs, most }: LaneLimits, idle?: () =>
     });
 }
 
-/** A lane for each key, which lasts while it has work. */
-export function createLanes(limits: LaneLimits): (key: string) => Lane {
-  const lanes = new Map<string, Lane>();
+/** A limit for each key, which lasts while it has work. */
+export function createLimits(options: LimitOptions): (key: string) => ConcurrencyLimit {
+  const limits = new Map<string, ConcurrencyLimit>();
   return (key) => {
-    const lane = lanes.get(key) ?? createLane(limits, () => lanes.delete(key));
-    lanes.set(key, lane);
-    return lane;
+    const limit = limits.get(key) ?? createLimit(options, () => limits.delete(key));
+    limits.set(key, limit);
+    return limit;
   };
 }

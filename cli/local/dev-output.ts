@@ -4,23 +4,24 @@ import { render } from '../output/terminal.ts';
 import { faultLines, type Line, shortDigest, toned } from '../output/text.ts';
 import { whyLines } from '../report/why.ts';
 import { labelOf, runningOf, stuckComponents } from '../view/running.ts';
-import { resourceStanding } from '../view/standing.ts';
+import { summaryOf } from '../view/status-summary.ts';
 import type { View } from '../view/types.ts';
 
-function isMoving(resource: Deployable): boolean {
-  const { state, reason } = resourceStanding(resource);
+function isUnderway(resource: Deployable): boolean {
+  const { state, reason } = summaryOf(resource);
   return state !== 'Ready' && state !== 'Stalled' && reason !== 'Suspended';
 }
 
 /** Undefined while the resource is on its way, which is over too soon to be worth a line. */
-function resourceNews(view: View, resource: Deployable, codeIsComing: boolean): Line[] | undefined {
+function resourceLines(view: View, resource: Deployable, codeIsComing: boolean): Line[] | undefined {
   const key = resourceKey(resource);
-  const { reason, message } = resourceStanding(resource);
-  if (isMoving(resource)) return undefined;
+  const { reason, message } = summaryOf(resource);
+  if (isUnderway(resource)) return undefined;
   if ((reason === 'NoListener' || reason === 'NoStart') && codeIsComing) return undefined;
   const explanation = explainResource({ runtime: view.runtimes[0]!, resource });
   if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);
-  const value = resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && inForce(view, resource.status?.pid);
+  const value =
+    resource.kind === 'ManagedServiceConfig' && reason === 'Applied' && valueInEffect(view, resource.status?.pid);
   return [
     [
       toned(reason === 'NoStart' ? 'yellow' : 'green', key),
@@ -29,33 +30,33 @@ function resourceNews(view: View, resource: Deployable, codeIsComing: boolean): 
   ];
 }
 
-function inForce({ runtimes }: View, key: string | undefined): string {
+function valueInEffect({ runtimes }: View, key: string | undefined): string {
   const text = JSON.stringify(runtimes[0]?.state?.configs.find((config) => config.key === key)?.properties ?? {});
   return text.length > 200 ? `${text.slice(0, 200)}…` : text;
 }
 
-type Topic = [name: string, news: Line[] | undefined];
+type Topic = [name: string, summary: Line[] | undefined];
 
 function* topicsOf(view: View, resource: Deployable, codeIsComing: boolean): Generator<Topic> {
-  yield [resourceKey(resource), resourceNews(view, resource, codeIsComing)];
-  // A member's code can change while its Feature's version, and so the Feature's news, stays the same.
+  yield [resourceKey(resource), resourceLines(view, resource, codeIsComing)];
+  // A member's code can change while its Feature's version, and so the Feature's line, stays the same.
   for (const member of runningOf(resource).filter((running) => running.member && running.digest)) {
     const verb = member.state === 'Library' ? 'is now' : 'serves';
-    const news = [toned('green', labelOf(member)), ` ${verb} ${member.version} (${shortDigest(member.digest!)})`];
-    yield [`member ${labelOf(member)}`, [news]];
+    const summary = [toned('green', labelOf(member)), ` ${verb} ${member.version} (${shortDigest(member.digest!)})`];
+    yield [`member ${labelOf(member)}`, [summary]];
   }
 }
 
 /** Whether all that is said of it follows from its own status, whatever happens to other resources. */
 function isSteady(resource: Deployable): boolean {
-  return resourceStanding(resource).reason === 'Deployed' && runningOf(resource).flatMap(stuckComponents).length === 0;
+  return summaryOf(resource).reason === 'Deployed' && runningOf(resource).flatMap(stuckComponents).length === 0;
 }
 
-/** Turns a run of views into what has changed from each to the next. */
-export class Narrator {
+/** Turns a series of views into lines that say what changed from each to the next. */
+export class DevOutput {
   readonly #url: string;
   /** The last text of each topic. */
-  #told = new Map<string, string>();
+  #printed = new Map<string, string>();
   /** The topics of the resources that need no new look while they are the same object. A folder may hold a thousand. */
   readonly #steady = new Map<Deployable, Map<string, string>>();
 
@@ -63,19 +64,19 @@ export class Narrator {
     this.#url = url;
   }
 
-  news(view: View): Line[] {
-    const before = this.#told;
+  changes(view: View): Line[] {
+    const before = this.#printed;
     const resources = this.#unsteady(view.runtimes[0]?.resources ?? []);
-    const coming = resources.filter((resource) => resource.kind !== 'ManagedServiceConfig' && isMoving(resource));
+    const coming = resources.filter((resource) => resource.kind !== 'ManagedServiceConfig' && isUnderway(resource));
     // What to try comes last, but does not wait for a download.
-    const starting = coming.some((resource) => resourceStanding(resource).reason !== 'Fetching');
+    const starting = coming.some((resource) => summaryOf(resource).reason !== 'Fetching');
     const [lines, routeLines]: [Line[], Line[]] = [[], []];
     const told = new Map<string, string>();
-    const tell = ([topic, news]: Topic): [string, string][] => {
-      const text = news ? render(news) : before.get(topic);
+    const tell = ([topic, summary]: Topic): [string, string][] => {
+      const text = summary ? render(summary) : before.get(topic);
       const isInstall = topic.startsWith('member ') && !before.has(topic);
-      if (news && text !== before.get(topic) && !isInstall)
-        (topic.startsWith('route ') ? routeLines : lines).push(...news);
+      if (summary && text !== before.get(topic) && !isInstall)
+        (topic.startsWith('route ') ? routeLines : lines).push(...summary);
       if (text === undefined) return [];
       told.set(topic, text);
       return [[topic, text]];
@@ -88,7 +89,7 @@ export class Narrator {
     });
     for (const topic of folderTopics(view)) tell(topic);
     const gone = [...before.keys()].filter((topic) => !told.has(topic));
-    this.#told = told;
+    this.#printed = told;
     for (const [resource, topics] of said) if (!starting && isSteady(resource)) this.#setAside(resource, topics);
 
     const isFixed = gone.some((topic) => topic.startsWith('problem ')) && view.problems.length === 0;
@@ -106,7 +107,7 @@ export class Narrator {
 
   #setAside(resource: Deployable, topics: Map<string, string>): void {
     this.#steady.set(resource, topics);
-    for (const topic of topics.keys()) this.#told.delete(topic);
+    for (const topic of topics.keys()) this.#printed.delete(topic);
   }
 
   /** The resources to look at. Takes back the topics of those that were set aside, and have changed or gone. */
@@ -115,7 +116,7 @@ export class Narrator {
     for (const [resource, topics] of this.#steady) {
       if (present.has(resource)) continue;
       this.#steady.delete(resource);
-      for (const [topic, text] of topics) this.#told.set(topic, text);
+      for (const [topic, text] of topics) this.#printed.set(topic, text);
     }
     return resources.filter((resource) => !this.#steady.has(resource));
   }
