@@ -1,4 +1,5 @@
 import { Option } from 'commander';
+import type { CommandResult, Invocation } from './base/invocation.ts';
 import {
   clusterFlags,
   duration,
@@ -9,7 +10,6 @@ import {
   waitFlags,
   wholeNumber,
 } from './flags.ts';
-import type { Invocation, CommandResult } from './base/invocation.ts';
 
 /** Takes the command's flags, then its arguments. */
 export type Run = (invocation: Invocation, flags: never, ...operands: never[]) => CommandResult;

@@ -1,8 +1,8 @@
 import { Command, CommanderError } from 'commander';
-import { catalog, type CommandSpec } from './catalog.ts';
 import { faultOf } from './base/failure.ts';
 import { installation } from './base/installation.ts';
 import type { Invocation } from './base/invocation.ts';
+import { catalog, type CommandSpec } from './catalog.ts';
 import { faultLines, paragraph } from './output/text.ts';
 
 const FAILURE = 1;

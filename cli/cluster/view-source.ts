@@ -6,11 +6,11 @@ import { listWatch } from '../../operator/kube/watch.ts';
 import { STATE_LABEL } from '../../operator/store/objects.ts';
 import { readState } from '../../operator/store/read.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
-import type { Cluster } from './connect.ts';
 import { faultOf } from '../base/failure.ts';
-import { listResources, resourcesOf } from './resources.ts';
 import { stateView } from '../view/state.ts';
 import type { RuntimeView, View, ViewSource } from '../view/types.ts';
+import type { Cluster } from './connect.ts';
+import { listResources, resourcesOf } from './resources.ts';
 
 export interface ClusterSourceOptions {
   /** Leaves out all other Runtimes. */
@@ -19,7 +19,7 @@ export interface ClusterSourceOptions {
   withoutState?: boolean;
 }
 
-const DEPLOYABLE_KINDS = ['Bundle', 'Feature', 'ManagedServiceConfig'] as const;
+export const DEPLOYABLE_KINDS = ['Bundle', 'Feature', 'ManagedServiceConfig'] as const;
 
 /** A namespace as the user's credentials show it. It watches from the first `onChange` until `close`. */
 export function clusterSource(cluster: Cluster, options: ClusterSourceOptions = {}): ViewSource {
@@ -47,6 +47,10 @@ function watchAll(cluster: Cluster, changed: () => void, signal: AbortSignal): v
   for (const kind of Object.keys(KINDS)) watch(resourcesOf(cluster, kind as Kind));
   watch(cluster.client.collection(SECRETS, cluster.namespace), { labelSelector: STATE_LABEL });
 }
+
+/** One reading of the resources and their statuses, without the stored plans. */
+export const readStatuses = (cluster: Cluster, runtime?: string): Promise<View> =>
+  readView(cluster, { runtime, withoutState: true });
 
 async function readView(cluster: Cluster, options: ClusterSourceOptions): Promise<View> {
   const problems: Fault[] = [];

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
+import type { ClusterFlags, CommandResult, Invocation } from '../base/invocation.ts';
 import { connect } from '../cluster/connect.ts';
-import { startConsole } from '../console/server.ts';
-import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
-import { toned } from '../output/text.ts';
 import { clusterSource } from '../cluster/view-source.ts';
+import { startConsole } from '../console/server.ts';
+import { toned } from '../output/text.ts';
 
 export async function runConsole(
   { terminal, env, interruption }: Invocation,

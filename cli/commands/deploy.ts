@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Source } from '../../crds/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
+import { faultOf } from '../base/failure.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { CommandResult, Invocation, WaitFlags } from '../base/invocation.ts';
 import { applyObjects } from '../cluster/apply.ts';
 import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
 import { type Cluster, connect, destinationLine } from '../cluster/connect.ts';
-import { faultOf } from '../base/failure.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import { FAULTS } from '../base/faults.ts';
-import type { Invocation, CommandResult, WaitFlags } from '../base/invocation.ts';
 import { isData, isDeployable } from '../manifests/objects.ts';
 import { isArchive, packedLine } from '../manifests/packing.ts';
 import { targetNamespace, readRelease, type Release } from '../manifests/release.ts';

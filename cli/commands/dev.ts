@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
+import type { CommandResult, Invocation } from '../base/invocation.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
-import type { Invocation, CommandResult } from '../base/invocation.ts';
 import { DevOutput } from '../local/dev-output.ts';
 import { LocalSession } from '../local/session.ts';
 import { unusablePath } from '../manifests/folder.ts';
@@ -32,11 +32,8 @@ function printChanges(session: LocalSession, url: string, terminal: Terminal): v
   void print();
 }
 
-export async function runDev(
-  { terminal, env, interruption }: Invocation,
-  flags: DevFlags,
-  directory = '.',
-): CommandResult {
+export async function runDev(invocation: Invocation, flags: DevFlags, directory = '.'): CommandResult {
+  const { terminal, env, interruption } = invocation;
   await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
   const interrupted = once(interruption(), 'abort');
   const skipped = new Set<string>();

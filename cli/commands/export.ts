@@ -1,10 +1,10 @@
 import { GraftError } from '../../runtime/protocol/index.ts';
+import { FAULTS } from '../base/faults.ts';
+import type { ClusterFlags, CommandResult, Invocation } from '../base/invocation.ts';
 import { connect } from '../cluster/connect.ts';
 import { fetchArtifact } from '../cluster/stored.ts';
-import { FAULTS } from '../base/faults.ts';
-import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
+import { readStatuses } from '../cluster/view-source.ts';
 import { saveArtifact } from '../manifests/packing.ts';
-import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget, servingBundles } from '../view/find.ts';
 import { labelOf } from '../view/running.ts';
 
@@ -14,10 +14,7 @@ export async function runExport(
   name: string,
 ): CommandResult {
   const cluster = await connect(flags, env);
-  const target = requireTarget(
-    await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
-    name,
-  );
+  const target = requireTarget(await readStatuses(cluster, flags.runtime), name);
   const bundles = servingBundles(target);
   if (flags.file && bundles.length > 1) {
     throw new GraftError(FAULTS.NameAmbiguous, `One file holds one of ${bundles.map(labelOf).join(', ')}.`);

@@ -5,7 +5,7 @@ import { create } from 'tar';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { installation } from '../base/installation.ts';
-import type { Invocation, CommandResult } from '../base/invocation.ts';
+import type { CommandResult, Invocation } from '../base/invocation.ts';
 import { toObjectName } from '../manifests/names.ts';
 import { toned } from '../output/text.ts';
 import { scaffoldFiles } from '../scaffold/files.ts';

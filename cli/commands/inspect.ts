@@ -1,15 +1,15 @@
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { connect } from '../cluster/connect.ts';
-import { explain } from '../explain/explain.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
+import type { ClusterFlags, CommandResult, Invocation } from '../base/invocation.ts';
+import { connect } from '../cluster/connect.ts';
+import { clusterSource } from '../cluster/view-source.ts';
+import { explain } from '../explain/explain.ts';
 import { toned } from '../output/text.ts';
 import { configLines, effectiveConfigs } from '../report/config.ts';
 import { historyLines, revisions } from '../report/history.ts';
 import { serviceLines, listServices } from '../report/services.ts';
 import { statusData, statusLines } from '../report/status.ts';
 import { whyLines } from '../report/why.ts';
-import { clusterSource } from '../cluster/view-source.ts';
 import { unknownName } from '../view/find.ts';
 import type { View } from '../view/types.ts';
 

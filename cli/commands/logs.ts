@@ -1,11 +1,11 @@
-import { pause } from '../../operator/backoff.ts';
 import { hasStatus } from '../../operator/kube/errors.ts';
+import { pause } from '../../runtime/base/backoff.ts';
+import type { ClusterFlags, CommandResult, Invocation } from '../base/invocation.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { type LogEntry, PodLogs, runtimePods } from '../cluster/pod-logs.ts';
-import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
+import { readStatuses } from '../cluster/view-source.ts';
 import { logLines } from '../output/log-record.ts';
 import { toned } from '../output/text.ts';
-import { clusterSource } from '../cluster/view-source.ts';
 import { findTarget, type NamedTarget, unknownName } from '../view/find.ts';
 import { runningOf } from '../view/running.ts';
 
@@ -54,13 +54,10 @@ async function followPods(
   }
 }
 
-export async function runLogs(
-  { terminal, env, interruption }: Invocation,
-  flags: LogsFlags,
-  name: string,
-): CommandResult {
+export async function runLogs(invocation: Invocation, flags: LogsFlags, name: string): CommandResult {
+  const { terminal, env, interruption } = invocation;
   const cluster = await connect(flags, env);
-  const view = await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get();
+  const view = await readStatuses(cluster, flags.runtime);
   const target = findTarget(view, name);
   const runtime = target?.runtime.name ?? flags.runtime;
   const packages = new Set<unknown>(target ? packagesOf(target) : [name]);
@@ -71,14 +68,8 @@ export async function runLogs(
   const reader = new PodLogs(cluster, flags.since);
   const past: LogEntry[] = [];
   const pods = await runtimePods(cluster, runtime);
-  await Promise.all(
-    pods.map((pod) =>
-      reader.read(
-        pod,
-        only((entry) => past.push(entry)),
-      ),
-    ),
-  );
+  const remember = only((entry) => past.push(entry));
+  await Promise.all(pods.map((pod) => reader.read(pod, remember)));
   if (!target && past.length === 0) throw unknownName(view, name);
   past.sort((a, b) => Number(a.at > b.at) - Number(a.at < b.at));
   past.slice(Math.max(0, past.length - (flags.tail ?? Infinity))).forEach(print);

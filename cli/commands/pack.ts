@@ -1,7 +1,7 @@
-import type { Invocation, CommandResult, OutputFlags } from '../base/invocation.ts';
+import type { CommandResult, Invocation, OutputFlags } from '../base/invocation.ts';
 import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifests/packing.ts';
-import { upload } from '../registry/upload.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
+import { upload } from '../registry/upload.ts';
 
 export async function runPack(
   { terminal, env }: Invocation,

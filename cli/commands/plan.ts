@@ -5,17 +5,20 @@ import { FAULTS as PLANNER_FAULTS } from '../../operator/plan/faults.ts';
 import { EMPTY_STATE } from '../../operator/rollout/state/stored.ts';
 import type { Lookup, References } from '../../operator/values/references.ts';
 import { referencesOf } from '../../operator/values/resolve.ts';
+import { stockPackages } from '../base/installation.ts';
+import type { ClusterFlags, CommandResult, Invocation } from '../base/invocation.ts';
 import { type Cluster, connect } from '../cluster/connect.ts';
 import { listResources } from '../cluster/resources.ts';
 import { requireState } from '../cluster/stored.ts';
-import { stockPackages } from '../base/installation.ts';
-import type { ClusterFlags, Invocation, CommandResult } from '../base/invocation.ts';
+import { DEPLOYABLE_KINDS } from '../cluster/view-source.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
-import { type DecodedData, type Declared, isData, isDeployable, objectKey } from '../manifests/objects.ts';
+import { type Declared, type DecodedData, isData, isDeployable, objectKey } from '../manifests/objects.ts';
 import { targetNamespace, readRelease, specToWrite } from '../manifests/release.ts';
 import { sections } from '../output/text.ts';
-import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
+import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
+
+type PlanFlags = ClusterFlags & PackFlags & { filename: string[] };
 
 /** The Secrets and ConfigMaps that the resources name: those that come with them, or else the cluster's. */
 async function loadReferences(
@@ -36,37 +39,24 @@ async function loadReferences(
 
 /** The resources that the operator would look at again: the given ones, those that read given data, and those that wait. */
 async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployable[]> {
-  const kinds = ['Bundle', 'Feature', 'ManagedServiceConfig'] as const;
-  const live = new Map(
-    (await Promise.all(kinds.map((kind) => listResources(cluster, kind))))
-      .flat()
-      .map((each) => [objectKey(each), each]),
-  );
+  const lists = await Promise.all(DEPLOYABLE_KINDS.map((kind) => listResources(cluster, kind)));
+  const live = new Map(lists.flat().map((each) => [objectKey(each), each]));
   const keys = new Set(objects.map(({ object }) => objectKey(object)));
   const given = objects.flatMap((declared) => {
     const { object } = declared;
-    return isDeployable(object)
-      ? [
-          {
-            ...object,
-            spec: KINDS[object.kind].spec.parse(specToWrite(declared, live.get(objectKey(object)))),
-          } as Deployable,
-        ]
-      : [];
+    if (!isDeployable(object)) return [];
+    const spec = KINDS[object.kind].spec.parse(specToWrite(declared, live.get(objectKey(object))));
+    return [{ ...object, spec } as Deployable];
   });
   const others = [...live.values()].filter((resource) => {
     const reads = referencesOf(resource).some(({ kind, name }) => keys.has(`${kind}/${name}`));
-    return (
-      !keys.has(objectKey(resource)) && (reads || Object.hasOwn(PLANNER_FAULTS, resource.status?.fault?.code ?? ''))
-    );
+    const waits = Object.hasOwn(PLANNER_FAULTS, resource.status?.fault?.code ?? '');
+    return !keys.has(objectKey(resource)) && (reads || waits);
   });
   return [...given, ...others];
 }
 
-export async function runPlan(
-  invocation: Invocation,
-  flags: ClusterFlags & PackFlags & { filename: string[] },
-): CommandResult {
+export async function runPlan(invocation: Invocation, flags: PlanFlags): CommandResult {
   const sources = userSettings(flags, invocation.env, flags.filename[0]);
   const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
   const objects = release.objects();

@@ -1,22 +1,19 @@
 import { resourceKey, type Source } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
+import type { CommandResult, Invocation, WaitFlags } from '../base/invocation.ts';
 import { adoptArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
 import { connect, destinationLine } from '../cluster/connect.ts';
 import { writeSpec } from '../cluster/resources.ts';
 import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
 import { fetchArtifact, requireState } from '../cluster/stored.ts';
+import { readStatuses } from '../cluster/view-source.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import type { Invocation, CommandResult, WaitFlags } from '../base/invocation.ts';
 import { shortDigest } from '../output/text.ts';
-import { clusterSource } from '../cluster/view-source.ts';
 import { requireTarget } from '../view/find.ts';
 
 export async function runRollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): CommandResult {
   const cluster = await connect(flags, env);
-  const { runtime, resource } = requireTarget(
-    await clusterSource(cluster, { runtime: flags.runtime, withoutState: true }).get(),
-    name,
-  );
+  const { runtime, resource } = requireTarget(await readStatuses(cluster, flags.runtime), name);
   const key = resourceKey(resource);
   const version = versionBefore(resource, (await requireState(cluster, runtime.name))?.records.get(key));
 

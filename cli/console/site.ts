@@ -1,11 +1,11 @@
 import type { View } from '../view/types.ts';
-import type { Html } from './pages/html.ts';
-import type { Page, Visit } from './pages/page.ts';
 import { configPage } from './pages/config.ts';
 import { frame } from './pages/frame.ts';
 import { graphPage } from './pages/graph.ts';
 import { historyPage } from './pages/history.ts';
+import type { Html } from './pages/html.ts';
 import { overviewPage } from './pages/overview.ts';
+import type { Page, Visit } from './pages/page.ts';
 import { empty, notFound } from './pages/parts.ts';
 import { resourcePage } from './pages/resource.ts';
 

@@ -2,7 +2,7 @@ import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { shortDigest } from '../output/text.ts';
 import { findTarget, parseName, type NamedTarget, targetLabel, unknownName } from '../view/find.ts';
 import { type Running, runningOf } from '../view/running.ts';
-import { summaryOf, statusSummary } from '../view/status-summary.ts';
+import { statusSummary, summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 import { componentChains } from './components.ts';
 import { faultStep, obstacles, runtimeObstacle } from './obstacles.ts';

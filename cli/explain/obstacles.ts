@@ -1,6 +1,6 @@
 import { type Deployable, resourceKey, type StatusFault } from '../../crds/index.ts';
 import { labelOf } from '../view/running.ts';
-import { summaryOf, statusSummary } from '../view/status-summary.ts';
+import { statusSummary, summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView } from '../view/types.ts';
 import type { Step } from './types.ts';
 

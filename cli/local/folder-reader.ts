@@ -6,7 +6,7 @@ import { artifactMap } from '../manifests/artifact-source.ts';
 import { type Folder, type LocalPackage, readFolder, readSubfolder } from '../manifests/folder.ts';
 import { link } from '../manifests/link.ts';
 import { membersOf } from '../manifests/members.ts';
-import { type DecodedData, type Declared, isDeployable, objectKey } from '../manifests/objects.ts';
+import { type Declared, type DecodedData, isDeployable, objectKey } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 

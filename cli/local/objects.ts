@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Deployable, type ResourceKey, resourceKey } from '../../crds/index.ts';
 import type { Engine } from '../../operator/engine/types.ts';
 import type { Lookup, Reference, References } from '../../operator/values/references.ts';
-import { type DecodedData, type Declared, isData, isDeployable, objectKey } from '../manifests/objects.ts';
+import { type Declared, type DecodedData, isData, isDeployable, objectKey } from '../manifests/objects.ts';
 
 /** Does for local mode what the API server does for the operator: holds objects, and counts their generations. */
 export class LocalObjects implements References {

@@ -7,21 +7,21 @@ import {
   type RuntimeSpec,
   runtimeSpec,
 } from '../../crds/index.ts';
-import { backoffMs } from '../../operator/backoff.ts';
 import { createEngine } from '../../operator/engine/engine.ts';
 import type { Engine } from '../../operator/engine/types.ts';
 import { conditionsFor } from '../../operator/status/conditions.ts';
 import { memoryStore } from '../../operator/store/memory.ts';
+import { backoffMs } from '../../runtime/base/backoff.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { isDeployable } from '../manifests/objects.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { stateView } from '../view/state.ts';
 import type { RuntimeView, View, ViewSource } from '../view/types.ts';
+import { type FolderContents, FolderReader } from './folder-reader.ts';
 import { LocalObjects } from './objects.ts';
 import { type ProcessPod, startProcessPod } from './process-pod.ts';
 import { type FolderWatch, watchFolder } from './watch.ts';
-import { type FolderContents, FolderReader } from './folder-reader.ts';
 
 export interface LocalOptions {
   directory: string;

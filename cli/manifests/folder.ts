@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
+import { isObject } from '../../operator/plan/merge.ts';
 import { decodeText, splitLines } from '../../operator/values/base/text.ts';
 import { type Fault, GraftError, type JsonObject, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { toObjectName } from './names.ts';
 import { type Manifests, parseManifests } from './objects.ts';
-import { isObject } from '../../operator/plan/merge.ts';
 
 export interface LocalPackage {
   /** Its name as a Kubernetes object. */

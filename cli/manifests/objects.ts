@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { API_VERSION, type Deployable, type GraftResource, type ObjectMeta } from '../../crds/index.ts';
+import { dataOf } from '../../operator/kube/objects.ts';
+import { isObject } from '../../operator/plan/merge.ts';
 import { type Fault, GraftError, type Json, type JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { type Line, toned } from '../output/text.ts';
-import { dataOf } from '../../operator/kube/objects.ts';
-import { isObject } from '../../operator/plan/merge.ts';
 import { FREE_FORM } from './losses.ts';
 import { isManifest, readsKind, schemaFor } from './schemas.ts';
 import { parseDocuments, type YamlDocument } from './yaml.ts';

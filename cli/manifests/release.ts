@@ -8,9 +8,9 @@ import type { ClusterFlags, Invocation } from '../base/invocation.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { artifactSource } from './artifact-source.ts';
 import { type Folder, type LocalPackage, manifestsOf, readFolder, readManifestFile, unusablePath } from './folder.ts';
-import { toObjectName } from './names.ts';
 import { impliedBundle, link } from './link.ts';
 import { type Member, withSource } from './members.ts';
+import { toObjectName } from './names.ts';
 import { type Declared, isDeployable, objectKey, skippedLine } from './objects.ts';
 import { isArchive, packLocal, packPath } from './packing.ts';
 

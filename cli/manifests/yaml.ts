@@ -9,9 +9,9 @@ import {
   parseAllDocuments,
   type YAMLMap,
 } from 'yaml';
+import { isObject } from '../../operator/plan/merge.ts';
 import { type Fault, GraftError, type Json } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
-import { isObject } from '../../operator/plan/merge.ts';
 import { findLosses, type Loss, missingSeparator } from './losses.ts';
 import { resolveScalar } from './scalars.ts';
 

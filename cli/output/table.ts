@@ -1,4 +1,4 @@
-import { type Line, type TextSpan, textOf, toned, printable } from './text.ts';
+import { type Line, printable, textOf, type TextSpan, toned } from './text.ts';
 
 const GAP = 3;
 

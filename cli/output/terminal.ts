@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { type Line, spansOf, textOf, type Tone, unicodeEscape, printable } from './text.ts';
+import { type Line, printable, spansOf, textOf, type Tone, unicodeEscape } from './text.ts';
 
 export type OutputFormat = 'json' | 'yaml';
 

@@ -1,6 +1,6 @@
 import type { ResourceKey } from '../../crds/index.ts';
-import type { Json, JsonObject } from '../../runtime/protocol/index.ts';
 import { isObject } from '../../operator/plan/merge.ts';
+import type { Json, JsonObject } from '../../runtime/protocol/index.ts';
 import { table } from '../output/table.ts';
 import { type Line, sections, toned } from '../output/text.ts';
 import { labelOf, runningOf } from '../view/running.ts';

@@ -2,7 +2,7 @@ import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { table } from '../output/table.ts';
 import { indent, type Line, sections, shortDigest, type TextSpan, type Tone, toned } from '../output/text.ts';
 import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
-import { summaryOf, type StatusSummary, statusSummary } from '../view/status-summary.ts';
+import { type StatusSummary, statusSummary, summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
 
 const TONES: Record<StatusSummary['state'], Tone> = {

@@ -1,5 +1,5 @@
-import type { RuntimeState } from '../../operator/store/types.ts';
 import { mergeProperties } from '../../operator/plan/merge.ts';
+import type { RuntimeState } from '../../operator/store/types.ts';
 import { maskSecrets } from '../../operator/values/resolve.ts';
 import type { ConfigView, StateView } from './types.ts';
 

@@ -1,15 +1,12 @@
 import type { Logger } from 'pino';
+import { backoffMs } from '../../runtime/base/backoff.ts';
 import { type BundleId, GraftError } from '../../runtime/protocol/index.ts';
 import { Connection, type ConnectionOptions, unreachable } from './connection.ts';
 import { Pusher } from './pusher.ts';
 import type { PodLink } from './types.ts';
 
-const MAX_DELAY_MS = 2000;
-
-/** Grows slowly at first, since a pod that has just started opens its port within a second or so. */
-function retryDelay(failures: number): number {
-  return Math.min(MAX_DELAY_MS, 25 * 1.25 ** failures) * (0.75 + Math.random() / 4);
-}
+/** Doubles only at every third failure, since a pod that has just started opens its port within a second or so. */
+const retryDelay = (failures: number): number => backoffMs(failures / 3, 50, 2000);
 
 export function connectPod(options: ConnectionOptions & { log: Logger }): PodLink {
   const log = options.log.child({ address: `${options.host}:${options.port}` });

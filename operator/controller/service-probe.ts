@@ -1,5 +1,5 @@
 import { connect } from 'node:net';
-import { pause } from '../backoff.ts';
+import { pause } from '../../runtime/base/backoff.ts';
 
 const ATTEMPT_MS = 250;
 const BETWEEN_MS = 25;

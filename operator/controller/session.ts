@@ -3,7 +3,7 @@ import type { Deployable, ResourceKey, Runtime } from '../../crds/index.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { createEngine } from '../engine/engine.ts';
 import type { Engine } from '../engine/types.ts';
-import { backoffMs, pause } from '../backoff.ts';
+import { backoffMs, pause } from '../../runtime/base/backoff.ts';
 import { secretStore } from '../store/secrets.ts';
 import type { References } from '../values/references.ts';
 import type { Context } from './context.ts';

@@ -1,5 +1,5 @@
 import { type Digest, type Fault, toFault } from '../../runtime/protocol/index.ts';
-import { backoffMs } from '../backoff.ts';
+import { backoffMs } from '../../runtime/base/backoff.ts';
 import { FAULTS } from '../rollout/rules/faults.ts';
 import { EMPTY_STATE } from '../rollout/state/stored.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';

@@ -1,7 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest, type RequestOptions as HttpsOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
-import { pause, retryAfterSeconds } from '../backoff.ts';
+import { pause, retryAfterSeconds } from '../../runtime/base/backoff.ts';
 import { Collection } from './collection.ts';
 import type { ApiConnection } from './connection.ts';
 import { fromNetwork, fromResponse, KubeError } from './errors.ts';

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from 'pino';
 import { GROUP } from '../../crds/index.ts';
-import { pause } from '../backoff.ts';
+import { pause } from '../../runtime/base/backoff.ts';
 import type { Collection } from './collection.ts';
 import { hasStatus } from './errors.ts';
 import type { KubeObject } from './objects.ts';

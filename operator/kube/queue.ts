@@ -1,4 +1,4 @@
-import { backoffMs } from '../backoff.ts';
+import { backoffMs } from '../../runtime/base/backoff.ts';
 import { FairQueue } from './fair-queue.ts';
 
 export interface QueueOptions {

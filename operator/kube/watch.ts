@@ -1,4 +1,4 @@
-import { backoffMs, pause } from '../backoff.ts';
+import { backoffMs, pause } from '../../runtime/base/backoff.ts';
 import { type Collection, metadataAs, type Selection } from './collection.ts';
 import { fromStatus, hasStatus, KubeError, type StatusObject } from './errors.ts';
 import type { KubeObject } from './objects.ts';

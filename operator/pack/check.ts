@@ -6,9 +6,9 @@ import { isOwn, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.t
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
 import type { ResolvedImport, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { Analysis } from './inspect.ts';
-import type { ImportSite } from './references.ts';
 import { checkEncoding, CODE_OR_JSON, viewOf } from './package/files.ts';
 import type { Files } from './package/types.ts';
+import type { ImportSite } from './references.ts';
 
 export interface OwnCode {
   analyses: ReadonlyMap<string, Analysis>;

@@ -2,11 +2,11 @@
 import { MANIFEST_FILE, type Artifact } from '../../runtime/protocol/index.ts';
 import { readArchive } from '../../runtime/protocol/packaging/archive.ts';
 import { readArtifact } from './artifact.ts';
-import { readPackage } from './package/directory.ts';
-import { createPace } from './package/pace.ts';
 import { pack } from './pack.ts';
-import { packageInArchive } from './package/private-files.ts';
+import { readPackage } from './package/directory.ts';
 import { withoutTopFolder } from './package/files.ts';
+import { createPace } from './package/pace.ts';
+import { packageInArchive } from './package/private-files.ts';
 import type { DirectoryOptions, Files, PackOptions } from './package/types.ts';
 
 export { readArtifact, type DirectoryOptions, type Files, type PackOptions };

@@ -3,8 +3,8 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { FAULTS } from './package/faults.ts';
 import type { Analysis, inspect } from './inspect.ts';
+import { FAULTS } from './package/faults.ts';
 
 type Job = Parameters<typeof inspect>;
 

@@ -17,9 +17,9 @@ import { embed } from './dependencies/embed.ts';
 import { buildsAddon } from './dependencies/package.ts';
 import { findEntries } from './entry.ts';
 import type { Analysis } from './inspect.ts';
+import { admit, checkFolders, viewOf } from './package/files.ts';
 import { createPace } from './package/pace.ts';
 import { declaredPeers, LOCKFILES, parsePackageJson, type PackageJson } from './package/package-json.ts';
-import { admit, checkFolders, viewOf } from './package/files.ts';
 import type { Files, PackOptions } from './package/types.ts';
 
 /** Every runtime offers these, so a bundle may import them undeclared. */

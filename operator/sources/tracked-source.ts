@@ -1,6 +1,6 @@
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
-import type { Data, Lookup } from '../values/references.ts';
 import { sameJson } from '../same-json.ts';
+import type { Data, Lookup } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
 import { type Obtained, obtain, type Provenance } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';

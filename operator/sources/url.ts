@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Source } from '../../crds/index.ts';
+import type { Data } from '../values/references.ts';
 import {
   authorizationFor,
   grantOrigin,
@@ -8,7 +9,6 @@ import {
   secretHeader,
   userInfoHeader,
 } from './network/credentials.ts';
-import type { Data } from '../values/references.ts';
 import { expectSuccess, send } from './network/http.ts';
 import { shown } from './network/redact.ts';
 import type { Remote } from './network/remote.ts';

@@ -1,13 +1,13 @@
 import { GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from './base/faults.ts';
+import { VALUE_LIMITS } from './base/limits.ts';
+import { decodeText, splitLines } from './base/text.ts';
 import { parseCfg } from './formats/cfg.ts';
 import { parseEnv } from './formats/env.ts';
 import { parseJson } from './formats/json.ts';
 import { parseProperties } from './formats/properties.ts';
 import { SyntaxProblem } from './formats/syntax.ts';
 import { parseYaml } from './formats/yaml.ts';
-import { VALUE_LIMITS } from './base/limits.ts';
-import { decodeText, splitLines } from './base/text.ts';
 
 const FORMATS = [
   { names: /\.properties$/i, parse: parseProperties, latin1: true },

@@ -1,12 +1,12 @@
 import type { Deployable, ManagedServiceConfig, ValueSource } from '../../crds/index.ts';
 import { type Fault, GraftError, type Json, type JsonObject } from '../../runtime/protocol/index.ts';
+import { isObject, mergeProperties } from '../plan/merge.ts';
 import type { ConfigInput } from '../plan/types.ts';
 import { FAULTS } from './base/faults.ts';
-import { parseValuesFile } from './files.ts';
 import { checkProperties, checkReferencedSize } from './base/limits.ts';
-import { isObject, mergeProperties } from '../plan/merge.ts';
-import { type Lookup, type Reference, type References, sourceReference } from './references.ts';
 import { decodeText } from './base/text.ts';
+import { parseValuesFile } from './files.ts';
+import { type Lookup, type Reference, type References, sourceReference } from './references.ts';
 
 export type ResolvedConfig =
   { state: 'pending' } | { state: 'failed'; fault: Fault } | { state: 'ready'; config: ConfigInput };

@@ -1,3 +1,5 @@
+import { backoffMs } from './backoff.ts';
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }
@@ -29,9 +31,9 @@ export async function allOf(pending: () => Promise<unknown>[]): Promise<void> {
   for (let tasks = pending(); tasks.length > 0; tasks = pending()) await Promise.all(tasks);
 }
 
-/** Calls `retry` after a pause that doubles with each attempt, from one second to five minutes. */
+/** Calls `retry` after a pause that doubles with each attempt, from about one second to five minutes. */
 export function backOff(attempt: number, retry: () => void): NodeJS.Timeout {
-  return setTimeout(retry, Math.min(1000 * 2 ** attempt, 300_000)).unref();
+  return setTimeout(retry, backoffMs(attempt + 1, 1000, 300_000)).unref();
 }
 
 /** Tasks under way, each with a label so that a timeout can say what is stuck. */

@@ -2,7 +2,7 @@ import { decisions, type EffectiveConfig, effectiveConfigs } from '../../report/
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { card, chips, code, empty, resourceLink, htmlTable } from './parts.ts';
+import { card, chips, code, empty, htmlTable, resourceLink } from './parts.ts';
 
 export function configCard(runtime: RuntimeView, config: EffectiveConfig): Content {
   const link = (label: string): Content => resourceLink(runtime, label);

@@ -2,10 +2,10 @@ import type { Running } from '../../view/running.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { bundleId, type Graph, type GraphEdge, type GraphNode, graphOf } from '../graph/model.ts';
 import { isLegible, hubOf, neighbourhood, spannedBy } from '../graph/selection.ts';
+import { drawing } from './drawing.ts';
 import { type Content, type Html, html } from './html.ts';
 import { address, type Page, type Visit } from './page.ts';
-import { drawing } from './drawing.ts';
-import { card, chips, counted, empty, notFound, resourceLink, htmlTable } from './parts.ts';
+import { card, chips, counted, empty, htmlTable, notFound, resourceLink } from './parts.ts';
 
 const SHOWN = new Map<string, { label: string; kinds: GraphEdge['kind'][] }>([
   ['all', { label: 'All', kinds: ['wire', 'uses', 'provides'] }],

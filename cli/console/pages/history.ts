@@ -3,7 +3,7 @@ import { type PastPlan, revisions } from '../../report/history.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html, multiline } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { badge, card, code, empty, resourceLink, htmlTable } from './parts.ts';
+import { badge, card, code, empty, htmlTable, resourceLink } from './parts.ts';
 
 /** Newest first. */
 export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content {

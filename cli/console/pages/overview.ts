@@ -10,9 +10,9 @@ import { summaryOf } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html } from './html.ts';
 import type { Page, Visit } from './page.ts';
-import { badge, card, chips, code, empty, figures, resourceLink, runtimeState, htmlTable } from './parts.ts';
+import { badge, card, chips, code, empty, figures, htmlTable, resourceLink, runtimeState } from './parts.ts';
 import { isRolling, rollouts } from './rollouts.ts';
-import { stepList, explanation } from './why.ts';
+import { explanation, stepList } from './why.ts';
 
 /** The rest are linked. */
 const MOST_EXPLAINED = 10;

@@ -7,13 +7,13 @@ import { labelOf, type Running, runningOf } from '../../view/running.ts';
 import { summaryOf } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { serviceId } from '../graph/model.ts';
-import { type Content, html } from './html.ts';
-import { address, type Page, type Visit } from './page.ts';
 import { configCard } from './config.ts';
 import { neighbourhoodCard } from './graph.ts';
 import { historyTable } from './history.ts';
+import { type Content, html } from './html.ts';
 import { codeTable } from './overview.ts';
-import { badge, card, chips, code, figures, notFound, resourceLink, htmlTable } from './parts.ts';
+import { address, type Page, type Visit } from './page.ts';
+import { badge, card, chips, code, figures, htmlTable, notFound, resourceLink } from './parts.ts';
 import { rollouts } from './rollouts.ts';
 import { explanation } from './why.ts';
 

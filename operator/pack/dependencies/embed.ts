@@ -2,11 +2,11 @@ import type { Peer } from '../../../runtime/protocol/index.ts';
 import type { Pace } from '../package/pace.ts';
 import type { PackageJson } from '../package/package-json.ts';
 import type { Files, PackOptions } from '../package/types.ts';
+import { findWorkspace } from '../package/workspace.ts';
 import { installedGraph, NotInstalled } from './installed.ts';
 import { layOut, type Embedded } from './layout.ts';
 import { readLock } from './lock.ts';
 import { checkSpec, needsOf } from './package.ts';
-import { findWorkspace } from '../package/workspace.ts';
 
 export interface EmbedRequest {
   json: PackageJson;

@@ -7,12 +7,12 @@ import { GraftError, type FaultKind } from '../../../runtime/protocol/index.ts';
 import { readArchive } from '../../../runtime/protocol/packaging/archive.ts';
 import { Allowance, checkArchiveSize } from '../../../runtime/protocol/packaging/limits.ts';
 import { FAULTS } from '../package/faults.ts';
-import { PRIVATE } from '../package/private-files.ts';
 import { withoutTopFolder } from '../package/files.ts';
+import { PRIVATE } from '../package/private-files.ts';
 import type { Files, PackOptions } from '../package/types.ts';
+import { memberRefused, workspaceMembers } from '../package/workspace.ts';
 import { registryEntries, type Lock } from './lock.ts';
 import { checkSpec, meetsNeed, wantedBy, type DependencyFields, type PackageNeed, type Package } from './package.ts';
-import { memberRefused, workspaceMembers } from '../package/workspace.ts';
 
 const NPM_OPTIONS = {
   allowGit: 'none',

@@ -1,5 +1,5 @@
-import { parsePackageJson } from './package-json.ts';
 import { withoutTopFolder } from './files.ts';
+import { parsePackageJson } from './package-json.ts';
 import type { Files } from './types.ts';
 
 /** Left out of folders, archives and dependencies whatever package.json says, as they tend to hold credentials. */

@@ -1,4 +1,4 @@
-import { backoffMs } from '../../backoff.ts';
+import { backoffMs } from '../../../runtime/base/backoff.ts';
 import type { Effect, Ending } from './events.ts';
 import type { ChangeIn, PendingChange, Phase, PodState, RolloutState } from './types.ts';
 

@@ -6,15 +6,7 @@ import { shown } from './redact.ts';
 const RATE_LIMIT_REMEDY = 'The server limits requests. Wait, poll less often, or give credentials with a higher limit.';
 
 /** The server's own words are left out, since they may repeat a credential. */
-export function statusFailure({
-  status,
-  url,
-  authorized,
-}: {
-  status: number;
-  url: URL;
-  authorized: boolean;
-}): GraftError {
+export function statusFailure(status: number, url: URL, authorized: boolean): GraftError {
   const answer = `${shown(url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   const kind = kindOfStatus(status);
   if (status === 429) return new GraftError(kind, `${answer}.`, { remedy: RATE_LIMIT_REMEDY });

@@ -45,7 +45,7 @@ export async function send(connections: Connections, start: URL, request: Reques
 }
 
 export function expectSuccess(reply: Reply): Reply {
-  if (reply.status < 200 || reply.status > 299) throw statusFailure(reply);
+  if (reply.status < 200 || reply.status > 299) throw statusFailure(reply.status, reply.url, reply.authorized);
   return reply;
 }
 

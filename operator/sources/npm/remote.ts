@@ -4,15 +4,15 @@ import ssri from 'ssri';
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { GraftError } from '../../../runtime/protocol/index.ts';
-import { memberRefused, workspaceMembers } from '../../pack/package/workspace.ts';
 import { PACKAGE_NAME } from '../../pack/package/package-json.ts';
+import { memberRefused, workspaceMembers } from '../../pack/package/workspace.ts';
 import type { Data } from '../../values/references.ts';
 import { FAULTS } from '../base/faults.ts';
+import type { SourceSettings } from '../base/settings.ts';
 import { authorizationFor, entryOf, grantOrigin, requireAnyKey, secretHeader } from '../network/credentials.ts';
 import { expectSuccess, linkIn, readJson, send } from '../network/http.ts';
 import { shown } from '../network/redact.ts';
 import type { Registries, Remote } from '../network/remote.ts';
-import type { SourceSettings } from '../base/settings.ts';
 import { npmrcOf, parseNpmrc, registriesOf } from './npmrc.ts';
 
 type NpmSource = NonNullable<Source['npm']>;

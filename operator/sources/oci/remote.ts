@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { Source } from '../../../crds/index.ts';
 import { ARCHIVE_LIMITS, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
-import { sha256 } from '../base/digest.ts';
 import type { Data } from '../../values/references.ts';
+import { sha256 } from '../base/digest.ts';
 import { FAULTS } from '../base/faults.ts';
 import { entryOf, requireAnyKey, secretHeader } from '../network/credentials.ts';
 import { tooLarge } from '../network/failures.ts';
