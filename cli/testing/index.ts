@@ -13,6 +13,7 @@ import { packDirectory } from '../../operator/pack/index.ts';
 import { deploy } from '../../runtime/embed/deployment.ts';
 import { createHostParts } from '../../runtime/host/parts.ts';
 import type { Artifact, JsonObject } from '../../runtime/protocol/index.ts';
+import { userSettings } from '../registry/npm-config.ts';
 import { inject } from './inject.ts';
 import type { StartOptions, TestBundle } from './types.ts';
 
@@ -21,9 +22,9 @@ export type { StartOptions, TestBundle, TestRequest, TestResponse } from './type
 /** Packs the package in `directory` and starts it. Rejects with the bundle's own error if it does not start. */
 export async function startBundle(directory: string | URL, options: StartOptions = {}): Promise<TestBundle> {
   const folders = [directory, ...(options.bundles ?? [])].map(pathOf);
-  const artifacts = await Promise.all(
-    folders.map((folder) => packDirectory(folder, { defaultName: basename(folder) })),
-  );
+  const pack = (folder: string): Promise<Artifact> =>
+    packDirectory(folder, { defaultName: basename(folder), npm: userSettings({}, process.env, folder).npmrc });
+  const artifacts = await Promise.all(folders.map(pack));
   const store = await mkdtemp(join(tmpdir(), 'graft-test-'));
   const logs: Record<string, unknown>[] = [];
   const parts = createHostParts({

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { LocalSession } from '../../cli/local/session.ts';
 import { userSettings } from '../../cli/registry/npm-config.ts';
+import { startBundle } from '../../cli/testing/index.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { serve, useTracker } from '../sources/harness.ts';
 import { graft, packageIn } from '../support/cli.ts';
@@ -73,6 +74,14 @@ test("dependencies and npm sources go to their scope's registry, with its login 
   await follow({ inline: { 'index.js': '', 'package.json': '{"dependencies":{"@acme/lib":"1"}}' } }).failed();
   expect([asked(usual), asked(own)]).toEqual([[], ['/@acme/util', '/@acme/app', '/@acme/lib']]);
   expect(new Set(own.requests.map(({ headers }) => headers.authorization))).toEqual(new Set(['Bearer t']));
+});
+
+test("a bundle under test takes its dependencies from its scope's registry too", async () => {
+  const own = await serve(empty);
+  const json = { dependencies: { '@acme/util': '1' } };
+  const home = folder({ ...packageIn('a', '', json), 'a/.npmrc': `@acme:registry=${own.url}` });
+  await expect(startBundle(join(home, 'a'))).rejects.toMatchObject({ code: 'DependencyUnresolved' });
+  expect(asked(own)).toEqual(['/@acme/util']);
 });
 
 test('local mode finds a dependency that is published late, with no save', async () => {
