@@ -7,13 +7,13 @@ import type { RunningBundles } from '../deploy/running-bundles.ts';
 import type { HealthChecks } from '../health/checks.ts';
 import type { BundleId, BundleReport, Fault, Json, JsonObject } from '../protocol/index.ts';
 import { MOST_USES } from '../protocol/index.ts';
-import type { Redactor } from '../redaction/redactor.ts';
+import { MASK, type Redactor } from '../redaction/redactor.ts';
 import type { ServiceRegistry } from '../services/registry.ts';
 
 /** What reports and vitals are read from. */
 export interface ReportSources {
   running: Pick<RunningBundles, 'plan' | 'serving' | 'failed'>;
-  services: Pick<ServiceRegistry, 'registeredBy' | 'usersOf'>;
+  services: Pick<ServiceRegistry, 'has' | 'registeredBy' | 'usersOf'>;
   config: Pick<ConfigAdmin, 'listenersIn'>;
   health: Pick<HealthChecks, 'of' | 'run'>;
   directory: Pick<ComponentDirectory, 'report'>;
@@ -65,7 +65,7 @@ function describe(sources: ReportSources, revision: Revision): Partial<BundleRep
   const { services, directory, config, health, redactor } = sources;
   const scopes = revision.root.family.filter((scope) => scope.phase === 'live');
   const listeners = scopes.flatMap((scope) => config.listenersIn(scope));
-  const uses = [...revision.needs.services].slice(0, MOST_USES);
+  const uses = [...revision.needs.services].slice(0, MOST_USES).map((name) => shownName(sources, name));
   const { names } = revision;
   const unhealthy = health.of(revision).fault;
   const lastError = latestError(revision);
@@ -90,6 +90,12 @@ function describe(sources: ReportSources, revision: Revision): Partial<BundleRep
       .flatMap((listener) => listener.rejections)
       .map((rejection) => ({ ...rejection, fault: redactor.maskFault(rejection.fault, [...names, rejection.config]) })),
   };
+}
+
+/** A name that nothing provides, and that holds a secret among other text, was probably built from that secret. */
+function shownName({ services, redactor }: ReportSources, name: string): string {
+  const masked = services.has(name) ? name : redactor.maskKey(name, []);
+  return masked === MASK ? name : masked;
 }
 
 /** Its own, or what went wrong as its predecessor left. */

@@ -1,7 +1,7 @@
 import type { Fault } from '../protocol/index.ts';
 import { AS_WORD, compileSecrets, findSecrets, occurrences, type Secrets, type Span, spanOf } from './secret-search.ts';
 
-const MASK = '***';
+export const MASK = '***';
 /** How much is remembered of the values that are no longer in use. */
 const RETIRED_LIMITS = { values: 1000, characters: 2 ** 20 };
 

@@ -110,6 +110,10 @@ export class ServiceRegistry {
     this.#uses.add(scope, name);
   }
 
+  has(name: string): boolean {
+    return (this.#entries.get(name)?.providers.length ?? 0) > 0;
+  }
+
   registeredBy(scope: Scope): RegisteredService[] {
     return [...this.#providers.get(scope)];
   }
