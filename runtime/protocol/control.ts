@@ -4,6 +4,7 @@ import type { Fault } from './fault.ts';
 import type { ApplyOptions, BundleId, PlannedBundle, PlannedConfig } from './plan.ts';
 import type { PodReport } from './pod.ts';
 import type { BundleReport, Outcome, Vitals } from './report.ts';
+import type { Directives } from './supervision.ts';
 
 /**
  * The versions of the control protocol that this build speaks. Pods outlive operator upgrades, so a version stays in
@@ -45,6 +46,8 @@ export type OperatorMessage =
   | { type: 'artifact'; digest: Digest }
   /** Calls off the `apply` with this id. */
   | { type: 'abort'; id: number }
+  /** On a new connection it comes before the first `apply`. Until then the pod keeps its quarantines. */
+  | { type: 'directives'; directives: Directives }
   | Call;
 
 export type PodMessage =

@@ -7,3 +7,4 @@ export * from './fault.ts';
 export * from './plan.ts';
 export * from './pod.ts';
 export * from './report.ts';
+export * from './supervision.ts';

@@ -2,6 +2,7 @@ import type { Digest } from './artifact.ts';
 import type { Fault } from './fault.ts';
 import type { BundleId } from './plan.ts';
 import type { BundleReport } from './report.ts';
+import type { Findings } from './supervision.ts';
 
 export const PORTS = {
   /** The bundles' routes. */
@@ -33,6 +34,8 @@ export interface Crash {
   digest?: Digest;
 }
 
+export type Capability = 'supervision';
+
 export interface PodReport {
   /** Differs for each start of the process. */
   bootId: string;
@@ -42,4 +45,7 @@ export interface PodReport {
   systemPackages: Record<string, string>;
   bundles: ReadonlyMap<BundleId, BundleReport>;
   crash?: Crash;
+  /** What it can do that the first release could not. */
+  capabilities?: Capability[];
+  findings?: Findings;
 }

@@ -34,6 +34,8 @@ export interface BundleReport {
   fault?: Fault;
   /** Set when it exports no `start` and nobody has imported it through `context.bundles`. */
   noStart?: { /** What its entry exports that was probably meant to be `start`. */ lookalike?: string };
+  /** Why the planned version is kept out of the pod's process. */
+  quarantined?: Fault;
   /** Why `context.health` fails now. */
   unhealthy?: Fault;
   /** The latest fault that did not stop the bundle: an uncaught error, a `stop` that timed out. */
@@ -51,11 +53,20 @@ export interface BundleReport {
   rejected: { config: ConfigKey; fault: Fault }[];
 }
 
+/** How a bundle failed, in a form that lets a pod tell whether another version fails alike. Only pods look into it. */
+export type Symptom = JsonObject;
+
 /** The counters of the revision that serves. */
 export interface Vitals {
   requests: number;
-  /** Responses with a 5xx status. */
+  /** Responses with a 5xx status, and requests that got no answer. Both are among `requests`. */
   errors: number;
+  /** How many of the errors got no answer. */
+  unanswered?: number;
+  /** For how many milliseconds the oldest request that may yet count as unanswered has waited. */
+  waitingMs?: number;
+  /** Where the recent errors were. */
+  symptom?: Symptom;
   uncaught: number;
   lastError?: Fault;
   unhealthy?: Fault;
@@ -77,12 +88,14 @@ export interface Failure {
   fault: Fault;
   /** What the failed revision had asked for. A change to either is a reason to try it again. */
   needs: { pids: string[]; services: string[] };
+  /** Set when it failed after it had started. */
+  symptom?: Symptom;
 }
 
 export type Outcome =
   | {
       result: 'committed';
-      /** For each bundle that the change may affect: those restaged, and those that use their services. */
+      /** For each bundle that the change may affect: those restaged or configured, and their services' users. */
       baselines: Record<BundleId, Baseline>;
     }
   | { result: 'failed'; failures: Failure[] }

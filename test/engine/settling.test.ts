@@ -21,7 +21,8 @@ function deployed(...layers) {
     changed() {},
   });
   onTestFinished(() => catalog.close());
-  const set = (index, properties) => catalog.set(config(`layer-${index}`, properties, { pid: 'db', ...layers[index] }));
+  const set = (index, properties) =>
+    catalog.set(config(`layer-${index}`, properties, { pid: 'db', ...layers[index], properties }));
   for (const [index, { properties = {} }] of layers.entries()) set(index, properties);
   /** Moves the clock until the value is delivered, and says how far. */
   const wait = () => {
