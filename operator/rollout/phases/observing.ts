@@ -1,7 +1,6 @@
-import type { BundleId, Failure, Vitals } from '../../../runtime/protocol/index.ts';
+import { type BundleId, checkVitals, type Failure, type Vitals, WARM_UP_MS } from '../../../runtime/protocol/index.ts';
 import { own } from '../../plan/collections.ts';
 import type { Attempt } from '../rules/blame.ts';
-import { checkCanary } from '../rules/check-canary.ts';
 import { FAULTS } from '../rules/faults.ts';
 import { assignedChanges, resolve } from '../state/assignment.ts';
 import { usesAny } from '../state/baselines.ts';
@@ -10,9 +9,6 @@ import type { ChangeIn, PendingChange, Trial } from '../state/types.ts';
 import { fail, passOver, withdraw } from './failing.ts';
 
 const POLL_MS = 250;
-
-/** How long a health check may fail before the trial is cut short. At the trial's end it must pass. */
-const WARM_UP_MS = 2000;
 
 /** How long a connected canary may fail to give its counters. */
 const UNREAD_MS = 30_000;
@@ -94,7 +90,7 @@ function findFailure(
     const vitals = own(all, bundle);
     const stayedUnhealthy = draft.now - (phase.unhealthySince.get(bundle) ?? Infinity) >= WARM_UP_MS;
     const fault =
-      vitals && checkCanary({ baseline, vitals, stayedUnhealthy, final }, draft.spec.rollout.maxErrorPercent);
+      vitals && checkVitals({ baseline, vitals, stayedUnhealthy, final }, draft.spec.rollout.maxErrorPercent);
     if (!fault) continue;
     const pids = canaryOf(draft)?.report?.bundles.get(bundle)?.pids ?? [];
     return { bundle, fault: { ...fault, transient: false }, needs: { pids, services: [] } };

@@ -1,9 +1,6 @@
 import { defineFaults } from '../../../runtime/protocol/index.ts';
 
 export const FAULTS = defineFaults({
-  ErrorRateRose: {
-    remedy: "Read the bundle's logs with graft logs, and apply a fix; or raise the Runtime's rollout.maxErrorPercent.",
-  },
   CanaryLost: {
     remedy: 'Read the log of the ended container with kubectl logs --previous, then apply a fix or run graft retry.',
   },

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkCanary } from '../../operator/rollout/rules/check-canary.ts';
+import { checkVitals } from '../../runtime/protocol/check-vitals.ts';
 
 const fault = (code) => ({ code, message: '', remedy: '' });
 
@@ -24,5 +24,5 @@ test.each([
     stayedUnhealthy: false,
     final,
   };
-  expect(checkCanary(evidence, 5)?.code).toBe(code);
+  expect(checkVitals(evidence, 5)?.code).toBe(code);
 });
