@@ -23,11 +23,9 @@ export function readyVersion(status: AnyStatus | undefined): string | undefined 
 export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announced: string | undefined): KubeEvent[] {
   const known = new Set(before?.warnings?.map(({ code }) => code));
   const notices = (now.warnings ?? []).filter(({ code }) => !known.has(code)).map(warning);
-  const repeated =
-    before?.observedGeneration === now.observedGeneration &&
-    before.fault?.code === now.fault?.code &&
-    before.fault?.message === now.fault?.message;
-  if (now.fault && !repeated) notices.push(warning(now.fault));
+  const identity = ({ observedGeneration, fault }: AnyStatus): string =>
+    [observedGeneration, fault?.code, fault?.message].join();
+  if (now.fault && !(before && identity(before) === identity(now))) notices.push(warning(now.fault));
 
   const version = readyVersion(now);
   const ready = now.conditions?.find(({ type }) => type === 'Ready');

@@ -56,9 +56,10 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
 }
 
 function adminServer({ registry }: Metrics, ready: () => boolean): Server {
-  return createServer(async (request, response) => {
+  return createServer((request, response) => {
     const path = request.url?.split('?')[0];
-    if (path === '/metrics') response.setHeader('content-type', registry.contentType).end(await registry.metrics());
+    const send = (text: string): unknown => response.setHeader('content-type', registry.contentType).end(text);
+    if (path === '/metrics') registry.metrics().then(send, () => response.writeHead(500).end());
     else if (path === '/livez') response.end('ok\n');
     else if (path !== '/readyz') response.writeHead(404).end();
     else if (ready()) response.end('ok\n');

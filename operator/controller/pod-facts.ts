@@ -28,6 +28,7 @@ export interface PodFacts {
   obstacle: string | undefined;
 }
 
+const ENDED = new Set<unknown>(['Failed', 'Succeeded']);
 const STARTING = new Set(['ContainerCreating', 'PodInitializing']);
 
 export function trimPod({ metadata, status = {} }: PodObject): PodObject {
@@ -42,7 +43,7 @@ export function factsOf({ metadata, status = {} }: PodObject): PodFacts {
   const containers = status.containerStatuses ?? [];
   const own = containers.find(({ name }) => name === CONTAINER);
   const stuck = containers.map(({ state }) => state?.waiting).find((why) => why?.reason && !STARTING.has(why.reason));
-  const ended = status.phase === 'Failed' || status.phase === 'Succeeded';
+  const ended = ENDED.has(status.phase);
   const ready = condition('Ready');
   return {
     name: metadata.name,

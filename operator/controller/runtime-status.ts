@@ -37,14 +37,17 @@ export function runtimeStatus(facts: RuntimeFacts): RuntimeStatus {
 }
 
 function judge(facts: RuntimeFacts): Verdict {
-  const { runtime, applied, deployment, engine } = facts;
+  const { applied, engine } = facts;
   if ('fault' in applied) return faultVerdict(applied.fault);
   const fault = 'fault' in engine ? engine.fault : engine.summary.fault;
-  if (fault) return faultVerdict(fault);
+  return fault ? faultVerdict(fault) : judgePods(facts, applied.deploymentGeneration);
+}
 
+function judgePods(facts: RuntimeFacts, deploymentGeneration: number): Verdict {
+  const { runtime, deployment } = facts;
   const wanted = runtime.spec.replicas;
   const { observedGeneration = 0, replicas = 0, updatedReplicas = 0, readyReplicas = 0 } = deployment?.status ?? {};
-  const observed = observedGeneration >= applied.deploymentGeneration;
+  const observed = observedGeneration >= deploymentGeneration;
   const ready = Math.min(readyReplicas, facts.serving);
   const count = `${ready} of ${wanted} pods are ready.`;
   if (observed && [replicas, updatedReplicas, ready].every((each) => each === wanted)) {

@@ -52,7 +52,7 @@ export class StateWriter {
         [this.saved, this.fault, this.#failures] = [state, undefined, 0];
       } catch (error) {
         this.fault = toFault(error, FAULTS.PlanNotSaved);
-        this.#retry = setTimeout(() => (this.#saving ??= this.#run()), backoffMs(++this.#failures, 250, 10_000));
+        this.#retry = setTimeout(() => void (this.#saving ??= this.#run()), backoffMs(++this.#failures, 250, 10_000));
       }
       this.#ended(before);
     }

@@ -3,7 +3,7 @@ import { type Artifact, type ConfigKey, configKey } from '../../runtime/protocol
 import type { Input } from '../plan/types.ts';
 import { trackSources } from '../sources/tracker.ts';
 import type { Packed, SourceSettings, SourceTracker } from '../sources/types.ts';
-import { sameJson } from '../same-json.ts';
+import { sameJson } from '../plan/same-json.ts';
 import type { Version } from '../store/types.ts';
 import type { Reference, References } from '../values/references.ts';
 import { referencesOf } from '../values/resolve.ts';

@@ -13,31 +13,38 @@ interface Setting extends Verdict, Pick<Context, 'systemPackages'> {
   scope: Scope;
 }
 
+type Blame = Pick<Refusal, 'fault' | 'cause'>;
+
 /** Tells a problem from the side of the resource that was refused for it. */
 export function toRefusal(key: ResourceKey, problem: Problem, setting: Setting): Refusal {
   const { kind, message, parties, missing } = problem;
-  const party = parties.find(({ resource }) => resource === key);
   const other = parties.find(({ resource }) => resource !== key)?.resource;
-  const member = party?.member ?? memberAtFault(key, problem, setting);
-  const details = { ...(member !== undefined && { member }), ...(other && { cause: other }) };
+  const member = parties.find(({ resource }) => resource === key)?.member ?? memberAtFault(key, problem, setting);
+  const at = member === undefined ? {} : { member };
+  const details = { ...at, ...(other && { cause: other }) };
   if (!missing) return { type: 'held', fault: { ...kind, message: `${message}.` }, ...details };
 
-  const removal = setting.edits.has(key) && !setting.edits.get(key);
-  const dependent = parties.findLast(({ resource }) => resource !== key && isRunning(resource, setting))?.resource;
-  const withdraws =
-    party === undefined && problem.names.some((name) => setting.scope.names('offers', key).includes(name));
-  if (removal || (dependent && withdraws)) {
-    const action = removal ? 'Removing' : setting.resolution.inputs.has(key) ? 'Updating' : 'Installing';
-    const cause = dependent ?? other ?? key;
-    const fault = { ...FAULTS.WouldBreakDependent, message: `${action} ${key} would break ${cause}: ${message}.` };
-    return { type: 'held', fault, ...details, cause };
-  }
-
+  const broken = brokenDependent(key, problem, setting, other);
+  if (broken) return { type: 'held', ...details, ...broken };
   const provider = wouldProvide(key, missing, setting);
   const hint = provider ? ` ${provider} would provide it, but is not in force itself.` : '';
   const fault = { ...kind, message: `${message}. ${describeOffer(missing, setting)}${hint}` };
   const cause = provider ?? (parties[0]?.resource === key ? undefined : other);
-  return { type: 'waiting', fault, ...(member !== undefined && { member }), ...(cause && { cause }), missing };
+  return { type: 'waiting', fault, ...at, ...(cause && { cause }), missing };
+}
+
+/** Set when the resource is removed, or stops offering what a running one needs. */
+function brokenDependent(key: ResourceKey, problem: Problem, setting: Setting, other = key): Blame | undefined {
+  const { message, parties, names } = problem;
+  const removal = setting.edits.has(key) && !setting.edits.get(key);
+  const dependent = parties.findLast(({ resource }) => resource !== key && isRunning(resource, setting))?.resource;
+  const isParty = parties.some(({ resource }) => resource === key);
+  const withdraws = !isParty && names.some((name) => setting.scope.names('offers', key).includes(name));
+  if (!removal && !(dependent && withdraws)) return undefined;
+  const action = removal ? 'Removing' : setting.resolution.inputs.has(key) ? 'Updating' : 'Installing';
+  const cause = dependent ?? other;
+  const fault = { ...FAULTS.WouldBreakDependent, message: `${action} ${key} would break ${cause}: ${message}.` };
+  return { fault, cause };
 }
 
 function isRunning(key: ResourceKey, { resolution }: Setting): boolean {

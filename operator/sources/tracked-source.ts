@@ -1,5 +1,5 @@
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
-import { sameJson } from '../same-json.ts';
+import { sameJson } from '../plan/same-json.ts';
 import type { Data, Lookup } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
 import { type Obtained, obtain, type Provenance } from './obtain.ts';

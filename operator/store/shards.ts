@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { setImmediate as breathe } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import { sameJson } from '../same-json.ts';
+import { sameJson } from '../plan/same-json.ts';
 import { placeOf, type Row } from './rows.ts';
 
 /** A row, with what is costly to work out about it. An entry lasts for as long as its row stays the same. */

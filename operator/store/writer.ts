@@ -88,8 +88,9 @@ export class Writer {
     for (const [digest, { irreplaceable, resource }] of needed) {
       if (chosen.has(digest)) continue;
       const known = this.#leftOut.get(digest) ?? 0;
-      const bytes = irreplaceable || fits(known, used) ? await supply(digest) : undefined;
-      if (bytes && (irreplaceable || fits(bytes.length, used))) {
+      const isKept = (size: number): boolean => irreplaceable || fits(size, used);
+      const bytes = isKept(known) ? await supply(digest) : undefined;
+      if (bytes && isKept(bytes.length)) {
         chosen.set(digest, { blob: put(bytes), resource });
         if (!irreplaceable) used += bytes.length;
       } else leftOut.set(digest, bytes?.length ?? known);

@@ -12,7 +12,7 @@ export type ResolvedConfig =
   { state: 'pending' } | { state: 'failed'; fault: Fault } | { state: 'ready'; config: ConfigInput };
 
 /** What is shown in place of a secret value. */
-export const MASK = '***';
+const MASK = '***';
 
 /** Every Secret and ConfigMap that a resource names, once each. */
 export function referencesOf(resource: Deployable): Reference[] {

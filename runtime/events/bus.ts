@@ -58,7 +58,7 @@ export class EventBus {
     const calls = [...this.#subscriptions.get(segments[0]!), ...this.#subscriptions.get('*')]
       .filter((each) => each.scope.active && hears(each.scope) && matches(each.segments, segments))
       .sort((a, b) => a.order - b.order)
-      .map(({ scope, handler }) => scope.call(`a subscriber to "${topic}"`, () => handler(payload, topic)));
+      .map(async ({ scope, handler }) => scope.call(`a subscriber to "${topic}"`, () => handler(payload, topic)));
     await Promise.all(calls);
   }
 }

@@ -22,6 +22,8 @@ function expectThat(holds: boolean, message: string): void {
   if (!holds) throw new GraftError(FAULTS.InvalidHttpRegistration, `context.http.${message}.`);
 }
 
+const isStarting = (route: { starting?: Promise<unknown> }): boolean => route.starting !== undefined;
+
 export class RouteGroup implements HttpRoutes, RouteGroupState {
   readonly owner: HttpOwner;
   readonly traffic = new TrafficCounter();
@@ -68,12 +70,12 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
   }
 
   get settled(): boolean {
-    return !this.#failure && !this.#routes().some((route) => route.starting);
+    return !this.#failure && !this.#routes().some(isStarting);
   }
 
   async ready(): Promise<void> {
     // A plugin may register further routes as it starts.
-    for (let route; !this.#failure && (route = this.#routes().find((one) => one.starting));) await route.starting;
+    for (let route; !this.#failure && (route = this.#routes().find(isStarting));) await route.starting;
     if (this.#failure) throw this.#failure.error;
   }
 

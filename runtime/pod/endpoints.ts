@@ -1,4 +1,4 @@
-import type { Server } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
 import type { HostParts } from '../host/parts.ts';
 import { createServer } from '../http/node-http.ts';
@@ -12,7 +12,7 @@ interface Answer {
 const NOT_FOUND: Answer = { status: 404, body: 'not found\n' };
 
 function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>): Server {
-  return createServer(async (request, response) => {
+  async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     let reply: Answer = { status: 405, body: 'only GET is allowed\n' };
     try {
       if (request.method === 'GET' || request.method === 'HEAD') reply = await answer(request.url!.split('?')[0]!);
@@ -22,7 +22,8 @@ function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>):
     }
     const { status, body, contentType = 'text/plain' } = reply;
     response.writeHead(status, { 'content-type': contentType, 'content-length': Buffer.byteLength(body) }).end(body);
-  });
+  }
+  return createServer((request, response) => void respond(request, response));
 }
 
 /** Probes and metrics. `whyNotReady` gives undefined when the pod should have traffic. */

@@ -76,7 +76,7 @@ function listen() {
   events?.close();
   if (document.hidden) return;
   events = new EventSource('/events');
-  events.addEventListener('message', refresh);
+  events.addEventListener('message', () => void refresh());
   events.addEventListener('error', () => showConnection(false));
 }
 

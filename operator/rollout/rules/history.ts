@@ -1,7 +1,7 @@
 import type { ResourceKey } from '../../../crds/index.ts';
 import type { Fault } from '../../../runtime/protocol/index.ts';
 import type { Input } from '../../plan/types.ts';
-import { sameJson } from '../../same-json.ts';
+import { sameJson } from '../../plan/same-json.ts';
 import type { HistoryEntry, RuntimeState } from '../../store/types.ts';
 
 export const HISTORY_LIMITS = { entries: 50, changes: 20 } as const;

@@ -22,17 +22,20 @@ export function failureOf(bundle: string, fault: Fault): Failure {
  * @param suspects each with the number of times that it was there when a pod ended before.
  */
 export function explainEnding(ending: Ending, suspects: (PlannedChange & { crashes: number })[]): Failure | undefined {
-  const { bundle: named, digest, fault } = ending.crash ?? {};
-  const explained = fault && fault.code !== 'Crashed' ? { ...fault, transient: false } : undefined;
-  // The version that ended the pod may be the very one that the change was about to replace.
-  const isNewVersion = named && (digest === undefined || digest === ending.plan.bundles.get(named)?.digest);
-  if (isNewVersion && suspects.some(({ bundles }) => bundles.includes(named))) {
+  const { bundle: named, fault } = ending.crash ?? {};
+  if (named && isNewVersion(ending, named) && suspects.some(({ bundles }) => bundles.includes(named))) {
     return failureOf(named, { ...fault!, transient: false });
   }
   const [only, ...others] = suspects;
-  const causedByCode = (explained && !named) || ending.lastTermination === 'OOMKilled';
+  const explained = !named && fault && fault.code !== 'Crashed' && { ...fault, transient: false };
+  const causedByCode = explained || ending.lastTermination === 'OOMKilled';
   if (!only || others.length > 0 || !(causedByCode || only.crashes > 0)) return undefined;
-  return failureOf(only.bundles[0] ?? '', (!named && explained) || lost(ending));
+  return failureOf(only.bundles[0] ?? '', explained || lost(ending));
+}
+
+/** The version that ended the pod may be the very one that the change was about to replace. */
+function isNewVersion({ crash, plan }: Ending, bundle: string): boolean {
+  return crash?.digest === undefined || crash.digest === plan.bundles.get(bundle)?.digest;
 }
 
 function lost({ pod, restarted, lastTermination }: Ending): Fault {

@@ -4,7 +4,7 @@ import type { Entry } from '../../inputs/catalog.ts';
 import { EMPTY_RESOLUTION } from '../../plan/index.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input } from '../../plan/types.ts';
-import { sameJson } from '../../same-json.ts';
+import { sameJson } from '../../plan/same-json.ts';
 import type { Hold, ResourceRecord, RuntimeState, Version } from '../../store/types.ts';
 import type { Draft } from './draft.ts';
 

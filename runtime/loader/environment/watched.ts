@@ -115,8 +115,9 @@ export function define(target: object, key: Key, descriptor: PropertyDescriptor 
   else Reflect.defineProperty(target, key, { ...descriptor, configurable: true });
 
   const snapshot = snapshots.get(target);
-  if (target === globalThis ? descriptor?.enumerable && typeof key === 'string' : descriptor) snapshot?.keys?.add(key);
-  else snapshot?.keys?.delete(key);
-  if (target === globalThis || !descriptor) snapshot?.values.delete(key);
-  else snapshot?.values.set(key, (target as Members)[key]);
+  if (!snapshot) return;
+  if (target === globalThis ? descriptor?.enumerable && typeof key === 'string' : descriptor) snapshot.keys?.add(key);
+  else snapshot.keys?.delete(key);
+  if (target === globalThis || !descriptor) snapshot.values.delete(key);
+  else snapshot.values.set(key, (target as Members)[key]);
 }
