@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { startWebServer } from '../support/web-server.ts';
-import { note, TOKEN, useSite } from './site.ts';
+import { note, TOKEN, useSite } from '../site/site.ts';
 
 const site = useSite();
 const BOARD = '/tour/notes/board';
