@@ -20,10 +20,8 @@ const mapsNamedBy = (resource: Deployable): string[] =>
 export function checkFits({ archive, manifest }: Artifact): void {
   if (archive.length <= MAX_BYTES) return;
   const size = Math.ceil(archive.length / 1024);
-  throw new GraftError(
-    FAULTS.ArtifactNeedsRegistry,
-    `${manifest.name} packs to ${size} KiB, and a ConfigMap holds 1024.`,
-  );
+  const message = `${manifest.name} packs to ${size} KiB, and a ConfigMap holds 1024.`;
+  throw new GraftError(FAULTS.ArtifactNeedsRegistry, message);
 }
 
 /** Puts an artifact in an immutable ConfigMap that is named for its content, unless that is there already. */

@@ -27,10 +27,8 @@ export async function runInit({ terminal }: Invocation, _flags: object, director
   checkFree(directory, name);
   const graft = installation();
   if (!existsSync(join(graft.directory, 'dist'))) {
-    throw new GraftError(
-      FAULTS.GraftNotBuilt,
-      `${graft.directory} has no dist folder for the new bundle to depend on.`,
-    );
+    const message = `${graft.directory} has no dist folder for the new bundle to depend on.`;
+    throw new GraftError(FAULTS.GraftNotBuilt, message);
   }
 
   // A version range would fetch whatever a stranger has published under Graft's name, and a link would tie the

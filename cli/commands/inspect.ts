@@ -45,9 +45,8 @@ export async function runConfig(invocation: Invocation, flags: ClusterFlags, pid
   const configs = effectiveConfigs(view, pid);
   if (pid !== undefined && configs.length === 0) {
     const remedy = '`graft config` shows all that is in effect, and `graft why msc/NAME` why a config is not.';
-    throw new GraftError(FAULTS.NameUnknown, `No value is in effect for the PID ${pid} in ${view.namespace}.`, {
-      remedy,
-    });
+    const message = `No value is in effect for the PID ${pid} in ${view.namespace}.`;
+    throw new GraftError(FAULTS.NameUnknown, message, { remedy });
   }
   invocation.terminal.show(flags.output, configs, configLines(configs));
 }

@@ -3,22 +3,15 @@ import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifes
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 import { upload } from '../registry/upload.ts';
 
-export async function runPack(
-  { terminal, env }: Invocation,
-  flags: PackFlags & OutputFlags & { file?: string },
-  directory = '.',
-): CommandResult {
+type Flags = PackFlags & OutputFlags & { file?: string; insecure?: boolean };
+
+export async function runPack({ terminal, env }: Invocation, flags: Flags, directory = '.'): CommandResult {
   await saveArtifact(await packPath(directory, userSettings(flags, env, directory)), flags, terminal);
 }
 
-export async function runPush(
-  { terminal, env }: Invocation,
-  flags: PackFlags & OutputFlags & { insecure?: boolean },
-  path: string,
-  target: string,
-): CommandResult {
+export async function runPush({ terminal, env }: Invocation, flags: Flags, path: string, to: string): CommandResult {
   const artifact = await packPath(path, userSettings(flags, env, path));
   terminal.tell([packedLine(artifact)]);
-  const image = await upload(artifact, target, { env, insecure: flags.insecure });
+  const image = await upload(artifact, to, { env, insecure: flags.insecure });
   terminal.show(flags.output, { ...describeArtifact(artifact), image }, [image]);
 }

@@ -24,12 +24,8 @@ export function runtimeObstacle({ name, runtime, hidden }: RuntimeView): Step | 
     return { subject, reason: 'Suspended', message: 'It is suspended, and rolls out no change.', remedy };
   }
   if (runtime.spec.replicas === 0) {
-    return {
-      subject,
-      reason: 'ScaledToZero',
-      message: 'It has no pods.',
-      remedy: `kubectl scale runtime/${name} --replicas=1`,
-    };
+    const remedy = `kubectl scale runtime/${name} --replicas=1`;
+    return { subject, reason: 'ScaledToZero', message: 'It has no pods.', remedy };
   }
   const { state, reason, message, fault } = statusSummary(runtime.status, runtime.generation);
   if (fault) return faultStep(subject, fault);

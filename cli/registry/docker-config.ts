@@ -36,10 +36,8 @@ function askHelper(helper: string, server: string, env: Invocation['env']): obje
   const { error, status, stdout, stderr } = spawnSync(program, ['get'], { input: server, env, encoding: 'utf8' });
   if (status !== 0) {
     if (/credentials not found/i.test(stdout + stderr)) return undefined;
-    throw new GraftError(
-      FAULTS.DockerConfigUnusable,
-      `${program} failed: ${error?.message ?? (stderr || stdout).trim()}`,
-    );
+    const message = `${program} failed: ${error?.message ?? (stderr || stdout).trim()}`;
+    throw new GraftError(FAULTS.DockerConfigUnusable, message);
   }
   const { Username, Secret } = parse<{ Username?: string; Secret?: string }>(stdout, `The answer of ${program}`);
   return Username === TOKEN_USER ? { identitytoken: Secret } : { username: Username, password: Secret };
@@ -49,11 +47,8 @@ function askHelper(helper: string, server: string, env: Invocation['env']): obje
 export async function dockerConfigFor(host: string, env: Invocation['env']): Promise<string | undefined> {
   const path = join(env.DOCKER_CONFIG || join(homedir(), '.docker'), 'config.json');
   if (!existsSync(path)) return undefined;
-  const {
-    auths = {},
-    credsStore,
-    credHelpers,
-  } = parse<DockerConfig>(decodeText(await readFile(path), { name: path }), path);
+  const text = decodeText(await readFile(path), { name: path });
+  const { auths = {}, credsStore, credHelpers } = parse<DockerConfig>(text, path);
   const known = Object.keys({ ...credHelpers, ...auths }).find((key) => hostOf(key) === host);
   const server = isDockerHub(host) ? DOCKER_HUB_LOGIN : (known ?? host);
   const helpers = Object.entries(credHelpers ?? {});
