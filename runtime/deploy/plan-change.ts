@@ -62,5 +62,6 @@ export function planChange(running: RunningState, request: ChangeRequest): Plann
 export function sameRevision(a: PlannedBundle | undefined, b: PlannedBundle | undefined): boolean {
   if (!a || !b) return false;
   const sameCode = a.digest === b.digest && a.name === b.name && a.version === b.version;
-  return sameCode && a.state === b.state && isDeepStrictEqual({ ...a.wires }, { ...b.wires });
+  const samePlace = isDeepStrictEqual(a.process, b.process);
+  return sameCode && samePlace && a.state === b.state && isDeepStrictEqual({ ...a.wires }, { ...b.wires });
 }

@@ -19,6 +19,26 @@ export interface Manifest {
   activator: string | null;
   /** The packages that the bundle is wired to, by name. */
   peers: Record<string, Peer>;
+  /** Present only in what was packed for a process of its own, so that other packages keep their digests. */
+  start?: StartCommand;
+}
+
+/**
+ * A start script of the form `[NAME=value...] node [flags] FILE [arguments]`. No shell runs it.
+ *
+ * A process of its own needs no other form of artifact. The files are as they were written, and Node's own loader runs
+ * them, prebuilt addons included. Only where Node could not, hooks in the process step in: they serve the `code` that the
+ * module index holds for TypeScript and JSX, resolve what Node does not find with the packer's `Resolver`, and lead
+ * peers to their providers. The index's edits and its list of native packages play no part there.
+ */
+export interface StartCommand {
+  /** A path in the artifact. */
+  file: string;
+  /** Node's own flags, such as `['--import', './otel.js']`. They also apply to an `entry` that the resource names. */
+  flags: string[];
+  args: string[];
+  /** The variables that the script sets. Configuration overrides them. */
+  env?: Record<string, string>;
 }
 
 export interface Artifact {

@@ -19,6 +19,30 @@ export interface PlannedBundle {
   state: 'Active' | 'Stopped';
   startLevel: number;
   updateStrategy: 'Overlap' | 'Recreate';
+  /** Set when it runs in processes of its own. Only a pod with the capability `process` may be sent it. */
+  process?: PlannedProcess;
+}
+
+/** The planner resolves the defaults. A change to any field starts new processes, as changed code does. */
+export interface PlannedProcess {
+  /**
+   * Makes it an ordinary server, which gets the requests under this prefix: `/`, or a path with no slash at its end.
+   * Without it, the entry is imported and its `start` is called.
+   */
+  route?: string;
+  /** Only with `route`: it gets only the requests for this host name, which is in lower case and has no port. */
+  host?: string;
+  /**
+   * The file to run, as a path in the artifact. When it is absent, a server runs the manifest's `start` if there is one,
+   * and everything else runs the manifest's `activator`.
+   */
+  entry?: string;
+  /** The PID whose properties are its environment. The plan need not have a config for it. */
+  config?: string;
+  /** For each process, heap and native memory together. Without it, only the pod's own limit applies. */
+  memoryBytes?: number;
+  /** How many processes each pod runs. More than one needs `route`. */
+  instances: number;
 }
 
 /** A PID, or `factoryPid~instance`. A PID cannot hold `~`. */

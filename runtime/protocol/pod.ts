@@ -34,7 +34,8 @@ export interface Crash {
   digest?: Digest;
 }
 
-export type Capability = 'supervision';
+/** `process`: it runs a bundle whose plan has `process` in processes of its own. An older pod would ignore the field. */
+export type Capability = 'supervision' | 'process';
 
 export interface PodReport {
   /** Differs for each start of the process. */

@@ -25,6 +25,18 @@ export interface ComponentReport {
   message?: string;
 }
 
+/** The processes of a revision that runs outside the pod's own. */
+export interface ProcessReport {
+  /** How many serve now. While it is fewer than the plan's `instances`, the bundle is also `unhealthy`. */
+  running: number;
+  /** How often one of this revision's processes has ended unasked, or was ended for a hang or for its memory. */
+  restarts: number;
+  /** Why the latest one ended: `ProcessExited`, `ProcessHung` or `ProcessOutOfMemory`. */
+  lastExit?: Fault;
+  /** The last lines that it wrote, masked. */
+  lastOutput?: string;
+}
+
 /** One bundle as a pod runs it. It holds no counters, so it changes only when something happened. */
 export interface BundleReport {
   /** The revision that serves. Absent when none does. */
@@ -33,9 +45,16 @@ export interface BundleReport {
   state: 'Active' | 'Library' | 'Stopped' | 'Failed';
   fault?: Fault;
   /** Set when it exports no `start` and nobody has imported it through `context.bundles`. */
-  noStart?: { /** What its entry exports that was probably meant to be `start`. */ lookalike?: string };
+  noStart?: {
+    /** What its entry exports that was probably meant to be `start`. */
+    lookalike?: string;
+    /** Set when it listens on a port or exports a `fetch` handler: it is an ordinary server, and needs `process.route`. */
+    server?: true;
+  };
   /** Why the planned version is kept out of the pod's process. */
   quarantined?: Fault;
+  /** Present while it runs in processes of its own. Together with `quarantined`, it means that the pod moved it there. */
+  process?: ProcessReport;
   /** Why `context.health` fails now. */
   unhealthy?: Fault;
   /** The latest fault that did not stop the bundle: an uncaught error, a `stop` that timed out. */

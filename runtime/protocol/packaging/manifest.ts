@@ -19,7 +19,15 @@ export function parseManifest(content: Buffer | undefined): Manifest {
   if (activator !== null && typeof activator !== 'string') throw invalid('its activator is not a path');
   if (!peers || typeof peers !== 'object' || !Object.values(peers).every(isPeer))
     throw invalid('its peers are malformed');
-  return { format, name, version, activator, peers };
+  return { format, name, version, activator, peers, ...startOf(manifest) };
+}
+
+function startOf({ start }: Partial<Manifest>): Pick<Manifest, 'start'> {
+  if (start === undefined) return {};
+  const { file, flags, args, env = {} } = { ...start };
+  const lists = [[file], flags, args, Object.values({ ...env })];
+  if (lists.every((list) => Array.isArray(list) && list.every((word) => typeof word === 'string'))) return { start };
+  throw invalid('its start command is malformed');
 }
 
 function isPeer(peer: Partial<Peer> | null): boolean {
