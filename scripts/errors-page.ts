@@ -12,7 +12,7 @@ const SECTIONS: Record<string, string[]> = {
   'Wiring and Features': ['operator/plan'],
   Configuration: ['operator/values', 'runtime/config'],
   'Running bundles': ['runtime', 'operator/status'],
-  Rollouts: ['operator/rollout', 'operator/control', 'runtime/pod'],
+  Rollouts: ['operator/rollout', 'operator/control', 'runtime/pod', 'runtime/protocol'],
   'Runtimes and the operator': ['operator'],
   'Embedding and testing': ['runtime/embed', 'cli/testing'],
   'The command line': ['cli'],

@@ -18,6 +18,8 @@ export interface ConfigProposal {
   validate(): Promise<Rejection[]>;
   /** Calls the running bundles that stay. */
   deliver(): Promise<Rejection[]>;
+  /** The running bundles that stay, and listen to a config that changes. */
+  listeners(): BundleId[];
   commit(): void;
   /** Resolves when the bundles that took the change have the committed values again. */
   revert(): Promise<unknown>;
@@ -78,6 +80,7 @@ export class ConfigAdmin implements Values {
         this.#delivered = true;
         return this.#ask((listener, key) => listener.sync(key));
       },
+      listeners: () => this.#concerned().map(([{ scope }]) => scope.owner.id),
       commit: () => this.#commit(),
       revert: () => this.#revert(),
     };

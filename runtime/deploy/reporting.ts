@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
+import type { RequestObserver } from '../http/exchange.ts';
 import type { BundleId } from '../protocol/index.ts';
 import type { Redactor } from '../redaction/redactor.ts';
 
 /** Is told of everything that metrics count. */
-export interface HostObserver {
-  responded(bundle: BundleId, status: number, seconds: number): void;
+export interface HostObserver extends RequestObserver {
   swapped(bundle: BundleId, result: 'committed' | 'failed', seconds: number): void;
   uncaught(bundle: BundleId): void;
   leaked(bundle: BundleId): void;

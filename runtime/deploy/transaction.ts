@@ -18,7 +18,7 @@ export interface TransactionParts {
   config: Pick<ConfigAdmin, 'propose'>;
   reporting: Reporting;
   timeouts: Timeouts;
-  baselines(incoming: Revision[], outgoing: Revision[]): Record<BundleId, Baseline>;
+  baselines(incoming: Revision[], outgoing: Revision[], configured: BundleId[]): Record<BundleId, Baseline>;
 }
 
 /** One move from the committed plan to another: stage, then commit or discard. */
@@ -119,7 +119,7 @@ export class Transaction {
     const { failures } = this.#staging;
     const [outgoing, restarting] = [this.#leaving(), this.#restarting()];
     const incoming = this.#staging.take();
-    const outcome: Outcome = { result: 'committed', baselines: baselines(incoming, outgoing) };
+    const outcome: Outcome = { result: 'committed', baselines: baselines(incoming, outgoing, config.listeners()) };
     const reactions = running.watchWork();
     running.adopt(this.#change.plan, this.#change.changed);
     running.swap(incoming, outgoing);

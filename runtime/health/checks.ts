@@ -8,6 +8,8 @@ import type { Scope, ScopeOwner } from '../scope/scope.ts';
 
 const PERIOD_SECONDS = 5;
 const TIMEOUT_SECONDS = 2;
+/** The shortest time between two runs for a bundle that is watched. */
+const WATCHED_PERIOD_MS = 950;
 
 interface Check {
   scope: Scope;
@@ -21,6 +23,8 @@ interface Health {
   fault?: Fault;
   /** When a check last failed, by `performance.now()`. */
   failedAt?: number;
+  /** When the latest run began. */
+  ranAt?: number;
 }
 
 /** Runs the checks of live bundles, now and then and on request. */
@@ -51,9 +55,19 @@ export class HealthChecks {
     return this.#owners.get(owner) ?? {};
   }
 
+  /** The result of the latest run, and whether one is under way. It begins another if that is a second old. */
+  follow(owner: ScopeOwner): { fault?: Fault; checking: boolean } {
+    const health = this.#owners.get(owner);
+    if (!health) return { checking: false };
+    const checking = [...health.checks].some(({ running }) => running);
+    if (performance.now() - (health.ranAt ?? -Infinity) >= WATCHED_PERIOD_MS) void this.run(owner);
+    return { fault: health.fault, checking };
+  }
+
   async run(owner: ScopeOwner): Promise<Fault | undefined> {
     const health = this.#owners.get(owner);
     if (!health) return undefined;
+    health.ranAt = performance.now();
     const due = [...health.checks].filter(({ scope }) => scope.phase === 'live' && scope.active);
     const fault = (await Promise.all(due.map(runCheck))).find(Boolean);
     if (fault?.message !== health.fault?.message) owner.reportChanged();

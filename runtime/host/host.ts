@@ -15,9 +15,14 @@ import { createLoader } from '../loader/loader.ts';
 import { SYSTEM } from '../protocol/index.ts';
 import { ServiceRegistry } from '../services/registry.ts';
 import { RequestPins } from '../services/request-pins.ts';
+import { Baselines } from './baselines.ts';
 import { ReportFeed, reportOf } from './reports.ts';
 import type { Host, HostOptions } from './types.ts';
-import { baselines, vitalsOf } from './vitals.ts';
+import { vitalsOf } from './vitals.ts';
+import { Watches } from './watches.ts';
+
+/** Waits are counted in these ticks and not by the clock, so that a frozen or starved process blames no bundle. */
+const TICK_MS = 250;
 
 /** Builds the parts of a host from the lowest layer up, and gives each what it needs of those below. */
 export function createHost({ artifacts, systemPackages, log, redactor, observer, runnerFor }: HostOptions): Host {
@@ -26,7 +31,7 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
   const timeouts = timeoutsOf({ startTimeoutSeconds: 30, drainSeconds: 30 });
   const epochs = { current: 0 };
   const requests: RequestContext = new RequestContext(() => !services.empty);
-  const router = createRouter({ tracer: requests, responded: observer?.responded.bind(observer) });
+  const router = createRouter({ tracer: requests, observer });
   const loader = createLoader({
     running: () => requests.current?.codeId,
     orphaned: (error) => log.error({ err: error }, 'An uncaught error came from a bundle that is gone'),
@@ -53,14 +58,22 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
     createContext: contextFor,
     listBundle: (root, load) => listBundle(bundles, root, load),
   });
-  const sources = { running, services, config, health, directory, leaks, redactor };
-  const deployer = new Deployer({ running, config, reporting, timeouts, baselines: baselines.bind(null, sources) });
+  const readings = { running, services, config, health, directory, leaks, redactor, router };
+  const baselines = new Baselines(readings);
+  const sources = { ...readings, baselines };
+  const deployer = new Deployer({ running, config, reporting, timeouts, baselines: baselines.take.bind(baselines) });
+  const watches = new Watches(sources);
+  const ticker = setInterval(() => {
+    router.sweep(TICK_MS);
+    watches.pass(TICK_MS);
+  }, TICK_MS).unref();
   services.onArrival = (name) => deployer.retries.supplied('services', name);
 
   const application = contextFor(running.application.root);
   return {
     http: router,
     context: { services: application.services, events: application.events },
+    watches,
     get plan() {
       return running.plan;
     },
@@ -72,6 +85,7 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
     traceRequests: () => void (requests.always = true),
     async close() {
       await deployer.close();
+      clearInterval(ticker);
       for (const part of [health, leaks, requests, loader]) part.close();
     },
   };

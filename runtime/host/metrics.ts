@@ -7,6 +7,7 @@ const BOUNDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, Infinity];
 
 class Tally {
   errors = 0;
+  unanswered = 0;
   seconds = 0;
   readonly buckets = BOUNDS.map(() => 0);
   readonly swaps = { committed: 0, failed: 0 };
@@ -38,6 +39,7 @@ function swaps(tally: Tally): Sample[] {
 const FAMILIES: Family[] = [
   ['graft_bundle_requests_total', 'counter', 'Requests that the bundle answered.', (tally) => tally.requests],
   ['graft_bundle_errors_total', 'counter', 'Its responses with a 5xx status.', (tally) => tally.errors],
+  ['graft_bundle_unanswered_total', 'counter', 'Requests that it left without an answer.', (tally) => tally.unanswered],
   ['graft_bundle_request_duration_seconds', 'histogram', 'Time from a request to the end of its response.', latency],
   ['graft_bundle_swaps_total', 'counter', 'Attempts to put a new revision in.', swaps],
   ['graft_bundle_swap_seconds_total', 'counter', 'Time spent on those attempts.', (tally) => tally.swapSeconds],
@@ -64,6 +66,7 @@ export class Metrics {
       this.#tally(bundle).swaps[result]++;
       this.#tally(bundle).swapSeconds += seconds;
     },
+    unanswered: (bundle) => void this.#tally(bundle).unanswered++,
     uncaught: (bundle) => void this.#tally(bundle).uncaught++,
     leaked: (bundle) => void this.#tally(bundle).leaks++,
     removed: (bundle) => void this.#tallies.delete(bundle),

@@ -12,10 +12,10 @@ import type { ServiceRegistry } from '../services/registry.ts';
 
 /** What reports and vitals are read from. */
 export interface ReportSources {
-  running: Pick<RunningBundles, 'plan' | 'serving' | 'failed'>;
+  running: Pick<RunningBundles, 'plan' | 'serving' | 'failed' | 'loaded'>;
   services: Pick<ServiceRegistry, 'has' | 'registeredBy' | 'usersOf'>;
   config: Pick<ConfigAdmin, 'listenersIn'>;
-  health: Pick<HealthChecks, 'of' | 'run'>;
+  health: Pick<HealthChecks, 'of' | 'run' | 'follow'>;
   directory: Pick<ComponentDirectory, 'report'>;
   leaks: Pick<LeakWatch, 'of'>;
   redactor: Redactor;

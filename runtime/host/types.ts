@@ -6,6 +6,7 @@ import type { Router } from '../http/types.ts';
 import type { SystemPackage } from '../loader/types.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
 import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
+import type { Watches } from './watches.ts';
 
 export interface HostOptions extends Omit<Reporting, 'changed'> {
   artifacts: ArtifactStore;
@@ -19,6 +20,7 @@ export interface Host {
   readonly http: Pick<Router, 'handle' | 'upgrade' | 'connections'>;
   /** The services and events of the application that embeds the host. */
   readonly context: Pick<BundleContext, 'services' | 'events'>;
+  readonly watches: Pick<Watches, 'set' | 'results' | 'onChange'>;
   /** The last plan that was committed. */
   readonly plan: Plan;
   /**

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { HttpFilter } from '../api/http.ts';
+import type { RouteHistory } from './route-history.ts';
 import type { TrafficCounter } from './traffic.ts';
 import type { HttpOwner } from './types.ts';
 
@@ -8,6 +9,9 @@ import type { HttpOwner } from './types.ts';
 export interface RouteGroupState {
   readonly owner: HttpOwner;
   readonly traffic: TrafficCounter;
+  /** Its bundle's. */
+  readonly history: RouteHistory;
+  readonly live: boolean;
   /** Set while its requests must wait. */
   held: Promise<void> | undefined;
 }

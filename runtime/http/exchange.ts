@@ -4,34 +4,49 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { BundleId } from '../protocol/index.ts';
 import type { TableEntry, Fallback, Filter, Route, RouteGroupState } from './entry.ts';
+import { PROMPT_MS } from './patience.ts';
 import { cutResponse, sendStatus, statusOf } from './responses.ts';
 import type { RequestContext, Trace } from './request-context.ts';
+import { isError, type Result, type RouteRecord } from './route-history.ts';
+import type { PendingRequest, UnansweredRequests, Wait } from './unanswered.ts';
 
 /** Nginx's status for a request whose client left before the answer. */
 const CLIENT_LEFT = 499;
+
+export interface RequestObserver {
+  responded(bundle: BundleId, status: number, seconds: number): void;
+  unanswered?(bundle: BundleId): void;
+}
 
 /** What the exchanges of one router share. */
 export interface OpenRequests {
   /** In no order. An array, since a Set that churns at each request keeps dead responses from the young collector. */
   readonly open: Exchange[];
-  readonly responded: ((bundle: BundleId, status: number, seconds: number) => void) | undefined;
+  readonly unanswered: Pick<UnansweredRequests, 'abandoned'>;
+  readonly observer: RequestObserver | undefined;
 }
 
 /** One request, bound for its whole life to the route and filters that were live when it came. */
-export class Exchange implements Fallback {
-  protected readonly request: IncomingMessage;
-  protected readonly response: ServerResponse;
+export class Exchange implements Fallback, PendingRequest {
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
+  readonly started = performance.now();
+  handling: Promise<unknown> | undefined;
+  wait: Wait | undefined;
+  /** As it came, before any mount took its prefix off. */
+  readonly #url: string;
   readonly #openRequests: OpenRequests;
   readonly #route: Route | undefined;
   readonly #filters: readonly Filter[];
   readonly #next: (() => void) | undefined;
-  readonly #started = performance.now();
   /** Its place in the open requests, or -1 once it is over. */
   #slot: number;
   #filtersRun = 0;
   /** Who has the request now, and so is responsible for its status. */
   #holder: RouteGroupState | undefined;
   #broken = false;
+  #settled = false;
+  #record: RouteRecord | undefined;
   #trace: Trace | undefined;
 
   constructor(
@@ -44,6 +59,7 @@ export class Exchange implements Fallback {
   ) {
     this.request = request;
     this.response = response;
+    this.#url = request.url!;
     this.#openRequests = openRequests;
     this.#route = route;
     this.#filters = filters;
@@ -56,6 +72,15 @@ export class Exchange implements Fallback {
 
   get socket(): Socket {
     return this.request.socket;
+  }
+
+  get holder(): RouteGroupState | undefined {
+    return this.#holder;
+  }
+
+  /** A filter that keeps a request is held to the record of the route behind it. */
+  get record(): RouteRecord | undefined {
+    return (this.#record ??= this.#recordIn(this.#route?.group ?? this.#holder));
   }
 
   proceedTraced(tracer: RequestContext, pinned = true): void {
@@ -74,7 +99,9 @@ export class Exchange implements Fallback {
     if (this.#trace) this.#trace.codeId = group.owner.codeId;
     try {
       const result = filter ? this.#runFilter(filter) : this.serve(this.#route!);
-      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error, group));
+      if (!(result instanceof Promise)) return;
+      result.catch((error: unknown) => this.fail(error, group));
+      if (group === this.#holder) this.handling = result;
     } catch (error) {
       this.fail(error, group);
     }
@@ -83,7 +110,7 @@ export class Exchange implements Fallback {
   decline(): void {
     if (this.response.headersSent) return;
     if (!this.#next) return sendStatus(this.response, 404);
-    this.#holder = undefined;
+    if (this.#slot >= 0) this.#holder = undefined;
     if (this.#trace) this.#trace.codeId = 0;
     this.#next();
   }
@@ -92,10 +119,21 @@ export class Exchange implements Fallback {
     const status = statusOf(error);
     if (status >= 500) culprit?.owner.log.error({ err: error, method: this.request.method }, 'A request failed');
     if (this.response.writableEnded) return;
-    this.#holder = culprit;
+    if (this.#slot >= 0) this.#holder = culprit;
     this.#broken = this.begun;
     if (this.#broken) this.socket.destroy();
     else sendStatus(this.response, status);
+  }
+
+  settle(result: Result, now = performance.now()): void {
+    const holder = this.#holder;
+    if (this.#settled || !holder) return;
+    this.#settled = true;
+    holder.traffic.count(isError(result), now);
+    holder.history.count(holder === this.#route?.group ? this.record : this.#recordIn(holder), result, this.started);
+    if (result !== 'unanswered') return;
+    holder.traffic.unanswered++;
+    this.#openRequests.observer?.unanswered?.(holder.owner.id);
   }
 
   dependsOn(entries: ReadonlySet<TableEntry>): boolean {
@@ -114,6 +152,11 @@ export class Exchange implements Fallback {
 
   protected get status(): number {
     return this.response.headersSent ? this.response.statusCode : CLIENT_LEFT;
+  }
+
+  /** Whether the bundle has done all that it had to, now that the request is over. */
+  protected get concluded(): boolean {
+    return this.response.writableEnded;
   }
 
   protected serve(route: Route): unknown {
@@ -158,16 +201,29 @@ export class Exchange implements Fallback {
   #count(): void {
     const now = performance.now();
     const holder = this.#holder;
-    if (holder) {
-      const status = this.#broken ? 500 : this.status;
-      holder.traffic.count(status >= 500, now);
-      this.#openRequests.responded?.(holder.owner.id, status, (now - this.#started) / 1000);
-    }
+    if (holder) this.#countFor(holder, now);
     // A filter that passed the request on did its part well. Without these, one failure would be a rate of 100%.
     for (let index = 0; index < this.#filtersRun; index++) {
       const { group } = this.#filters[index]!;
       const isFirst = this.#filters.findIndex((other) => other.group === group) === index;
-      if (isFirst && group !== holder) group.traffic.count(false, now);
+      if (!isFirst || group === holder) continue;
+      group.traffic.count(false, now);
+      group.history.count(this.#recordIn(group), 'answered', this.started);
     }
+  }
+
+  #countFor(holder: RouteGroupState, now: number): void {
+    const status = this.#broken ? 500 : this.status;
+    const elapsed = now - this.started;
+    this.#openRequests.observer?.responded(holder.owner.id, status, elapsed / 1000);
+    if (status >= 500) return this.settle('failed', now);
+    if (!this.concluded) return this.#openRequests.unanswered.abandoned(this);
+    this.wait?.ended();
+    if (status < 400 && elapsed < PROMPT_MS) this.record?.answeredPromptly(elapsed, now);
+    this.settle('answered', now);
+  }
+
+  #recordIn(group: RouteGroupState | undefined): RouteRecord | undefined {
+    return group?.history.routeOf(this.request.method!, this.#url, this.response.statusCode !== 404);
   }
 }

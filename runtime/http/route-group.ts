@@ -7,6 +7,7 @@ import { FASTIFY_OPTIONS, fastifyMount, type Plugin } from './fastify-mount.ts';
 import { FAULTS } from './faults.ts';
 import { handlerMount, staticMount } from './mounts.ts';
 import { parsePrefix } from './paths.ts';
+import type { RouteHistory } from './route-history.ts';
 import type { RouteTable } from './table.ts';
 import { TrafficCounter } from './traffic.ts';
 import type { HttpOwner, HttpRoutes } from './types.ts';
@@ -27,6 +28,7 @@ const isStarting = (route: { starting?: Promise<unknown> }): boolean => route.st
 export class RouteGroup implements HttpRoutes, RouteGroupState {
   readonly owner: HttpOwner;
   readonly traffic = new TrafficCounter();
+  readonly history: RouteHistory;
   held: Promise<void> | undefined;
   readonly #table: RouteTable;
   readonly #exchanges: readonly Exchange[];
@@ -38,8 +40,9 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
   #live = false;
   #failure: { error: unknown } | undefined;
 
-  constructor(owner: HttpOwner, table: RouteTable, exchanges: readonly Exchange[]) {
+  constructor(owner: HttpOwner, history: RouteHistory, table: RouteTable, exchanges: readonly Exchange[]) {
     this.owner = owner;
+    this.history = history;
     this.#table = table;
     this.#exchanges = exchanges;
   }
@@ -67,6 +70,10 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
 
   get prefixes(): string[] {
     return this.#routes().map((route) => route.prefix);
+  }
+
+  get live(): boolean {
+    return this.#live;
   }
 
   get settled(): boolean {

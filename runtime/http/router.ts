@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../base/async.ts';
-import type { Fault } from '../protocol/index.ts';
+import type { BundleId, Fault } from '../protocol/index.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
@@ -9,13 +9,15 @@ import { originForm, pathOf } from './paths.ts';
 import type { RequestContext } from './request-context.ts';
 import { sendStatus } from './responses.ts';
 import { prefixTaken, RouteGroup } from './route-group.ts';
+import { RouteHistory } from './route-history.ts';
 import { RouteTable } from './table.ts';
 import type { HttpRoutes, Router } from './types.ts';
+import { UnansweredRequests } from './unanswered.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
 
 export interface RouterOptions {
   tracer?: RequestContext;
-  responded?: OpenRequests['responded'];
+  observer?: OpenRequests['observer'];
 }
 
 /** What a request must wait for before it is routed again. */
@@ -28,9 +30,12 @@ function requestPath(request: IncomingMessage): string {
   return pathOf((request.url = originForm(request.url ?? '/')));
 }
 
-export function createRouter({ tracer, responded }: RouterOptions = {}): Router {
+export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
   const table = new RouteTable();
-  const openRequests: OpenRequests = { open: [], responded };
+  const exchanges: Exchange[] = [];
+  const unanswered = new UnansweredRequests(exchanges);
+  const openRequests: OpenRequests = { open: exchanges, unanswered, observer };
+  const histories = new Map<BundleId, RouteHistory>();
 
   function handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
     const path = requestPath(request);
@@ -101,7 +106,22 @@ export function createRouter({ tracer, responded }: RouterOptions = {}): Router 
     };
   }
 
-  const open: Router['open'] = (owner) => new RouteGroup(owner, table, openRequests.open);
-  const connections: Router['connections'] = () => new Set(openRequests.open.map(({ socket }) => socket));
-  return { open, conflicts, commit, hold, handle, upgrade, connections };
+  function historyOf(bundle: BundleId): RouteHistory {
+    if (!histories.has(bundle)) histories.set(bundle, new RouteHistory());
+    return histories.get(bundle)!;
+  }
+
+  return {
+    open: (owner) => new RouteGroup(owner, historyOf(owner.id), table, exchanges),
+    conflicts,
+    commit,
+    hold,
+    handle,
+    upgrade,
+    connections: () => new Set(exchanges.map(({ socket }) => socket)),
+    historyOf,
+    forget: (bundle) => void histories.delete(bundle),
+    sweep: (milliseconds) => unanswered.sweep(milliseconds),
+    waitingMs: (bundle) => unanswered.waitingMs(bundle),
+  };
 }

@@ -4,6 +4,8 @@ const PERIOD_MS = 30_000;
 export class TrafficCounter {
   requests = 0;
   errors = 0;
+  /** These are among the errors. */
+  unanswered = 0;
   #periodEnd = 0;
   #atPeriodStart = { requests: 0, errors: 0 };
   #atPreviousStart = this.#atPeriodStart;
@@ -15,11 +17,15 @@ export class TrafficCounter {
     if (failed) this.errors++;
   }
 
-  /** The share of 5xx responses in about the last minute. */
+  /** The share of errors in about the last minute. */
   recentErrorRate(now = performance.now()): number {
     if (now >= this.#periodEnd) this.#advance(now);
     const requests = this.requests - this.#atPreviousStart.requests;
     return requests === 0 ? 0 : (this.errors - this.#atPreviousStart.errors) / requests;
+  }
+
+  forgetRecent(): void {
+    this.#atPeriodStart = this.#atPreviousStart = { requests: this.requests, errors: this.errors };
   }
 
   #advance(now: number): void {

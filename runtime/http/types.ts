@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { HttpApi } from '../api/http.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
+import type { RouteHistory } from './route-history.ts';
 import type { TrafficCounter } from './traffic.ts';
 
 export interface HttpOwner {
@@ -50,4 +51,11 @@ export interface Router {
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean;
   /** The connections that a bundle is answering on, or has taken. */
   connections(): Set<Socket>;
+  historyOf(bundle: BundleId): RouteHistory;
+  /** Drops the history of a bundle that is gone. */
+  forget(bundle: BundleId): void;
+  /** Counts the requests that have now waited too long. Call it at intervals, with the length of one. */
+  sweep(milliseconds: number): void;
+  /** The age of the bundle's oldest request that may soon count as unanswered. */
+  waitingMs(bundle: BundleId): number | undefined;
 }

@@ -2,6 +2,7 @@ import type { Route, RouteGroupState } from './entry.ts';
 import { Exchange } from './exchange.ts';
 import type { RequestContext } from './request-context.ts';
 import { cutSocket } from './responses.ts';
+import type { RouteRecord } from './route-history.ts';
 
 /** A request to switch protocols. It passes the filters like any other, and lasts as long as its connection. */
 export class UpgradeExchange extends Exchange {
@@ -17,6 +18,11 @@ export class UpgradeExchange extends Exchange {
     // A connection may last for days, and should not be tied to the services that were live when it opened.
     if (tracer) this.proceedTraced(tracer, false);
     else this.proceed();
+  }
+
+  /** It may stay silent for as long as it likes. */
+  override get record(): RouteRecord | undefined {
+    return undefined;
   }
 
   override cut(): void {
@@ -35,6 +41,10 @@ export class UpgradeExchange extends Exchange {
 
   protected override get status(): number {
     return this.#writtenBefore === undefined || this.response.headersSent ? super.status : 101;
+  }
+
+  protected override get concluded(): boolean {
+    return true;
   }
 
   protected override serve(route: Route): unknown {

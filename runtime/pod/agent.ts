@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { HostParts } from '../host/parts.ts';
-import type { ApplyOptions, BundleId, Calls, Crash, Digest, Plan, PodReport } from '../protocol/index.ts';
+import type { ApplyOptions, BundleId, Calls, Crash, Digest, Directives, Plan, PodReport } from '../protocol/index.ts';
 import { ArtifactCache, digestsOf } from './artifact-cache.ts';
 import type { Saved, SavedPlan } from './saved-plan.ts';
 
@@ -33,7 +33,14 @@ export class PodAgent {
     this.parts = parts;
     this.#saved = saved;
     this.#watched = watched;
-    this.status = { bootId: randomUUID(), running: 'nothing', systemPackages: Object.fromEntries(versions), crash };
+    this.status = {
+      bootId: randomUUID(),
+      running: 'nothing',
+      systemPackages: Object.fromEntries(versions),
+      crash,
+      capabilities: ['supervision'],
+      findings: { watches: {}, quarantined: [] },
+    };
     this.cache = new ArtifactCache({
       artifacts,
       log,
@@ -42,6 +49,10 @@ export class PodAgent {
       dropped: (digests) => this.#listeners.forEach((listener) => listener.dropped(digests)),
     });
     host.onReport((bundles) => this.#changed(bundles));
+    host.watches.onChange(() => {
+      this.status.findings = { watches: host.watches.results, quarantined: [] };
+      this.#changed([]);
+    });
   }
 
   /** Once true, it stays true. */
@@ -86,6 +97,10 @@ export class PodAgent {
       this.#changed([]);
       return outcome;
     });
+  }
+
+  direct({ watches }: Directives): void {
+    this.parts.host.watches.set(watches);
   }
 
   listen(listener: AgentListener): () => void {

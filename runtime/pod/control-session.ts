@@ -17,7 +17,7 @@ export class ControlSession {
   readonly #changed = new Set<BundleId>();
   /** What the operator's next delta is against. */
   #plan = EMPTY_PLAN;
-  #reportedRunning = '';
+  #reported: Pick<ReportDelta, 'running' | 'findings'> | undefined;
   #flushing: NodeJS.Immediate | undefined;
   /** Set from the welcome on. */
   #unlisten: (() => void) | undefined;
@@ -61,6 +61,7 @@ export class ControlSession {
   #receive(message: OperatorMessage, body: Buffer): void {
     if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
+    else if (message.type === 'directives') this.#agent.direct(message.directives);
     else if ('id' in message) void this.#answer(message);
   }
 
@@ -102,14 +103,15 @@ export class ControlSession {
 
   #report(bundles: Iterable<BundleId>): ReportDelta {
     const { status, parts } = this.#agent;
-    this.#reportedRunning = status.running;
+    this.#reported = { ...status };
     return { ...status, bundles: Array.from(bundles, (id) => [id, parts.host.report(id) ?? null]) };
   }
 
   #flush(): void {
     clearImmediate(this.#flushing);
     this.#flushing = undefined;
-    if (this.#changed.size === 0 && this.#agent.status.running === this.#reportedRunning) return;
+    const { running, findings } = this.#agent.status;
+    if (this.#changed.size === 0 && running === this.#reported?.running && findings === this.#reported.findings) return;
     this.#channel.send({ type: 'report', report: this.#report(this.#changed) });
     this.#changed.clear();
   }

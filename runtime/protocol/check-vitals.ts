@@ -19,7 +19,7 @@ export interface Evidence {
 }
 
 /** Why a change must go back, if it must. It is held to the old version's record, not to perfection. */
-export function checkVitals(evidence: Evidence, maxErrorPercent: number, pod = 'the canary pod'): Fault | undefined {
+export function checkVitals(evidence: Evidence, maxErrorPercent: number): Fault | undefined {
   const { baseline, vitals, stayedUnhealthy, final } = evidence;
   if (!baseline.troubled) {
     if (vitals.uncaught > baseline.uncaught && vitals.lastError) return vitals.lastError;
@@ -30,8 +30,16 @@ export function checkVitals(evidence: Evidence, maxErrorPercent: number, pod = '
   const errors = vitals.errors - baseline.errors;
   if (errors < (final ? 1 : FEWEST_EARLY_ERRORS)) return undefined;
   if (!exceedsRate({ requests, errors }, baseline.errorRate, maxErrorPercent)) return undefined;
-  const [now, before] = [errors / requests, baseline.errorRate].map((rate) => `${Math.round(rate * 100)}%`);
-  const failed = vitals.unanswered ? `requests on ${pod} got a 5xx or no answer` : `responses on ${pod} were 5xx`;
+  return errorRateRose({ requests, errors, unanswered: vitals.unanswered }, baseline.errorRate, 'the canary pod');
+}
+
+export function errorRateRose(
+  { requests, errors, unanswered }: Pick<Vitals, 'requests' | 'errors' | 'unanswered'>,
+  oldRate: number,
+  pod: string,
+): Fault {
+  const [now, before] = [errors / requests, oldRate].map((rate) => `${Math.round(rate * 100)}%`);
+  const failed = unanswered ? `requests on ${pod} got a 5xx or no answer` : `responses on ${pod} were 5xx`;
   return { ...FAULTS.ErrorRateRose, message: `${errors} of ${requests} ${failed}: ${now}, against ${before} before` };
 }
 

@@ -70,7 +70,7 @@ export class Scope {
   readonly parent: Scope | undefined;
   readonly children = new Set<Scope>();
   /** The requests that its component instances answered before they ended. */
-  readonly formerTraffic = { requests: 0, errors: 0 };
+  readonly formerTraffic = { requests: 0, errors: 0, unanswered: 0 };
   /** Why it must not go live. */
   readonly startFailures: { fault: Fault; config?: ConfigKey }[] = [];
   /** What must finish before it goes live. */
@@ -279,6 +279,7 @@ export class Scope {
     if (this.parent?.children.delete(this) && this.#http) {
       this.parent.formerTraffic.requests += this.#http.traffic.requests;
       this.parent.formerTraffic.errors += this.#http.traffic.errors;
+      this.parent.formerTraffic.unanswered += this.#http.traffic.unanswered;
     }
     this.#http = undefined;
     this.#markClosed();

@@ -11,7 +11,7 @@ export async function startSite() {
   const logs = [];
   const responses = [];
   const changes = [];
-  const router = createRouter({ responded: (bundle, status) => responses.push([bundle, status]) });
+  const router = createRouter({ observer: { responded: (bundle, status) => responses.push([bundle, status]) } });
   const server = createServer();
   new MountedServer(server, router);
   await once(server.listen(0, '127.0.0.1'), 'listening');
