@@ -5,6 +5,9 @@ import { commonStatus, count, fault, line, list } from './status.ts';
 const rollout = z.strictObject({
   strategy: z.enum(['Canary', 'AllAtOnce']).default('Canary').describe('Canary tries new code on one pod first.'),
   canarySeconds: integer(0, 86_400).default(10).describe('How long the first pod is watched.'),
+  probationSeconds: integer(0, 86_400)
+    .default(300)
+    .describe('How long a change can go back by itself. 0 turns that off.'),
   maxErrorPercent: integer(0, 100).default(5).describe("By how many points the 5xx rate may exceed the old version's."),
   startTimeoutSeconds: integer(1, 3600).default(30).describe('How long a bundle may take to start.'),
   drainSeconds: integer(0, 3600).default(30).describe('How long a replaced version may take to finish its work.'),

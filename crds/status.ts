@@ -43,6 +43,13 @@ export const rolloutStatus = {
     .object({ pod: line('The pod that runs the new version.'), until: line('When its trial ends.') })
     .optional()
     .describe('The trial in progress.'),
+  probation: z
+    .object({
+      until: line('When it ends, if the bundle has answered enough requests by then.'),
+      canRollBack: z.boolean().describe('Whether a failure takes it back. A first install has nothing to go back to.'),
+    })
+    .optional()
+    .describe('Set while the pods watch the version that serves.'),
 };
 
 /** A bundle as it runs. */
@@ -50,7 +57,10 @@ export const runningBundle = {
   package: line('The package name of the version that serves.').optional(),
   version: line('The version that serves.').optional(),
   digest: line('The digest of the artifact that serves.').optional(),
-  state: z.enum(['Active', 'Library', 'Stopped', 'Failed']).optional().describe('Its state in the pods.'),
+  state: z
+    .enum(['Active', 'Library', 'Stopped', 'Failed', 'Quarantined'])
+    .optional()
+    .describe('Its state in the pods.'),
   wires: list(
     z.object({
       package: line('The peer dependency.'),

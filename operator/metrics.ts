@@ -8,6 +8,7 @@ export interface Metrics {
   requests: Counter<'method' | 'code'>;
   watchFailures: Counter<'kind'>;
   rollouts: Histogram<'result'>;
+  interventions: Counter<'action'>;
 }
 
 /** `resources` is asked at each scrape. */
@@ -27,8 +28,25 @@ export function createMetrics(resources: () => Iterable<GraftResource>): Metrics
       for (const resource of resources()) census.inc(labelsOf(resource));
     },
   });
+  const supervised = new Gauge({
+    ...named('supervised_resources', 'Resources that are on probation or quarantined. Only the leader counts them.'),
+    labelNames: ['kind', 'resource_namespace', 'runtime', 'state'],
+    collect() {
+      supervised.reset();
+      for (const resource of resources()) {
+        const { status } = resource;
+        const isOnProbation = status && 'probation' in status;
+        const state = status?.fault?.code === 'Quarantined' ? 'Quarantined' : isOnProbation && 'Probation';
+        if (state) supervised.inc({ ...labelsOf(resource), state });
+      }
+    },
+  });
   return {
     registry,
+    interventions: new Counter({
+      ...named('interventions_total', 'Failed probations, changes that went forward again, and quarantines.'),
+      labelNames: ['action'],
+    }),
     leader: new Gauge(named('leader', 'Whether this replica holds the Lease.')),
     requests: new Counter({
       ...named('api_requests_total', 'Requests to the API server. The code is 0 when no answer came.'),

@@ -7,7 +7,9 @@ import { mapMembers, withSource } from '../manifests/members.ts';
 import { summaryOf } from '../view/status-summary.ts';
 
 /** The version to go back to: the one in effect if a later one was never deployed, or else the one before it. */
-export function versionBefore(resource: Deployable, { current, previous }: ResourceRecord = {}): Version {
+export function versionBefore(resource: Deployable, record: ResourceRecord = {}): Version {
+  const { current } = record;
+  const previous = record.previousFailed ? undefined : record.previous;
   // A ConfigMap or a tag may have moved under an unchanged spec, which shows only as a stall while the old code runs.
   const failedInPods = resource.status?.fault && /^[1-9]/.test(resource.status.pods ?? '');
   const held = summaryOf(resource).state === 'Stalled' && !failedInPods;

@@ -8,6 +8,7 @@ import type { WaitFlags } from '../base/invocation.ts';
 import { objectKey } from '../manifests/objects.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { faultDetails, indent, type Line, paragraph, toned } from '../output/text.ts';
+import { probationNote } from '../view/probation.ts';
 import type { Cluster } from './connect.ts';
 import { type WriteProgress, progressOf, overall, progressLines } from './progress.ts';
 import { listResources } from './resources.ts';
@@ -81,7 +82,9 @@ export async function awaitResources(
     ? await follow(cluster, written, flags.timeout, terminal)
     : written.map((resource) => progressOf(resource, resource));
   const failed = flags.wait ? awaited.filter(({ state }) => state !== 'Ready') : [];
-  const lines = awaited.filter(({ state }) => state === 'Ready').map(({ resource }) => `${resource} is ready.`);
+  const lines = awaited
+    .filter(({ state }) => state === 'Ready')
+    .flatMap(({ resource, status }) => [`${resource} is ready.`, ...indent([probationNote(status) ?? []].flat())]);
   terminal.show(
     flags.output,
     awaited.map(({ resource, state, status }) => ({ resource, state, status })),

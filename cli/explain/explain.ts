@@ -1,6 +1,7 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
 import { shortDigest } from '../output/text.ts';
 import { findTarget, parseName, type NamedTarget, targetLabel, unknownName } from '../view/find.ts';
+import { probationNote } from '../view/probation.ts';
 import { type Running, runningOf } from '../view/running.ts';
 import { statusSummary, summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
@@ -34,7 +35,8 @@ function demand(runtime: RuntimeView, resource: Deployable, seen: Set<Deployable
 function readyChains(target: NamedTarget, bundles: Running[]): Step[][] {
   const { runtime, resource, member } = target;
   const { reason, message } = summaryOf(resource);
-  const own = { subject: resourceKey(resource), reason, message, remedy: REMEDIES[reason] };
+  const text = [message, probationNote(resource.status) ?? []].flat().join('\n');
+  const own = { subject: resourceKey(resource), reason, message: text, remedy: REMEDIES[reason] };
   const note = bundles[0]?.note;
   const asMember = {
     subject: targetLabel(target),

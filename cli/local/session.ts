@@ -137,7 +137,11 @@ export class LocalSession implements ViewSource {
     const { runtime, onSkipped } = this.#options;
     const declared = objects.get(`Runtime/${runtime ?? DEFAULT_RUNTIME}`) as Runtime | undefined;
     const { suspend, rollout } = declared?.spec ?? runtimeSpec.parse({});
-    this.#spec = { replicas: 1, suspend, rollout: { ...rollout, strategy: 'AllAtOnce', canarySeconds: 0 } };
+    this.#spec = {
+      replicas: 1,
+      suspend,
+      rollout: { ...rollout, strategy: 'AllAtOnce', canarySeconds: 0, probationSeconds: 0 },
+    };
     this.#problems = problems;
     this.#scheduleRetry();
     this.#engine.configure(this.#spec);

@@ -23,13 +23,14 @@ export function revisions(view: View, resourceName?: string): PastPlan[] {
 }
 
 export function historyLines(entries: PastPlan[]): Line[] {
-  const rows = entries.flatMap(({ runtime, revision, time, result, changes, more, fault }) => {
+  const rows = entries.flatMap(({ runtime, revision, time, result, changes, more, fault, note }) => {
     const details = [
       ...changes.map(
         ({ action, resource, from, to }) => `${action} ${resource} ${[from, to].filter(Boolean).join(' -> ')}`,
       ),
       ...(more ? [`and ${more} more`] : []),
       ...(fault ? [`${fault.code}: ${firstLine(fault.message)}`] : []),
+      ...(note ? [`again, since ${firstLine(note)}`] : []),
     ];
     const head = [runtime, String(revision), time, toned(result === 'Deployed' ? 'green' : 'red', result)];
     const [first, ...rest] = details.map((detail) => detail.trimEnd());

@@ -19,13 +19,18 @@ export const firstLine = (text: string): string => text.split(/\r?\n/, 1)[0] ?? 
 
 type Row = (TextSpan | undefined)[];
 
+function statusCell(resource: Deployable): TextSpan {
+  const { state } = summaryOf(resource);
+  return state === 'Ready' && resource.status?.probation ? toned(TONES.Ready, 'Ready (probation)') : stateSpan(state);
+}
+
 function codeCells({ package: name, version, digest, state, routes = [], note }: Partial<Running>): Row {
   return [state, name && `${name}@${version}`, digest && shortDigest(digest), routes.join(' ') || note];
 }
 
 function codeRows(resource: Deployable): Row[] {
   if (resource.kind === 'ManagedServiceConfig') return [];
-  const head = [resourceKey(resource), stateSpan(summaryOf(resource).state), resource.status?.pods];
+  const head = [resourceKey(resource), statusCell(resource), resource.status?.pods];
   if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
   const version = resource.status?.version;
   return [
@@ -37,7 +42,7 @@ function codeRows(resource: Deployable): Row[] {
 function configRows(resource: Deployable): Row[] {
   if (resource.kind !== 'ManagedServiceConfig') return [];
   const { pods, pid, listeners = [] } = resource.status ?? {};
-  return [[resource.metadata.name, stateSpan(summaryOf(resource).state), pods, pid, listeners.join(' ') || 'none']];
+  return [[resource.metadata.name, statusCell(resource), pods, pid, listeners.join(' ') || 'none']];
 }
 
 /** What a table cannot say about a resource: why it is not ready, and the trouble that does not stop it. */

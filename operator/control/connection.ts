@@ -1,6 +1,6 @@
 import { connect } from 'node:tls';
 import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
-import type { BundleId, Call, Calls, Digest, Fault, PodReport } from '../../runtime/protocol/index.ts';
+import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
 import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import type { LinkOptions } from './types.ts';
@@ -93,6 +93,10 @@ export class Connection {
       this.#pending.delete(id);
       signal?.removeEventListener('abort', abort);
     }
+  }
+
+  direct(directives: Directives): void {
+    if (this.report) this.#channel.send({ type: 'directives', directives });
   }
 
   /** Resolves when the archive has left this process. */

@@ -61,6 +61,7 @@ export function connectPod(options: ConnectionOptions & { log: Logger }): PodLin
     },
     onChange: (listener) => void listeners.push(listener),
     push: async (plan, pushOptions) => reachable().pusher.push(plan, pushOptions),
+    direct: (directives) => current?.connection.direct(directives),
     vitals: async (bundles) => (await reachable().connection.call('vitals', { bundles })).value,
     async archive(digest) {
       const { value, body } = await reachable().connection.call('archive', { digest });

@@ -1,4 +1,13 @@
-import type { ApplyOptions, BundleId, Digest, Outcome, Plan, PodReport, Vitals } from '../../runtime/protocol/index.ts';
+import type {
+  ApplyOptions,
+  BundleId,
+  Digest,
+  Directives,
+  Outcome,
+  Plan,
+  PodReport,
+  Vitals,
+} from '../../runtime/protocol/index.ts';
 
 /** PEM texts. */
 export interface Credentials {
@@ -30,6 +39,8 @@ export interface PodLink {
    * when the connection is lost, or the pod stops answering heartbeats, before the outcome is known.
    */
   push(plan: Plan, options: PushOptions): Promise<Outcome>;
+  /** Takes effect before any later push. It is lost when the pod is out of reach. */
+  direct(directives: Directives): void;
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>>;
   /** Gets an artifact back from the pod. */
   archive(digest: Digest): Promise<Buffer | undefined>;

@@ -7,6 +7,7 @@ export interface AnyStatus extends CommonStatus {
   image?: string;
   members?: { digest?: string }[];
   warnings?: StatusFault[];
+  probation?: { until: string };
 }
 
 /** Names the version that a ready status is about. */
@@ -31,6 +32,9 @@ export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announ
   const ready = now.conditions?.find(({ type }) => type === 'Ready');
   if (ready && version && version !== announced) {
     notices.push({ type: 'Normal', reason: ready.reason, message: ready.message });
+  }
+  if (version && version === readyVersion(before) && before?.probation && !now.probation) {
+    notices.push({ type: 'Normal', reason: 'ProbationPassed', message: 'It has passed its probation.' });
   }
   return notices;
 }

@@ -108,6 +108,7 @@ export class Session {
       log: this.#log,
       changed: this.#options.changed,
       finished: (result, seconds) => metrics.rollouts.observe({ result }, seconds),
+      intervened: (action) => metrics.interventions.inc({ action }),
     });
     engine.configure(this.runtime.spec);
     for (const resource of this.#options.resources()) engine.set(resource);

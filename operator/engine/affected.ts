@@ -28,17 +28,45 @@ export function affectedResources(before: RolloutState, after: RolloutState, not
     return now && then ? differing(then, now) : [];
   });
   const told = notices.flatMap((notice) => {
-    if (notice.type === 'Deployed') return affectedByDeployment(before, after, notice);
-    return notice.type === 'Transition' ? notice.resources : [];
+    const own = 'resources' in notice ? notice.resources : [];
+    return 'bundles' in notice ? [...own, ...affectedByDeployment(before, after, notice)] : own;
   });
-  return [...held, ...culprits, ...differingKeys(before.refusals, after.refusals), ...confirmed, ...told];
+  return [
+    ...held,
+    ...culprits,
+    ...differingKeys(before.refusals, after.refusals),
+    ...confirmed,
+    ...told,
+    ...supervised(before, after),
+  ];
+}
+
+/** The resources whose probation or quarantine began or ended, or whose watch fails now or did. */
+function supervised(before: RolloutState, after: RolloutState): ResourceKey[] {
+  const probations = differingKeys(before.probations, after.probations, Object.is);
+  const quarantines = differingKeys(before.quarantines, after.quarantines, Object.is);
+  const failing = new Set(
+    [...after.pods.values()].flatMap((pod) => {
+      const old = before.pods.get(pod.name);
+      return pod === old ? [] : [...pod.failingWatches, ...(old?.failingWatches ?? [])];
+    }),
+  );
+  const watched = failing.size === 0 ? [] : [...after.probations.values()].filter(({ id }) => failing.has(id));
+  return [before, after].flatMap((state) => [
+    ...[...probations.flatMap((key) => state.probations.get(key) ?? []), ...watched].flatMap(
+      ({ resources }) => resources,
+    ),
+    ...quarantines
+      .flatMap((key) => state.quarantines.get(key) ?? [])
+      .flatMap(({ owners }) => owners.map(([key]) => key)),
+  ]);
 }
 
 /** A Feature's status tells of other Features, and of the Bundles that override its members. */
 function affectedByDeployment(
   before: RolloutState,
   after: RolloutState,
-  { resources, bundles }: Extract<Notice, { type: 'Deployed' }>,
+  { resources, bundles }: Extract<Notice, { bundles: unknown }>,
 ): ResourceKey[] {
   const concernsFeatures = bundles.length > 0 || resources.some((key) => key.startsWith('Feature/'));
   return [before, after].flatMap(({ stored: { resolution } }) => [

@@ -161,6 +161,9 @@ class RuntimeEngine implements Engine {
       if (notice.type === 'Deployed') for (const key of notice.resources) this.#leaving.delete(key);
       if (notice.type === 'Deployed' || notice.type === 'RolledBack')
         this.#options.finished?.(notice.type, notice.seconds);
+      if (notice.type === 'ProbationFailed' || notice.type === 'WentForward' || notice.type === 'Quarantined') {
+        this.#options.intervened?.(notice.type);
+      }
     }
     const isNewOutline = podsDiffer(before, state);
     if (isNewOutline) listeners.refresh(state.pods.values());

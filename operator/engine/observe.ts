@@ -2,6 +2,7 @@ import type { PodStatus } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Catalog } from '../inputs/catalog.ts';
 import type { RolloutDriver } from '../rollout/driver.ts';
+import { failureUnder } from '../rollout/phases/probation.ts';
 import { changesIn, isServing } from '../rollout/state/draft.ts';
 import type { PendingChange, PodState, RolloutState } from '../rollout/state/types.ts';
 import { bounded, statusFault } from '../status/bounds.ts';
@@ -25,6 +26,7 @@ export function observe({ catalog, rollout: { state }, writer, listeners }: Part
   const serving = pods.filter(isServing).sort((a, b) => canaryLast(a) - canaryLast(b) || a.name.localeCompare(b.name));
   // A resource has two changes while one supersedes the other. Its status is about the one that it asks for.
   const changes = [...state.changes.values()].filter(({ wanted }) => wanted);
+  const shared = [...state.probations.values()].filter(({ resources }) => resources.length > 1);
   return {
     runtime: { suspended: state.spec.suspend, hasPods: pods.some(({ report }) => report) },
     good: state.stored.resolution,
@@ -34,6 +36,12 @@ export function observe({ catalog, rollout: { state }, writer, listeners }: Part
     pods: serving.map(servingPod),
     holds: state.holds,
     refusals: state.refusals,
+    records: state.stored.records,
+    quarantines: [...state.quarantines.values()].flat(),
+    probationOf(key) {
+      const probation = state.probations.get(key) ?? shared.find(({ resources }) => resources.includes(key));
+      return probation && { ...probation, failure: failureUnder(state, probation.id) };
+    },
     changes: new Map(changes.flatMap((change) => change.resources.map((key) => [key, progressOf(state, change)]))),
     fetching: catalog.pending.size > 0,
     listenersOf: (pid) => listeners.of(pid),

@@ -15,6 +15,8 @@ export interface EngineOptions {
   changed(resources: Iterable<ResourceKey>): void;
   /** A change went into every pod, or was rolled back. */
   finished?(result: 'Deployed' | 'RolledBack', seconds: number): void;
+  /** Something happened to a change after it had reached every pod. */
+  intervened?(action: 'ProbationFailed' | 'WentForward' | 'Quarantined'): void;
 }
 
 export interface Summary {

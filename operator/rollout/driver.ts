@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { type BundleId, type Digest, toFault } from '../../runtime/protocol/index.ts';
 import type { Pod, PodLink } from '../control/types.ts';
 import type { RuntimeState } from '../store/types.ts';
+import { logNotice } from './log.ts';
 import { FAULTS } from './rules/faults.ts';
 import type { Effect, Event, Notice, PushResult } from './state/events.ts';
 import type { RolloutState } from './state/types.ts';
@@ -53,7 +54,7 @@ export class RolloutDriver {
     const { state, effects } = step(before, event, Date.now());
     this.#state = state;
     const notices = effects.filter((effect) => !this.#perform(effect)) as Notice[];
-    for (const notice of notices) this.#log(notice);
+    for (const notice of notices) logNotice(this.#options.log, notice);
     this.#options.stepped(before, notices);
   }
 
@@ -97,6 +98,7 @@ export class RolloutDriver {
   #perform(effect: Effect): boolean {
     if (effect.type === 'Push') this.#push(effect);
     else if (effect.type === 'AbortPush') this.#pushes.get(effect.id)?.controller.abort();
+    else if (effect.type === 'Direct') this.#links.get(effect.pod)!.direct(effect.directives);
     else if (effect.type === 'ReadMetrics') void this.#readMetrics(effect);
     else if (effect.type === 'SetTimer') this.#setTimer(effect.at);
     else if (effect.type === 'Save') this.#options.save(effect.stored);
@@ -126,20 +128,5 @@ export class RolloutDriver {
     clearTimeout(this.#timer);
     if (at === Infinity) return;
     this.#timer = setTimeout(() => this.dispatch({ type: 'Timer' }), Math.min(at - Date.now(), LONGEST_TIMER_MS));
-  }
-
-  #log(notice: Notice): void {
-    const { log } = this.#options;
-    if (notice.type === 'StepFailed') return log.error({ err: notice.error }, 'a step failed, and will be tried again');
-    if (notice.type === 'PodFailed')
-      return log.warn({ pod: notice.pod, code: notice.fault.code }, notice.fault.message);
-    const resources = notice.resources.slice(0, 20);
-    if (notice.type === 'Deployed') return log.info({ resources, seconds: notice.seconds }, 'deployed');
-    if (notice.type === 'Transition') {
-      const { pod, from, to } = notice;
-      return log.info({ resources, pod, from, to }, from ? `${from} -> ${to}` : to);
-    }
-    const { code, location, message } = notice.fault;
-    log.warn({ resources, code, location }, `rolled back: ${message}`);
   }
 }

@@ -1,17 +1,29 @@
 import { KINDS } from '../../crds/index.ts';
 import { adoptBefore, adoptIfIdle, beginAdopting, isTooEarly } from './phases/adopting.ts';
 import { reviewOutages } from './phases/awaiting-canary.ts';
+import { directPods } from './phases/directives.ts';
 import { withdraw } from './phases/failing.ts';
 import { resourceChanged, resumeHolds, reviewHolds } from './phases/held.ts';
 import { expireUnreadTrials, metricsRead, pollTrials } from './phases/observing.ts';
-import { cancelPushes, convergePods, podConnected, podDisconnected, podsChanged, pushEnded } from './phases/pods.ts';
+import {
+  cancelPushes,
+  convergePods,
+  podConnected,
+  podDisconnected,
+  podReported,
+  podsChanged,
+  pushEnded,
+} from './phases/pods.ts';
+import { reviewProbations } from './phases/probation.ts';
 import { deploy, finishPromotions, promote } from './phases/promoting.ts';
+import { reviewQuarantines } from './phases/quarantine.ts';
 import { nextBatch, replan } from './phases/queued.ts';
+import { reviewRechecks } from './phases/recheck.ts';
 import { start } from './phases/starting.ts';
 import { altersNothing } from './rules/change.ts';
-import { changesIn, type Draft, openDraft, updatePod } from './state/draft.ts';
+import { changesIn, type Draft, openDraft } from './state/draft.ts';
 import type { Effect, Event, ResourceNews } from './state/events.ts';
-import { EMPTY_STATE, followSpecs, followSystemPackages } from './state/stored.ts';
+import { EMPTY_STATE, followSpecs, followSystemPackages, indexRecords } from './state/stored.ts';
 import type { RolloutState } from './state/types.ts';
 
 export const INITIAL_STATE: RolloutState = {
@@ -27,6 +39,9 @@ export const INITIAL_STATE: RolloutState = {
   changes: new Map(),
   combinations: [],
   holds: new Map(),
+  probations: new Map(),
+  quarantines: new Map(),
+  probationsDueAt: 0,
   retries: new Map(),
   news: new Map(),
   pods: new Map(),
@@ -49,7 +64,7 @@ export function step(before: RolloutState, event: Event, now: number): { state: 
     draft = { ...openDraft(before, now), wakeAt: now + 1000, effects: [{ type: 'StepFailed', error }] };
     takeIn(draft, event);
   }
-  const { effects, now: _, ...state } = draft;
+  const { effects, now: _now, touched: _touched, ...state } = draft;
   if (state.wakeAt !== before.wakeAt || event.type === 'Timer') effects.push({ type: 'SetTimer', at: state.wakeAt });
   const known = event.type === 'Loaded' ? event.stored : before.stored;
   if (state.stored !== known) effects.push({ type: 'Save', stored: state.stored });
@@ -74,7 +89,7 @@ function takeIn(draft: Draft, event: Event): void {
     case 'PodDisconnected':
       return podDisconnected(draft, event.pod);
     case 'PodReported':
-      return void updatePod(draft, event.pod, { report: event.report });
+      return podReported(draft, event.pod, event.report);
     case 'PushEnded':
       return pushEnded(draft, event.pod, event.id, event.outcome);
     case 'MetricsRead':
@@ -87,7 +102,7 @@ function takeIn(draft: Draft, event: Event): void {
 
 function load(draft: Draft, event: Extract<Event, { type: 'Loaded' }>): void {
   draft.stored = event.stored;
-  draft.holds = new Map([...event.stored.records].flatMap(([key, { hold }]) => (hold ? [[key, hold]] : [])));
+  indexRecords(draft, [...event.stored.records]);
   beginAdopting(draft);
   takeResources(draft, event);
   resumeHolds(draft);
@@ -116,8 +131,11 @@ function close(draft: Draft): void {
 function advance(draft: Draft): void {
   expireUnreadTrials(draft);
   reviewOutages(draft);
-  if (isTooEarly(draft)) return;
+  reviewQuarantines(draft);
+  if (isTooEarly(draft)) return directPods(draft);
   do {
+    reviewRechecks(draft);
+    reviewProbations(draft);
     reviewHolds(draft);
     if (draft.needsPlan) replan(draft);
     // Watched code goes back before the canary takes more: what the next version shares with it would go unwatched.
@@ -128,6 +146,8 @@ function advance(draft: Draft): void {
     if (!draft.needsPlan) dropUnwanted(draft, 'all');
   } while (draft.needsPlan);
   adoptIfIdle(draft);
+  reviewQuarantines(draft);
+  directPods(draft);
   convergePods(draft);
   cancelPushes(draft);
   pollTrials(draft);

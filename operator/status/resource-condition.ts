@@ -1,11 +1,11 @@
 import { resourceKey, type ResourceKey } from '../../crds/index.ts';
-import { configKey, type Fault } from '../../runtime/protocol/index.ts';
+import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Entry } from '../inputs/catalog.ts';
-import { configsOf } from '../inputs/prepare.ts';
 import { sameInput } from '../plan/resolution.ts';
 import type { Input } from '../plan/types.ts';
 import { versionLabel } from '../rollout/rules/history.ts';
 import type { Verdict } from './conditions.ts';
+import { failureOfDeployed, type LocatedFault, quarantineOf } from './failures.ts';
 import { bundlesOf, isWiredTo } from './ownership.ts';
 import { inPod, reportsOf } from './running.ts';
 import type { Observation } from './types.ts';
@@ -13,13 +13,7 @@ import type { Observation } from './types.ts';
 /** What is missing right after an apply may be the next document of that apply. */
 const ABSENT_REFERENCES = new Set(['SecretNotFound', 'ConfigMapNotFound']);
 
-export interface Trouble {
-  fault: Fault;
-  /** The member, or the other resource, that is at fault. */
-  at?: string;
-}
-
-export type ResourceCondition = Verdict & { trouble?: Trouble };
+export type ResourceCondition = Verdict & { trouble?: LocatedFault };
 
 /**
  * Where a resource stands.
@@ -35,10 +29,10 @@ export function resourceCondition(
   const key = resourceKey(entry.resource);
   const { prepared } = entry;
   const deployed = observation.good.inputs.get(key);
-  const troubled = (trouble: Trouble, patient = false): ResourceCondition => ({
+  const troubled = (trouble: LocatedFault, patient = false): ResourceCondition => ({
     type: patient && trouble.fault.code !== stalledBy ? 'reconciling' : 'stalled',
     reason: trouble.fault.code,
-    message: tell(trouble, deployed),
+    message: tell(trouble, quarantineOf(key, observation) ? undefined : deployed),
     trouble,
   });
 
@@ -74,44 +68,29 @@ function ofPending(key: ResourceKey, { changes, runtime }: Observation): Resourc
 function ofDeployed(key: ResourceKey, input: Input, observation: Observation): ResourceCondition {
   const { pods, saved, saveFault } = observation;
   if (pods.length === 0) return NO_PODS;
-  const failure = failureInPods(key, input, observation) ?? failureOnDemand(key, observation);
+  const failure = failureOfDeployed(key, input, observation);
   if (failure) return { type: 'stalled', reason: failure.fault.code, message: tell(failure), trouble: failure };
   const behind = pods.length - confirmations(key, input, observation);
   const faulty = pods.find(({ fault, confirmed }) => fault && !sameInput(confirmed?.inputs.get(key), input));
   if (faulty) return delayedBy(inPod(faulty.name, faulty.fault!));
   if (behind > 0) return reconciling('RollingOut', `Waiting for ${behind} of ${pods.length} pods`);
+  const reports = bundlesOf(observation.good, key).flatMap(({ id }) => reportsOf(observation, id));
+  if (reports.some(({ report }) => report.quarantined)) return reconciling('RollingOut', 'Leaving its quarantine');
   if (saved.inputs.get(key)?.fingerprint !== input.fingerprint) {
     return saveFault ? delayedBy(saveFault) : reconciling('RollingOut', 'Live in every pod; storing the plan');
   }
-  return { type: 'ready', ...describeReady(key, input, observation) };
+  const { reason, message } = describeReady(key, input, observation);
+  const again = observation.records.get(key)?.secondAttempt;
+  const note =
+    again?.fingerprint === input.fingerprint
+      ? `; it was rolled back and went forward again, since ${again.reason}`
+      : '';
+  return { type: 'ready', reason, message: message + note };
 }
 
 /** How many serving pods run this input. */
 export function confirmations(key: ResourceKey, input: Input | undefined, { pods }: Observation): number {
   return pods.filter(({ confirmed }) => input && confirmed?.inputs.get(key)?.fingerprint === input.fingerprint).length;
-}
-
-/** A pod that joined later may fail where the others did not. */
-function failureInPods(key: ResourceKey, input: Input, observation: Observation): Trouble | undefined {
-  for (const { id, member } of bundlesOf(observation.good, key)) {
-    const failed = reportsOf(observation, id).find(({ report }) => report.state === 'Failed' && report.fault);
-    if (failed) return { fault: inPod(failed.pod, failed.report.fault!), at: member };
-  }
-  for (const config of configsOf(input)) {
-    const reports = [...observation.listenersOf(config.pid)].flatMap((id) => reportsOf(observation, id));
-    for (const { pod, report } of reports) {
-      const rejection = report.rejected.find((one) => one.config === configKey(config));
-      if (rejection) return { fault: inPod(pod, rejection.fault) };
-    }
-  }
-  return undefined;
-}
-
-/** An on-demand resource is in the plan before anything needs it, and may fail only when something does. */
-function failureOnDemand(key: ResourceKey, { good, holds }: Observation): Trouble | undefined {
-  if (holds.size === 0 || bundlesOf(good, key).length > 0) return undefined;
-  const hold = [...holds.values()].find(({ culprit }) => culprit === key);
-  return hold && { fault: hold.fault, at: hold.member };
 }
 
 function describeReady(key: ResourceKey, input: Input, observation: Observation): Omit<Verdict, 'type'> {
@@ -149,7 +128,7 @@ function hintFor(lookalike: string, member = 'its entry'): string {
 }
 
 /** What went wrong, where, what to do, and what still serves. */
-function tell({ fault, at }: Trouble, deployed?: Input): string {
+function tell({ fault, at }: LocatedFault, deployed?: Input): string {
   const sentence = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);
   const message = fault.message.length > 2000 ? `${fault.message.slice(0, 2000)}…` : fault.message;
   const where = fault.location && !message.includes(fault.location) ? ` (at ${fault.location})` : '';

@@ -35,6 +35,8 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
   const { trouble, ...condition } = resourceCondition(entry, observation, context.recent, stalled?.reason);
   const change = observation.changes.get(key);
   const input = prepared.state === 'ready' ? prepared.input : undefined;
+  const probation = observation.probationOf(key);
+  const canRollBack = probation?.fallback !== undefined && probation.secondAttempt !== 'excused';
   const common: RolloutStatus = {
     observedGeneration: generation,
     conditions: conditionsFor(condition, generation, context.before),
@@ -42,6 +44,7 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
     pods: `${confirmations(key, input, observation)}/${observation.pods.length}`,
     lastHandledRetry: retryOf(resource),
     canary: change?.until ? { pod: change.pod!, until: new Date(change.until).toISOString() } : undefined,
+    probation: probation && { until: new Date(probation.until).toISOString(), canRollBack },
   };
   if (resource.kind === 'Bundle') return bounded({ ...common, ...bundleDetails(entry, key, observation) });
   if (resource.kind === 'Feature') return bounded({ ...common, ...featureDetails(key, observation) });

@@ -27,7 +27,9 @@ export function runningBundle(observation: Observation, id: BundleId): RunningBu
     package: name,
     version,
     digest,
-    state: report?.state,
+    state: observation.quarantines.some((one) => one.bundle === id && one.digest === digest)
+      ? 'Quarantined'
+      : report?.state,
     wires: Object.entries(wires).map(([peer, provider]) => ({
       package: peer,
       version: (provider === SYSTEM ? systemPackages[peer] : plan.bundles.get(provider)?.version) ?? '',

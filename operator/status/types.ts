@@ -1,8 +1,8 @@
 import type { BundleStatus, ConfigStatus, FeatureStatus, ResourceKey } from '../../crds/index.ts';
-import type { BundleId, BundleReport, Fault } from '../../runtime/protocol/index.ts';
+import type { BundleId, BundleReport, Failure, Fault } from '../../runtime/protocol/index.ts';
 import type { Refusal, Resolution } from '../plan/types.ts';
 import type { Phase } from '../rollout/state/types.ts';
-import type { Hold } from '../store/types.ts';
+import type { Hold, Probation, ResourceRecord, StoredQuarantine } from '../store/types.ts';
 
 export type DeployableStatus = BundleStatus | FeatureStatus | ConfigStatus;
 
@@ -39,6 +39,10 @@ export interface Observation {
   pods: ServingPod[];
   holds: ReadonlyMap<ResourceKey, Hold>;
   refusals: ReadonlyMap<ResourceKey, Refusal>;
+  records: ReadonlyMap<ResourceKey, ResourceRecord>;
+  quarantines: StoredQuarantine[];
+  /** With what a pod finds wrong just now. */
+  probationOf(key: ResourceKey): (Probation & { failure?: Failure & { pod: string } }) | undefined;
   changes: ReadonlyMap<ResourceKey, Progress>;
   /** Whether a source is being fetched, which may yet provide what another resource waits for. */
   fetching: boolean;

@@ -1,6 +1,6 @@
 import type { Deployable, ResourceKey } from '../../crds/index.ts';
-import type { Digest, Fault } from '../../runtime/protocol/index.ts';
-import type { Resolution } from '../plan/types.ts';
+import type { BundleId, ConfigKey, Digest, Fault, Quarantine, Symptom, Watch } from '../../runtime/protocol/index.ts';
+import type { Input, Resolution } from '../plan/types.ts';
 import type { Packed } from '../sources/types.ts';
 
 /** A resource as it was written, and what its sources came to. */
@@ -26,6 +26,51 @@ export interface Hold {
   tried?: Record<ResourceKey, string>;
   /** A change to one of these, or to a bundle that provides or listens to one, ends the hold. */
   needs: { pids: string[]; services: string[] };
+  recheck?: Recheck;
+}
+
+/** Something that the pods watch for a time. Times are in milliseconds since 1970. */
+interface Watched {
+  /** Of the pods' watch. A new id makes them begin again. */
+  id: string;
+  /** The resources of the change. */
+  resources: ResourceKey[];
+  baselines: Watch['bundles'];
+  since: number;
+  until: number;
+}
+
+/** A change that has reached every pod. It lies in the record of its first resource. */
+export interface Probation extends Watched {
+  /** The inputs before it, with null for a resource that was not there. A first install has none. */
+  fallback?: [ResourceKey, Input | null][];
+  secondAttempt?: SecondAttempt['kind'];
+}
+
+/** After a rollback, the question whether what was restored fails as the change did. */
+export interface Recheck extends Watched {
+  symptom: Symptom;
+  /** What the rollback made every pod start or accept again. */
+  restarted?: { bundles: BundleId[]; configs: ConfigKey[] };
+  /** The restored value comes from a Secret. An old password may work for a while, so it stays watched. */
+  mayBeRevoked: boolean;
+  /** What was restored has done well so far. */
+  cleared?: boolean;
+}
+
+/** A change that was rolled back goes forward again, once. */
+export interface SecondAttempt {
+  fingerprint: string;
+  /** `excused`: errors do not take it back. `last`: if they do, it stays back. */
+  kind: 'excused' | 'last';
+  reason: string;
+}
+
+export interface StoredQuarantine extends Quarantine {
+  /** Where it happened. */
+  pod: string;
+  /** The resources that list the bundle, each with a mark of how it stood. The quarantine ends when one differs. */
+  owners: [ResourceKey, string][];
 }
 
 export interface ResourceRecord {
@@ -33,17 +78,24 @@ export interface ResourceRecord {
   current?: Version;
   /** The one that was in force before it, which `graft rollback` goes back to. */
   previous?: Version;
+  /** `previous` came after `current`, and failed its probation. */
+  previousFailed?: boolean;
   hold?: Hold;
+  probation?: Probation;
+  secondAttempt?: SecondAttempt;
+  quarantines?: StoredQuarantine[];
 }
 
 export interface HistoryEntry {
   revision: number;
   time: string;
-  result: 'Deployed' | 'RolledBack';
+  result: 'Deployed' | 'RolledBack' | 'Quarantined';
   /** At most 20; `more` counts the rest. `from` and `to` give a version and a short digest. */
-  changes: { resource: ResourceKey; action: 'install' | 'update' | 'remove'; from?: string; to?: string }[];
+  changes: { resource: ResourceKey; action: 'install' | 'update' | 'remove' | 'stop'; from?: string; to?: string }[];
   more?: number;
   fault?: Pick<Fault, 'code' | 'message'>;
+  /** Why it was deployed again after a rollback. */
+  note?: string;
 }
 
 /** All that a new operator needs to go on where the last one stopped. Unchanged entries keep their identity. */

@@ -8,7 +8,7 @@ const SEED = Number(process.env.GRAFT_TEST_SEED ?? 1);
 
 const NAMES = ['a', 'b', 'c'];
 const KEYS = [...NAMES, 'lib', 'user'].map((name) => `Bundle/${name}`).concat('ManagedServiceConfig/a');
-const FLAWS = [undefined, undefined, undefined, 'start', 'first', 'errors', 'crash'];
+const FLAWS = [undefined, undefined, undefined, 'start', 'first', 'errors', 'crash', 'late'];
 const pick = (list, number) => list[number % list.length];
 
 /** Each has a weight, and takes its choices from two random numbers. */
@@ -30,6 +30,9 @@ const ACTIONS = {
   restart: [1, (world, x) => world.restart(pick(world.pods, x))],
   evict: [2, (world, x) => world.evict(pick(world.pods, x))],
   disk: [1, (world, x, y) => (pick(world.pods, x).diskFull = y % 2 === 0)],
+  serve: [8, (world, x) => world.serve(pick(world.pods, x))],
+  outage: [1, (world, x) => world.serve(pick(world.pods, x), () => true)],
+  hang: [1, (world, x, y) => world.hang(pick(world.pods, x), pick(NAMES, y))],
   suspend: [1, (world) => world.configure({ suspend: !world.spec.suspend })],
   newOperator: [1, (world) => world.newOperator()],
 };
@@ -57,6 +60,7 @@ class WatchedWorld extends World {
 
   perform(effect) {
     super.perform(effect);
+    if (effect.type === 'Transition' || effect.type === 'Push') this.lastTransition = this.now;
     if (effect.type !== 'Push') return;
     const installed = this.state.stored.resolution.plan.bundles;
     for (const [id, { digest }] of effect.plan.bundles) if (!installed.has(id)) this.verified.add(digest);
@@ -81,16 +85,32 @@ class WatchedWorld extends World {
     this.apply(...[...this.entries].map(([key, { input }]) => [key, input]));
     for (const pod of this.pods) pod.diskFull = false;
     for (const pod of this.pods) if (pod.terminating) this.evict(pod);
-    const isBusy = () => this.timer < Infinity || this.pods.some(({ connected, push }) => !connected || push);
+    // A first install that fails stays on probation, and so keeps a timer.
+    const isBusy = () =>
+      this.state.changes.size > 0 ||
+      this.now < this.lastTransition + 100_000 ||
+      this.pods.some(({ connected, push }) => !connected || push);
     for (let round = 0; round === 0 || (round < 100 && isBusy()); round++) {
       for (const pod of this.pods) this.connect(pod);
+      for (const pod of this.pods) this.serve(pod);
       this.run(20_000);
     }
   }
 }
 
-function expectConverged({ state, stored, pods, timer, entries, verified, flaws }) {
-  expect([[...state.changes.values()], timer]).toEqual([[], Infinity]);
+function expectConverged({ state, stored, pods, entries, verified, flaws }) {
+  expect([...state.changes.values()]).toEqual([]);
+  // Only what cannot go back is still failing, and every pod's own quarantines have been dealt with.
+  for (const { failingWatches } of state.pods.values()) {
+    const failing = [...state.probations.values()].filter(({ id }) => failingWatches.includes(id));
+    const isStuck = ({ fallback, secondAttempt, resources }) =>
+      fallback && secondAttempt !== 'excused' && !/lib|user/.test(resources);
+    expect(failing.filter(isStuck)).toEqual([]);
+  }
+  const quarantined = [...state.quarantines.values()].flat().map(({ id }) => id);
+  for (const { directives, findings } of pods) {
+    expect([directives.quarantined.map(({ id }) => id), findings.quarantined]).toEqual([quarantined, []]);
+  }
   const { plan, inputs } = stored.resolution;
   expect(stored).toBe(state.stored);
   for (const pod of pods) expect([pod.plan, pod.running]).toEqual([plan, 'stable']);
@@ -102,9 +122,10 @@ function expectConverged({ state, stored, pods, timer, entries, verified, flaws 
     if (inputs.get(key)?.fingerprint === asked?.fingerprint) {
       expect(stored.records.get(key)?.current?.spec.input, key).toBe(asked?.fingerprint);
     } else if (!state.refusals.has(key)) {
-      // A sound version is held only for having been there twice when a pod ended, or for what it brought with it.
+      // A sound version is held only for having been there when a pod ended or requests failed, or for what it brought with it.
       const isFair =
-        flaws.get(asked?.bundle?.digest)?.flaw ?? (hold?.fault.code === 'CanaryLost' || hold?.culprit !== key);
+        flaws.get(asked?.bundle?.digest)?.flaw ??
+        (['CanaryLost', 'EventLoopHung', 'ErrorRateRose'].includes(hold?.fault.code) || hold?.culprit !== key);
       expect(hold && isFair, key).toBeTruthy();
     }
   }

@@ -1,13 +1,14 @@
 import { KINDS } from '../../crds/index.ts';
 import { EMPTY_STATE } from '../../operator/rollout/state/stored.ts';
 import { INITIAL_STATE, step } from '../../operator/rollout/step.ts';
-import { EMPTY_PLAN } from '../../runtime/protocol/index.ts';
+import { EMPTY_PLAN, NO_DIRECTIVES } from '../../runtime/protocol/index.ts';
 import { bundle, SYSTEM_PACKAGES } from '../plan/inputs.ts';
 
 export const CANARY_MS = 3000;
 
 export const fault = (code, fields = {}) => ({ code, message: code, remedy: '', ...fields });
 
+const NO_NEEDS = { pids: [], services: [] };
 const CLEAN = { requests: 0, errors: 0, uncaught: 0 };
 
 /** A pod as the machine can tell it from outside: it runs plans, and each version has the flaw that it was made with. */
@@ -20,6 +21,10 @@ class SimulatedPod {
   saved;
   running = 'nothing';
   crash;
+  directives = NO_DIRECTIVES;
+  findings = { watches: {}, quarantined: [] };
+  /** Configs that it has refused. */
+  rejected = [];
   push;
   reads = [];
   /** When each digest began to run. */
@@ -30,10 +35,21 @@ class SimulatedPod {
   }
 
   get report() {
-    const bundles = [...this.plan.bundles].map(([id, { digest }]) => [id, { digest, services: [], pids: [id] }]);
-    const { running, crash } = this;
+    const { running, crash, findings, rejected } = this;
+    const bundles = [...this.plan.bundles].map(([id, { digest }]) => [
+      id,
+      { digest, services: [], pids: [id], routes: [`/${id}`], rejected },
+    ]);
     const bootId = `${this.name}/${this.boots}`;
-    return { bootId, running, crash, systemPackages: SYSTEM_PACKAGES, bundles: new Map(bundles) };
+    return {
+      bootId,
+      running,
+      crash,
+      findings,
+      capabilities: ['supervision'],
+      systemPackages: SYSTEM_PACKAGES,
+      bundles: new Map(bundles),
+    };
   }
 
   run(plan, now) {
@@ -73,6 +89,7 @@ export class World {
     if (effect.type === 'StepFailed') throw effect.error;
     if (effect.type === 'Save') this.stored = effect.stored;
     if (effect.type === 'SetTimer') this.timer = effect.at;
+    if (effect.type === 'Direct') pod.directives = effect.directives;
     if (effect.type === 'ReadMetrics') pod.reads.push({ ...effect, sent: this.now });
     if (effect.type === 'AbortPush') for (const { push } of this.pods) if (push?.id === effect.id) push.aborted = true;
     if (effect.type !== 'Push') return;
@@ -95,7 +112,7 @@ export class World {
   }
 
   /**
-   * A new version of a bundle. It may fail to `start`, fail to start in every pod but the `first`, answer with `errors`,
+   * A new version of a bundle. It may fail to `start`, fail to start in every pod but the `first`, answer with `errors` at once or `late`,
    * or `crash` its pod.
    */
   version(spec, flaw, peers = {}) {
@@ -153,6 +170,7 @@ export class World {
     const counters = (id) => ({
       ...CLEAN,
       requests: 100,
+      symptom: {},
       errors: this.flawOf(pod.plan.bundles.get(id)) === 'errors' ? 100 : 0,
     });
     this.send({
@@ -160,6 +178,35 @@ export class World {
       id: read.id,
       vitals: Object.fromEntries(read.bundles.map((id) => [id, counters(id)])),
     });
+  }
+
+  /**
+   * The pod takes traffic, and reports what it finds under its watches.
+   * @param fails whether requests to a bundle fail there. By default those of a version with errors do.
+   */
+  serve(pod, fails = (id) => ['errors', 'late'].includes(this.flawOf(pod.plan.bundles.get(id))), answered = 20) {
+    const { watches, acknowledged } = pod.directives;
+    const results = watches.map(({ id, bundles, recheck }) => {
+      const failing = Object.keys(bundles).find(fails);
+      const failure = failing && { bundle: failing, fault: fault('ErrorRateRose'), needs: NO_NEEDS, symptom: {} };
+      return [id, { answered, failure, cleared: recheck && !failing }];
+    });
+    const quarantined = pod.findings.quarantined.filter(({ id }) => !acknowledged.includes(id));
+    this.find(pod, { watches: Object.fromEntries(results), quarantined });
+  }
+
+  find(pod, findings) {
+    pod.findings = { ...pod.findings, ...findings };
+    if (pod.connected) this.send({ type: 'PodReported', pod: pod.name, report: pod.report });
+  }
+
+  /** A bundle hangs the pod, which says so and ends. */
+  hang(pod, id) {
+    const digest = pod.plan.bundles.get(id)?.digest;
+    if (!digest) return;
+    const crash = { bundle: id, digest, fault: fault('EventLoopHung') };
+    this.find(pod, { quarantined: [...pod.findings.quarantined, { ...crash, id: `hang-${this.#serial++}` }] });
+    this.restart(pod, crash);
   }
 
   flawOf(planned) {
@@ -185,6 +232,8 @@ export class World {
   restart(pod, crash = { fault: fault('Crashed') }) {
     this.disconnect(pod);
     pod.since.clear();
+    pod.directives = NO_DIRECTIVES;
+    pod.findings = { watches: {}, quarantined: pod.findings.quarantined };
     pod.run(pod.saved ?? EMPTY_PLAN, this.now);
     Object.assign(pod, { boots: pod.boots + 1, running: pod.saved ? 'stable' : 'nothing', crash });
   }
@@ -229,15 +278,15 @@ export class World {
       return { result: 'error', fault: fault('ArtifactNotStored', { transient: true }) };
     const failing = incoming.filter(([, planned]) => !this.#starts(pod, planned));
     if (options.mode === 'atomic' && failing.length > 0) {
-      const needs = { pids: [], services: [] };
       return {
         result: 'failed',
-        failures: failing.map(([id]) => ({ bundle: id, fault: fault('StartFailed'), needs })),
+        failures: failing.map(([id]) => ({ bundle: id, fault: fault('StartFailed'), needs: NO_NEEDS })),
       };
     }
+    const configured = [...plan.bundles].filter(([id]) => plan.configs.get(id) !== pod.plan.configs.get(id));
     pod.run(plan, this.now);
     Object.assign(pod, { running: options.trial ? 'trial' : 'stable' }, options.trial || { saved: plan });
-    const baselines = incoming.map(([id]) => [id, { ...CLEAN, errorRate: 0, troubled: false }]);
+    const baselines = [...incoming, ...configured].map(([id]) => [id, { ...CLEAN, errorRate: 0, troubled: false }]);
     return { result: 'committed', baselines: Object.fromEntries(baselines) };
   }
 

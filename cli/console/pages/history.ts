@@ -16,7 +16,7 @@ export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content
     </p>`;
   const rows = entries
     .toReversed()
-    .map(({ revision, time, result, changes, more, fault }): Content[] => [
+    .map(({ revision, time, result, changes, more, fault, note }): Content[] => [
       revision,
       html`<time datetime="${time}">${time.slice(0, 19).replace('T', ' ')}</time>`,
       badge(result),
@@ -24,6 +24,7 @@ export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content
         changes.map(change),
         more ? html`<p class="muted">and ${more} more</p>` : false,
         fault && html`<p class="bad"><span class="reason">${fault.code}</span> ${multiline(fault.message)}</p>`,
+        note && html`<p class="muted">Deployed again, since ${multiline(note)}</p>`,
       ],
     ]);
   return htmlTable(['Revision', 'Time (UTC)', 'Result', 'Changes'], rows);

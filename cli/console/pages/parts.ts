@@ -5,9 +5,9 @@ import { address, type Page } from './page.ts';
 
 const TONES = {
   good: ['Ready', 'Active', 'Current', 'Deployed'],
-  busy: ['Progressing', 'Pending', 'Canary', 'Updating'],
+  busy: ['Progressing', 'Pending', 'Canary', 'Probation', 'Updating'],
   warn: ['Waiting'],
-  bad: ['Stalled', 'Failed', 'Unreachable', 'RolledBack', 'Missing'],
+  bad: ['Stalled', 'Failed', 'Unreachable', 'RolledBack', 'Quarantined', 'Missing'],
 };
 
 export const toneOf = (state = ''): string =>

@@ -1,4 +1,5 @@
 import { type Deployable, resourceKey } from '../../../crds/index.ts';
+import { probationNote } from '../../view/probation.ts';
 import { summaryOf } from '../../view/status-summary.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Visit } from './page.ts';
@@ -25,15 +26,20 @@ function confirmations(pods: string): Html {
   </label>`;
 }
 
-/** The changes that are on their way to the pods. */
+/** The changes that are on their way to the pods, or may yet come back. */
 export function rollouts(visit: Visit, resources: Deployable[]): Content {
-  const items = resources.filter(isRolling).map((resource) => {
+  const shown = resources.filter((resource) => isRolling(resource) || resource.status?.probation?.canRollBack);
+  const items = shown.map((resource) => {
     const { state, reason, message } = summaryOf(resource);
+    const probation = isRolling(resource) ? undefined : probationNote(resource.status);
     const { canary, pods } = resource.status ?? {};
     return html`<div class="rollout">
       <div>
-        <p>${resourceLink(visit.runtime, resourceKey(resource))} ${badge(canary ? reason : state)}</p>
-        <p class="muted">${message}</p>
+        <p>
+          ${resourceLink(visit.runtime, resourceKey(resource))}
+          ${badge(canary ? reason : probation ? 'Probation' : state)}
+        </p>
+        <p class="muted">${probation ?? message}</p>
       </div>
       ${canary ? trial(visit, canary) : html`<div></div>`} ${pods && confirmations(pods)}
     </div>`;

@@ -1,13 +1,18 @@
 import type { ResourceKey } from '../../../crds/index.ts';
 import type { Failure, Fault } from '../../../runtime/protocol/index.ts';
+import type { Recheck } from '../../store/types.ts';
 import { type Attempt, blame } from '../rules/blame.ts';
-import { extendHistory } from '../rules/history.ts';
+import type { PlannedChange } from '../rules/change.ts';
+import { withEntry } from '../rules/history.ts';
 import { failureOf } from '../rules/outage.ts';
 import { isIn } from '../state/assignment.ts';
 import { rememberBaselines } from '../state/baselines.ts';
-import { changesIn, type Draft, move, retryTime, updatePod } from '../state/draft.ts';
+import { changesIn, type Draft, move, newId, retryTime, updatePod } from '../state/draft.ts';
 import type { PendingChange } from '../state/types.ts';
 import { hold } from './held.ts';
+
+/** What was restored is watched for a probation's time, and for this long at least. */
+const RECHECK_MS = 60_000;
 
 /** Holds the resources at fault, and queues the other changes again. When nothing can be held, each goes alone next. */
 export function fail(
@@ -18,17 +23,16 @@ export function fail(
   pod?: string,
 ): void {
   const seconds = (draft.now - Math.min(...changes.map(({ began }) => began))) / 1000;
-  const blamed = new Set<ResourceKey>();
   const held = new Set<ResourceKey>();
+  const blamed = new Set<ResourceKey>();
   for (const failure of failures) {
-    const fresh = [...blame(failure, changes, attempt)].filter(([key]) => !blamed.has(key));
-    if (fresh.length === 0) continue;
-    const resources = fresh.map(([key]) => key);
-    for (const key of resources) blamed.add(key);
-    for (const key of hold(draft, fresh)) held.add(key);
-    const edits = resources.map((key) => [key, attempt.resolution.inputs.get(key)] as const);
-    draft.stored = { ...draft.stored, history: extendHistory(draft.stored, edits, draft.now, failure.fault) };
-    draft.effects.push({ type: 'RolledBack', resources, fault: failure.fault, seconds });
+    const [{ phase }] = changes as [PendingChange];
+    const recheck = 'trial' in phase ? recheckFor(draft, changes[0]!, phase.trial.baselines, failure) : undefined;
+    const culprits = holdCulprits(draft, changes, failure, attempt, recheck, blamed);
+    for (const key of culprits.held) held.add(key);
+    for (const key of culprits.blamed) blamed.add(key);
+    if (culprits.blamed.length > 0)
+      draft.effects.push({ type: 'RolledBack', resources: culprits.blamed, fault: failure.fault, seconds });
   }
 
   const [only, ...others] = changes;
@@ -39,6 +43,38 @@ export function fail(
     const retry = { at: retryTime(draft, only!.failures + 1, 1000, 300_000), fault: failures[0]!.fault };
     move(draft, { ...change, failures: change.failures + 1 }, { name: 'Queued', retry }, pod);
   });
+}
+
+/** Holds the resources that a failure is due to, but for those that are `known`, and writes the rollback into the history. */
+export function holdCulprits(
+  draft: Draft,
+  changes: PlannedChange[],
+  failure: Failure,
+  attempt: Attempt,
+  recheck?: Recheck,
+  known?: ReadonlySet<ResourceKey>,
+): { blamed: ResourceKey[]; held: ResourceKey[] } {
+  const holds = [...blame(failure, changes, attempt)].filter(([key]) => !known?.has(key));
+  const blamed = holds.map(([key]) => key);
+  if (blamed.length === 0) return { blamed, held: [] };
+  const edits = blamed.map((key) => [key, attempt.resolution.inputs.get(key)] as const);
+  draft.stored = withEntry(draft.stored, edits, draft.now, { result: 'RolledBack', fault: failure.fault });
+  if (recheck) holds[0]![1].recheck = { ...recheck, resources: blamed };
+  return { blamed, held: hold(draft, holds) };
+}
+
+/** The recheck that follows a change's first failure, if a pod has said how it failed. */
+export function recheckFor(
+  draft: Draft,
+  { resources, configs, secondAttempt }: Pick<PendingChange, 'resources' | 'configs' | 'secondAttempt'>,
+  baselines: Recheck['baselines'],
+  { symptom }: Failure,
+): Recheck | undefined {
+  const { now, spec, stored } = draft;
+  if (!symptom || secondAttempt || spec.rollout.probationSeconds === 0) return undefined;
+  const mayBeRevoked = configs.some((key) => stored.resolution.plan.configs.get(key)?.secrets.length);
+  const until = now + Math.max(spec.rollout.probationSeconds * 1000, RECHECK_MS);
+  return { id: newId(draft), resources, baselines, symptom, mayBeRevoked, since: now, until };
 }
 
 /**
@@ -77,7 +113,7 @@ export function withdraw(
   const gone = [...changes, ...resting];
   rememberBaselines(
     draft,
-    gone.flatMap(({ phase }) => ('trial' in phase ? [phase.trial] : [])),
+    gone.flatMap(({ phase }) => ('trial' in phase && phase.name !== 'Promoting' ? [phase.trial] : [])),
   );
   for (const change of changes) send(change);
   for (const change of resting) requeue(draft, change);

@@ -6,14 +6,17 @@ import { configsOf } from '../../inputs/prepare.ts';
 import type { Input } from '../../plan/types.ts';
 import type { Hold } from '../../store/types.ts';
 import { changesIn, type Draft, isDue, retryTime } from '../state/draft.ts';
-import { setHolds } from '../state/stored.ts';
+import { editRecords } from '../state/stored.ts';
 
 /** @returns the resources that it held: not those that were held already, or have moved on. */
 export function hold(draft: Draft, blamed: [ResourceKey, Hold][]): ResourceKey[] {
   const fresh = blamed
     .map(([key, one]): [ResourceKey, Hold] => [key, { ...one, retry: retryAskedOf(draft.entries.get(key)) }])
     .filter(([key, one]) => !draft.holds.has(key) && !isOutdated(draft, key, one));
-  setHolds(draft, fresh);
+  editRecords(
+    draft,
+    fresh.map(([key, one]) => [key, { hold: one }]),
+  );
   for (const [key, { fault }] of fresh) if (fault.transient) retryLater(draft, key);
   return fresh.map(([key]) => key);
 }
@@ -32,7 +35,7 @@ export function resourceChanged(draft: Draft, key: ResourceKey, before: Entry | 
   const entry = draft.entries.get(key);
   const own = draft.holds.get(key);
   const known = (before?.input ?? own ?? draft.stored.resolution.inputs.get(key))?.fingerprint;
-  if (own && isOutdated(draft, key, own)) setHolds(draft, [[key]]);
+  if (own && isOutdated(draft, key, own)) release(draft, [[key]]);
   const isRetry = before && entry && retryAskedOf(before) !== retryAskedOf(entry);
   if (isRetry) releaseWhere(draft, ({ culprit }) => culprit === key);
   if (entry?.input ? entry.input.fingerprint !== known : before?.input) noteNews(draft, key, before?.input);
@@ -44,10 +47,7 @@ export function resourceChanged(draft: Draft, key: ResourceKey, before: Entry | 
  */
 export function reviewHolds(draft: Draft): void {
   const due = [...draft.retries].filter(([key, { at }]) => draft.holds.get(key)?.fault.transient && isDue(draft, at));
-  setHolds(
-    draft,
-    due.map(([key]) => [key]),
-  );
+  release(draft, due);
   if (draft.news.size === 0 || changesIn(draft, 'Starting').length > 0) return;
   for (const [key, pids] of draft.news) {
     if (draft.settling.has(key)) continue;
@@ -84,10 +84,16 @@ function isOutdated({ entries }: Draft, key: ResourceKey, { fingerprint, retry }
 }
 
 function releaseWhere(draft: Draft, applies: (one: Hold, key: ResourceKey) => boolean): void {
-  const released = [...draft.holds].filter(([key, one]) => applies(one, key));
-  setHolds(
+  release(
     draft,
-    released.map(([key]) => [key]),
+    [...draft.holds].filter(([key, one]) => applies(one, key)),
+  );
+}
+
+function release(draft: Draft, entries: [ResourceKey, unknown?][]): void {
+  editRecords(
+    draft,
+    entries.map(([key]) => [key, { hold: undefined }]),
   );
 }
 

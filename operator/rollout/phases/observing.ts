@@ -13,6 +13,9 @@ const POLL_MS = 250;
 /** How long a connected canary may fail to give its counters. */
 const UNREAD_MS = 30_000;
 
+/** How much longer a trial lasts while requests that came during it may yet go unanswered. */
+const OVERTIME_MS = 10_000;
+
 type Observed = ChangeIn<'Observing'>;
 
 export function beginTrial(draft: Draft, change: PendingChange, watched: Trial): void {
@@ -49,11 +52,17 @@ export function metricsRead(draft: Draft, id: number, vitals: Record<BundleId, V
     if (!('read' in check) || check.read !== id) continue;
     const phase = { ...change.phase, check: nextCheck(draft, trial) };
     if (vitals) Object.assign(phase, { unreadSince: undefined, unhealthySince: unhealthySince(draft, change, vitals) });
-    const failure = vitals && findFailure(draft, phase, vitals, check.final);
+    const isFinal = vitals !== undefined && check.final && !awaitsAnswers(draft, trial, vitals);
+    const failure = vitals && change.secondAttempt !== 'excused' && findFailure(draft, phase, vitals, isFinal);
     if (failure) failed.push([change, failure]);
-    else move(draft, change, vitals && check.final ? { name: 'Passed', trial } : phase);
+    else move(draft, change, isFinal ? { name: 'Passed', trial } : phase);
   }
   if (failed.length > 0) failTrials(draft, failed);
+}
+
+function awaitsAnswers({ now }: Draft, { baselines, until = now }: Trial, vitals: Record<BundleId, Vitals>): boolean {
+  const waits = Object.keys(baselines).flatMap((id) => own(vitals, id)?.waitingMs ?? []);
+  return now < until + OVERTIME_MS && waits.some((ms) => ms > 0 && now - ms <= until);
 }
 
 function failTrials(draft: Draft, failed: [Observed, Failure][]): void {
@@ -93,7 +102,7 @@ function findFailure(
       vitals && checkVitals({ baseline, vitals, stayedUnhealthy, final }, draft.spec.rollout.maxErrorPercent);
     if (!fault) continue;
     const pids = canaryOf(draft)?.report?.bundles.get(bundle)?.pids ?? [];
-    return { bundle, fault: { ...fault, transient: false }, needs: { pids, services: [] } };
+    return { bundle, fault: { ...fault, transient: false }, needs: { pids, services: [] }, symptom: vitals.symptom };
   }
   return undefined;
 }

@@ -18,7 +18,15 @@ export function podsChanged(draft: Draft, pods: (PodInfo & { report?: PodReport 
   const known = draft.pods;
   draft.pods = new Map(
     pods.map(({ report, ...facts }) => {
-      const fresh = { connected: report !== undefined, report, promotions: [], deferrals: 0, failures: 0 };
+      const fresh = {
+        connected: report !== undefined,
+        report,
+        promotions: [],
+        deferrals: 0,
+        failures: 0,
+        handled: [],
+        ...watchesOf(report),
+      };
       const pod = { ...(known.get(facts.name) ?? fresh), ...facts };
       return [pod.name, pod.terminating ? { ...pod, promotions: [] } : pod];
     }),
@@ -28,7 +36,15 @@ export function podsChanged(draft: Draft, pods: (PodInfo & { report?: PodReport 
 /** A trial does not outlast the connection, which it may have ended. */
 export function podDisconnected(draft: Draft, name: string): void {
   if (name === draft.canary) canaryLost(draft);
-  updatePod(draft, name, { connected: false, synced: undefined, push: undefined, retry: undefined, promotions: [] });
+  updatePod(draft, name, {
+    connected: false,
+    synced: undefined,
+    push: undefined,
+    retry: undefined,
+    promotions: [],
+    directed: undefined,
+    lostAt: draft.pods.get(name)!.lostAt ?? draft.now,
+  });
 }
 
 export function podConnected(draft: Draft, name: string, report: PodReport): void {
@@ -36,9 +52,24 @@ export function podConnected(draft: Draft, name: string, report: PodReport): voi
   podDisconnected(draft, name);
   updatePod(draft, name, {
     connected: true,
+    lostAt: undefined,
+    ...watchesOf(report),
     report,
     confirmed: report.bootId === before?.bootId ? confirmed : undefined,
   });
+}
+
+export function podReported(draft: Draft, name: string, report: PodReport): void {
+  updatePod(draft, name, { report, failingWatches: failingWatches(report) });
+}
+
+/** A pod keeps its watches from one connection to the next. */
+function watchesOf(report: PodReport | undefined): Pick<PodState, 'watches' | 'failingWatches'> {
+  return { watches: new Set(Object.keys(report?.findings?.watches ?? {})), failingWatches: failingWatches(report) };
+}
+
+function failingWatches(report: PodReport | undefined): string[] {
+  return Object.entries(report?.findings?.watches ?? {}).flatMap(([id, { failure }]) => (failure ? [id] : []));
 }
 
 export function pushEnded(draft: Draft, name: string, id: number, result: PushResult): void {
@@ -48,7 +79,12 @@ export function pushEnded(draft: Draft, name: string, id: number, result: PushRe
   if (outcome.result === 'error' && outcome.fault.code === 'PodUnreachable') return podDisconnected(draft, name);
 
   const accepted = { confirmed: ended.resolution, synced: ended.trial ? 'trial' : 'stable' } as const;
-  const recovered = { fault: undefined, failures: 0, retry: undefined };
+  const recovered = {
+    fault: undefined,
+    failures: 0,
+    retry: undefined,
+    ...(!ended.outdated && { behindOn: undefined }),
+  };
   const pod = updatePod(draft, name, {
     push: undefined,
     ...(outcome.result === 'committed' && { ...accepted, ...recovered }),

@@ -1,18 +1,19 @@
 import type { ResourceKey } from '../../../crds/index.ts';
 import { parseConfigKey } from '../../../runtime/protocol/index.ts';
 import { groupBy } from '../../plan/collections.ts';
-import type { ResourceRecord } from '../../store/types.ts';
+import type { Probation, ResourceRecord } from '../../store/types.ts';
 import { editsOf } from '../rules/change.ts';
-import { extendHistory } from '../rules/history.ts';
-import { assignedChanges, rebaseCombinations, resolve } from '../state/assignment.ts';
+import { withEntry } from '../rules/history.ts';
+import { assignedChanges, isIn, rebaseCombinations, resolve } from '../state/assignment.ts';
 import { forgetBaselines, servicesOf } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, move, updatePod } from '../state/draft.ts';
 import type { PushResult } from '../state/events.ts';
 import { patienceFor, push, QUICK_MS } from '../state/pushes.ts';
-import { setRecords, versionOf } from '../state/stored.ts';
+import { editRecords, versionOf } from '../state/stored.ts';
 import type { ChangeIn, PendingChange, PodState, Push } from '../state/types.ts';
 import { fail } from './failing.ts';
 import { codeChanged } from './held.ts';
+import { endProbations, probationFor } from './probation.ts';
 
 /** With so many deferrals, a pod's patience outlasts any start. */
 const NEVER_GIVE_WAY = 10;
@@ -26,7 +27,8 @@ export function promote(draft: Draft): void {
     draft,
     changes.map(({ phase }) => phase.trial),
   );
-  for (const change of changes) move(draft, change, { name: 'Promoting', promotion, since: draft.now });
+  for (const change of changes)
+    move(draft, change, { name: 'Promoting', trial: change.phase.trial, promotion, since: draft.now });
   for (const { name, connected, terminating, fault, synced, promotions } of draft.pods.values()) {
     const takesPart = name !== draft.canary && connected && !terminating && !fault;
     if (takesPart && (synced || draft.mode === 'adopting')) {
@@ -106,25 +108,47 @@ function release(draft: Draft, promotion: number): void {
   }
 }
 
-/** Makes the changes part of the last good plan. */
+/** Makes the changes part of the last good plan, and puts them on probation. */
 export function deploy(draft: Draft, changes: PendingChange[]): void {
-  const { stored, entries, now } = draft;
-  const history = extendHistory(stored, editsOf(changes), now);
-  draft.stored = { ...stored, resolution: resolve(draft, changes), history };
-  draft.needsPlan = true;
-  rebaseCombinations(draft, new Set(changes.map(({ id }) => id)));
-  const records = changes.flatMap(({ inputs, versions }) =>
-    [...inputs].map(([key, input]): [ResourceKey, ResourceRecord] => {
-      const { current: previous, hold } = stored.records.get(key) ?? {};
-      const current = versionOf(entries.get(key), input) ?? versions.get(key);
-      return [key, { ...(input && { current, previous }), ...(hold && { hold }) }];
-    }),
+  const { stored, now } = draft;
+  const resources = changes.flatMap((change) => change.resources);
+  const isReplaced = isIn(new Set(resources));
+  endProbations(
+    draft,
+    [...draft.probations.values()].filter((probation) => probation.resources.some(isReplaced)),
   );
-  setRecords(draft, records);
+  const records = changes.flatMap((change) => {
+    const isInPods = change.phase.name === 'Promoting';
+    return recordsOf(
+      draft,
+      change,
+      isInPods ? probationFor(draft, change as ChangeIn<'Promoting'>, stored.resolution) : undefined,
+    );
+  });
+  const note = records.find(([, { secondAttempt }]) => secondAttempt)?.[1].secondAttempt?.reason;
+  const resolution = resolve(draft, changes);
+  draft.stored = { ...withEntry(draft.stored, editsOf(changes), now, { result: 'Deployed', note }), resolution };
+  draft.needsPlan = true;
+  editRecords(draft, records);
+  rebaseCombinations(draft, new Set(changes.map(({ id }) => id)));
   for (const change of changes) move(draft, change, 'Deployed');
 
   const bundles = changes.flatMap((change) => change.bundles);
   if (bundles.length > 0) codeChanged(draft, servicesOf(draft, bundles));
   const seconds = (now - Math.min(...changes.map(({ began }) => began))) / 1000;
-  draft.effects.push({ type: 'Deployed', resources: records.map(([key]) => key), bundles, seconds });
+  draft.effects.push({ type: 'Deployed', resources, bundles, seconds });
+}
+
+function recordsOf(draft: Draft, change: PendingChange, probation?: Probation): [ResourceKey, ResourceRecord][] {
+  return [...change.inputs].map(([key, input]) => {
+    const before = draft.stored.records.get(key);
+    const record = {
+      current: versionOf(draft.entries.get(key), input) ?? change.versions.get(key),
+      previous: (input ?? probation?.fallback) && before?.current,
+      previousFailed: undefined,
+      secondAttempt: input && change.secondAttempt && before?.secondAttempt,
+      probation: key === change.resources[0] ? probation : undefined,
+    };
+    return [key, record];
+  });
 }

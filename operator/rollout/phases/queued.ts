@@ -53,7 +53,19 @@ function toPending(draft: Draft, change: PlannedChange): PendingChange {
     ]),
   );
   const counts = { deferrals: 0, crashes: 0, failures: 0, unfitPods: [] };
-  return { ...change, ...counts, versions, phase: { name: 'Queued' }, wanted: true, began: draft.now };
+  const attempts = [...change.inputs].flatMap(([key, input]) => {
+    const attempt = draft.stored.records.get(key)?.secondAttempt;
+    return attempt?.fingerprint === (input?.fingerprint ?? '') ? [attempt.kind] : [];
+  });
+  return {
+    ...change,
+    ...counts,
+    versions,
+    secondAttempt: attempts[0],
+    phase: { name: 'Queued' },
+    wanted: true,
+    began: draft.now,
+  };
 }
 
 /** The queued changes that could start now. One that may have ended a pod waits until it has the canary to itself. */

@@ -8,6 +8,9 @@ export const FAULTS = defineFaults({
     remedy: "Read the pod's log and the operator's. The change is tried again by itself.",
     transient: true,
   },
+  Quarantined: {
+    remedy: 'Apply a version without the fault, or run graft retry to start this one again.',
+  },
   SuccessorNotReady: {
     remedy: 'Fix the Feature that takes its place, or delete that one too.',
   },

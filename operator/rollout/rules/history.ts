@@ -13,27 +13,35 @@ export function versionLabel(input: Input | undefined): string | undefined {
   return `${input.bundle.manifest.version} (${input.bundle.digest.slice('sha256:'.length, 'sha256:'.length + 12)})`;
 }
 
-/** The history with one more entry, a rollback when there is a fault; or the same history, if it tells that already. */
-export function extendHistory(
-  { history, resolution: { inputs: before } }: RuntimeState,
+/** The state with one more entry in its history, unless the history tells that already. */
+export function withEntry(
+  state: RuntimeState,
   changed: (readonly [ResourceKey, Input | undefined])[],
   now: number,
-  fault?: Fault,
-): HistoryEntry[] {
+  { result, fault, note }: Pick<HistoryEntry, 'result' | 'note'> & { fault?: Fault },
+): RuntimeState {
+  const { history, resolution } = state;
   const entry: HistoryEntry = {
     revision: (history.at(-1)?.revision ?? 0) + 1,
     time: new Date(now).toISOString(),
-    result: fault ? 'RolledBack' : 'Deployed',
+    result,
     changes: changed.slice(0, HISTORY_LIMITS.changes).map(([resource, input]) => ({
       resource,
-      action: !input ? 'remove' : before.has(resource) ? 'update' : 'install',
-      from: versionLabel(before.get(resource)),
-      to: versionLabel(input),
+      action: result === 'Quarantined' ? 'stop' : actionOf(resolution.inputs.get(resource), input),
+      from: versionLabel(resolution.inputs.get(resource)),
+      to: result === 'Quarantined' ? undefined : versionLabel(input),
     })),
   };
   if (changed.length > HISTORY_LIMITS.changes) entry.more = changed.length - HISTORY_LIMITS.changes;
   if (fault) entry.fault = { code: fault.code, message: fault.message.slice(0, 500) };
-  return fault?.transient && repeats(entry, history) ? history : [...history, entry].slice(-HISTORY_LIMITS.entries);
+  if (note) entry.note = note.slice(0, 500);
+  if (fault?.transient && repeats(entry, history)) return state;
+  return { ...state, history: [...history, entry].slice(-HISTORY_LIMITS.entries) };
+}
+
+function actionOf(before: Input | undefined, after: Input | undefined): 'install' | 'update' | 'remove' {
+  if (!after) return 'remove';
+  return before ? 'update' : 'install';
 }
 
 /** A transient fault is tried again and again, and must not push all else out of the history. */

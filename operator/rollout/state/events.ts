@@ -1,5 +1,5 @@
 import type { ResourceKey } from '../../../crds/index.ts';
-import type { BundleId, Fault, Outcome, Plan, PodReport, Vitals } from '../../../runtime/protocol/index.ts';
+import type { BundleId, Directives, Fault, Outcome, Plan, PodReport, Vitals } from '../../../runtime/protocol/index.ts';
 import type { PodInfo, PushOptions } from '../../control/types.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import type { RuntimeState } from '../../store/types.ts';
@@ -34,12 +34,17 @@ export type Notice =
   | { type: 'Transition'; resources: ResourceKey[]; from?: Phase['name']; to: Phase['name'] | Ending; pod?: string }
   | { type: 'Deployed'; resources: ResourceKey[]; bundles: BundleId[]; seconds: number }
   | { type: 'RolledBack'; resources: ResourceKey[]; fault: Fault; seconds: number }
+  | { type: 'ProbationFailed'; resources: ResourceKey[]; bundles: BundleId[]; fault: Fault; seconds: number }
+  | { type: 'ProbationPassed'; resources: ResourceKey[] }
+  | { type: 'WentForward'; resources: ResourceKey[]; reason: string }
+  | { type: 'Quarantined'; resources: ResourceKey[]; fault: Fault }
   | { type: 'PodFailed'; pod: string; fault: Fault }
   | { type: 'StepFailed'; error: unknown };
 
 export type Effect =
   | { type: 'Push'; pod: string; id: number; plan: Plan; options: Omit<PushOptions, 'archive' | 'signal'> }
   | { type: 'AbortPush'; id: number }
+  | { type: 'Direct'; pod: string; directives: Directives }
   | { type: 'ReadMetrics'; pod: string; id: number; bundles: BundleId[] }
   /** There is one timer. This replaces it, or with Infinity cancels it. */
   | { type: 'SetTimer'; at: number }

@@ -5,7 +5,7 @@ import { EMPTY_RESOLUTION } from '../../plan/index.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input } from '../../plan/types.ts';
 import { sameJson } from '../../plan/same-json.ts';
-import type { Hold, ResourceRecord, RuntimeState, Version } from '../../store/types.ts';
+import type { ResourceRecord, RuntimeState, Version } from '../../store/types.ts';
 import type { Draft } from './draft.ts';
 
 export const EMPTY_STATE: RuntimeState = {
@@ -20,29 +20,41 @@ export function versionOf(entry: Entry | undefined, input: Input | undefined): V
   return entry?.prepared.state === 'ready' && sameInput(entry.input, input) ? entry.prepared.version : undefined;
 }
 
-export function setRecords(draft: Draft, changes: [ResourceKey, ResourceRecord][]): void {
-  if (changes.length === 0) return;
+type RecordEdit = readonly [ResourceKey, ResourceRecord];
+
+/** Sets fields of the stored records, or with undefined clears them, and keeps the state's indexes in step. */
+export function editRecords(draft: Draft, edits: readonly RecordEdit[]): void {
+  if (edits.length === 0) return;
   const records = new Map(draft.stored.records);
-  for (const [key, record] of changes) {
-    if (record.current ?? record.hold) records.set(key, record);
+  for (const [key, edit] of edits) {
+    const fields = Object.entries({ ...records.get(key), ...edit }).filter(([, value]) => value !== undefined);
+    if (fields.length > 0) records.set(key, Object.fromEntries(fields));
     else records.delete(key);
   }
   draft.stored = { ...draft.stored, records };
+  indexRecords(draft, edits);
 }
 
-/** Sets or, without a hold, ends the holds of these resources. */
-export function setHolds(draft: Draft, changes: [ResourceKey, Hold?][]): void {
-  if (changes.length === 0) return;
-  const holds = new Map(draft.holds);
-  for (const [key, hold] of changes) {
-    if (hold) holds.set(key, hold);
-    else holds.delete(key);
+export function indexRecords(draft: Draft, edits: readonly RecordEdit[]): void {
+  function reindexed<Field extends keyof ResourceRecord, Value extends ResourceRecord[Field]>(
+    index: ReadonlyMap<ResourceKey, Value>,
+    field: Field,
+  ): ReadonlyMap<ResourceKey, Value> {
+    const changed = edits.filter(([key, edit]) => field in edit && edit[field] !== index.get(key));
+    if (changed.length === 0) return index;
+    const next = new Map(index);
+    for (const [key] of changed) {
+      const value = draft.stored.records.get(key)?.[field] as Value | undefined;
+      if (value) next.set(key, value);
+      else next.delete(key);
+    }
+    draft.touched = 'all';
+    return next;
   }
-  Object.assign(draft, { holds, needsPlan: true });
-  setRecords(
-    draft,
-    changes.map(([key, hold]) => [key, { ...draft.stored.records.get(key), hold }]),
-  );
+  const [holds, probations] = [reindexed(draft.holds, 'hold'), reindexed(draft.probations, 'probation')];
+  if (holds !== draft.holds) draft.needsPlan = true;
+  if (probations !== draft.probations) draft.probationsDueAt = 0;
+  Object.assign(draft, { holds, probations, quarantines: reindexed(draft.quarantines, 'quarantines') });
 }
 
 /** A spec can change without changing its input. Then there is nothing to roll out, and the record follows at once. */
@@ -50,9 +62,9 @@ export function followSpecs(draft: Draft, keys: ResourceKey[]): void {
   const { resolution, records } = draft.stored;
   const changes = keys.flatMap((key): [ResourceKey, ResourceRecord][] => {
     const current = versionOf(draft.entries.get(key), resolution.inputs.get(key));
-    return current && !sameJson(records.get(key)?.current, current) ? [[key, { ...records.get(key), current }]] : [];
+    return current && !sameJson(records.get(key)?.current, current) ? [[key, { current }]] : [];
   });
-  setRecords(draft, changes);
+  editRecords(draft, changes);
 }
 
 /**

@@ -1,9 +1,9 @@
 import type { ResourceKey, RuntimeSpec } from '../../../crds/index.ts';
-import type { Baseline, BundleId, Fault, PodReport } from '../../../runtime/protocol/index.ts';
+import type { Baseline, BundleId, Directives, Fault, PodReport } from '../../../runtime/protocol/index.ts';
 import type { PodInfo } from '../../control/types.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import type { Refusal, Resolution } from '../../plan/types.ts';
-import type { Hold, RuntimeState, Version } from '../../store/types.ts';
+import type { Hold, Probation, RuntimeState, SecondAttempt, StoredQuarantine, Version } from '../../store/types.ts';
 import type { Attempt } from '../rules/blame.ts';
 import type { ChangeId, PlannedChange } from '../rules/change.ts';
 
@@ -46,7 +46,7 @@ export type Phase =
   /** It may go to the other pods, as soon as nothing that it rests on is still on trial. */
   | { name: 'Passed'; trial: Trial }
   /** The other pods are starting it, together with the changes of the same promotion. */
-  | { name: 'Promoting'; promotion: number; since: number }
+  | { name: 'Promoting'; trial: Trial; promotion: number; since: number }
   /** It stays off every pod until it is known why the canary went silent. */
   | { name: 'AwaitingCanary'; outage: CanaryOutage };
 
@@ -66,6 +66,8 @@ export interface PendingChange extends PlannedChange {
   failures: number;
   /** The pods that could not try it because of a fault of their own, such as a full disk. */
   unfitPods: string[];
+  /** Set when it has been rolled back before, and was found not to be the cause. */
+  secondAttempt?: SecondAttempt['kind'];
 }
 
 export type ChangeIn<Name extends Phase['name']> = PendingChange & { phase: { name: Name } };
@@ -115,6 +117,18 @@ export interface PodState extends PodInfo {
   failures: number;
   /** The plan that it could not take, and when it is given that plan again. */
   retry?: { resolution: Resolution; at: number };
+  /** When its connection was lost, for as long as it is. */
+  lostAt?: number;
+
+  /** The ids of the watches that it has, and the rest of the directives that it got on this connection. */
+  watches: ReadonlySet<string>;
+  directed?: Omit<Directives, 'watches'>;
+  /** The watches under which its report has a failure. */
+  failingWatches: string[];
+  /** The ids of its own quarantines that have been dealt with. */
+  handled: string[];
+  /** Bundles that were rolled back for ending a pod, while this one has yet to follow. */
+  behindOn?: BundleId[];
 }
 
 /** All that the rollouts of one Runtime know. It is plain data, and only `step` makes a new one. */
@@ -141,8 +155,12 @@ export interface RolloutState {
   changes: ReadonlyMap<ChangeId, PendingChange>;
   /** Each is planned once, so that pods and plans can be compared by identity. */
   combinations: Combination[];
-  /** The holds among the stored records. */
+  /** These three are indexes of the stored records. */
   holds: ReadonlyMap<ResourceKey, Hold>;
+  probations: ReadonlyMap<ResourceKey, Probation>;
+  quarantines: ReadonlyMap<ResourceKey, StoredQuarantine[]>;
+  /** When some probation may next end. */
+  probationsDueAt: number;
   /** For resources with a transient fault: how often they have failed, and when the hold ends. */
   retries: ReadonlyMap<ResourceKey, { failures: number; at: number }>;
   /** Changed resources that the holds have yet to be checked against, with the PIDs that they configure or did. */

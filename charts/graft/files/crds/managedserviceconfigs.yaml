@@ -297,6 +297,20 @@ spec:
                       type: string
                       maxLength: 4096
                       description: When its trial ends.
+                probation:
+                  description: Set while the pods watch the version that serves.
+                  type: object
+                  required:
+                    - until
+                    - canRollBack
+                  properties:
+                    until:
+                      type: string
+                      maxLength: 4096
+                      description: When it ends, if the bundle has answered enough requests by then.
+                    canRollBack:
+                      type: boolean
+                      description: Whether a failure takes it back. A first install has nothing to go back to.
                 pid:
                   type: string
                   maxLength: 4096

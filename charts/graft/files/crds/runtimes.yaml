@@ -104,6 +104,13 @@ spec:
                       minimum: 0
                       maximum: 86400
                       format: int32
+                    probationSeconds:
+                      default: 300
+                      description: How long a change can go back by itself. 0 turns that off.
+                      type: integer
+                      minimum: 0
+                      maximum: 86400
+                      format: int32
                     maxErrorPercent:
                       default: 5
                       description: By how many points the 5xx rate may exceed the old version's.

@@ -1,0 +1,171 @@
+// A change that has reached every pod stays on probation. The pods judge it, and report only what they find.
+import type { ResourceKey } from '../../../crds/index.ts';
+import { type Failure, PROBATION_REQUESTS } from '../../../runtime/protocol/index.ts';
+import { own } from '../../plan/collections.ts';
+import { sameInput } from '../../plan/resolution.ts';
+import type { Input, Resolution } from '../../plan/types.ts';
+import type { Probation, ResourceRecord } from '../../store/types.ts';
+import { plannedChanges, planWith } from '../rules/change.ts';
+import { type Draft, isDue, newId, updatePod } from '../state/draft.ts';
+import { editRecords } from '../state/stored.ts';
+import type { ChangeIn, PodState, RolloutState } from '../state/types.ts';
+import { holdCulprits, recheckFor } from './failing.ts';
+
+/** A probation that has not seen enough requests ends after this long all the same. */
+const LONGEST_MS = 24 * 3600_000;
+
+/** How often a probation whose time is up is checked for having seen enough. */
+const OVERDUE_MS = 5000;
+
+/** How long the verdict on one rollback is awaited before another change to the same bundles is rolled back. */
+const VERDICT_MS = 5000;
+
+/** The probation of a change that is about to be deployed over `good`, if there is anything to watch. */
+export function probationFor(draft: Draft, change: ChangeIn<'Promoting'>, good: Resolution): Probation | undefined {
+  const { now, spec, pods } = draft;
+  const isSupervised = [...pods.values()].some(({ report }) => report?.capabilities?.includes('supervision'));
+  if (spec.rollout.probationSeconds === 0 || !isSupervised) return undefined;
+  const affected = Object.entries(change.phase.trial.baselines);
+  const reconfigures = change.configs.length > 0 && affected.some(([id]) => good.plan.bundles.has(id));
+  const isUpdate = change.replacesCode || reconfigures;
+  // A first install answers for its own bundles alone.
+  const watched = isUpdate ? affected : affected.filter(([id]) => change.bundles.includes(id));
+  if (watched.length === 0) return undefined;
+  return {
+    id: newId(draft),
+    resources: change.resources,
+    baselines: Object.fromEntries(watched.map(([id, { errorRate, troubled }]) => [id, { errorRate, troubled }])),
+    since: now,
+    until: now + spec.rollout.probationSeconds * 1000,
+    ...(isUpdate && { fallback: change.resources.map((key) => [key, good.inputs.get(key) ?? null]) }),
+    ...(change.secondAttempt && { secondAttempt: change.secondAttempt }),
+  };
+}
+
+/** What some pod that can be believed has found wrong under this watch. */
+export function failureUnder(
+  { pods }: Pick<RolloutState, 'pods'>,
+  id: string,
+): (Failure & { pod: string }) | undefined {
+  for (const pod of pods.values()) {
+    const failure = isWatching(pod, id) && own(pod.report!.findings?.watches ?? {}, id)?.failure;
+    if (failure) return { ...failure, pod: pod.name };
+  }
+  return undefined;
+}
+
+export function isWatching({ connected, synced, terminating, watches }: PodState, id: string): boolean {
+  return connected && synced !== undefined && !terminating && watches.has(id);
+}
+
+/** Of several changes that a failure may be due to, the latest goes back first. */
+export function reviewProbations(draft: Draft): void {
+  const failing = new Set([...draft.pods.values()].flatMap((pod) => pod.failingWatches));
+  const suspects = failing.size === 0 ? [] : latestFirst(draft).filter(({ id }) => failing.has(id));
+  for (const probation of suspects) {
+    const failure = failureUnder(draft, probation.id);
+    const isCurrent = draft.probations.get(probation.resources[0]!) === probation;
+    if (!failure || !isCurrent || probation.secondAttempt === 'excused' || awaitsVerdict(draft, probation)) continue;
+    rollBack(draft, probation, failure, failure.pod);
+  }
+  if (draft.probations.size > 0 && isDue(draft, draft.probationsDueAt)) endPassed(draft);
+}
+
+export function latestFirst({ probations }: Draft): Probation[] {
+  return [...probations.values()].sort((a, b) => b.since - a.since);
+}
+
+function overlap(a: Pick<Probation, 'baselines'>, b: Pick<Probation, 'baselines'>): boolean {
+  return Object.keys(a.baselines).some((id) => Object.hasOwn(b.baselines, id));
+}
+
+function awaitsVerdict(draft: Draft, probation: Probation): boolean {
+  return [...draft.holds.values()].some(
+    ({ recheck }) =>
+      recheck && !recheck.cleared && overlap(recheck, probation) && !isDue(draft, recheck.since + VERDICT_MS),
+  );
+}
+
+/**
+ * Puts the versions before a change back into the last good plan, from where all pods get them at once.
+ * @returns false if there is no way back: after a first install, or when something deployed since needs the change.
+ */
+export function rollBack(draft: Draft, probation: Probation, failure: Failure, pod: string): boolean {
+  const { resolution: failed, records, systemPackages } = draft.stored;
+  const { resources, fallback, since } = probation;
+  if (!fallback || draft.spec.suspend) return false;
+  const edits = fallback.map(([key, input]): [ResourceKey, Input | undefined] => [key, input ?? undefined]);
+  const restored = planWith(failed, edits, systemPackages);
+  if (!edits.every(([key, input]) => sameInput(restored.inputs.get(key), input))) return false;
+
+  const parts = plannedChanges(restored, failed);
+  const inputs = new Map(resources.map((key) => [key, failed.inputs.get(key)]));
+  const [bundles, configs] = [parts.flatMap((part) => part.bundles), parts.flatMap((part) => part.configs)];
+  const change = { id: '', resources, inputs, bundles, configs, replacesCode: true };
+  // What the other watches of these bundles have seen so far may be this change's doing.
+  const restarted = [...draft.probations].filter(([, other]) => other !== probation && overlap(other, probation));
+  editRecords(draft, [
+    ...restarted.map(([key, other]) => [key, { probation: { ...other, id: newId(draft) } }] as const),
+    ...resources.map((key) => [key, wentBack(records.get(key))] as const),
+  ]);
+  Object.assign(draft, { stored: { ...draft.stored, resolution: restored }, combinations: [], needsPlan: true });
+  for (const { name, push } of draft.pods.values())
+    if (push) updatePod(draft, name, { push: { ...push, outdated: true } });
+
+  const attempt = { good: restored, resolution: failed };
+  const message = `on probation, in pod ${pod}: ${failure.fault.message}`;
+  const late = { ...failure, fault: { ...failure.fault, message, transient: false } };
+  const recheck = recheckFor(draft, { ...change, ...probation }, probation.baselines, late);
+  holdCulprits(draft, [change], late, attempt, recheck && { ...recheck, restarted: { bundles, configs } });
+  draft.effects.push({
+    type: 'ProbationFailed',
+    resources,
+    bundles,
+    fault: late.fault,
+    seconds: (draft.now - since) / 1000,
+  });
+  return true;
+}
+
+/** The version that failed takes the place of the previous one, so that its artifacts stay for a second attempt. */
+function wentBack({ current, previous }: ResourceRecord = {}): ResourceRecord {
+  return { current: previous, previous: current, previousFailed: true, probation: undefined };
+}
+
+function endPassed(draft: Draft): void {
+  const all = [...draft.probations.values()];
+  const passed = all.filter((probation) => probation.until <= draft.now && hasPassed(draft, probation));
+  endProbations(draft, passed);
+  for (const { resources } of passed) draft.effects.push({ type: 'ProbationPassed', resources });
+  const deadlines = [...draft.probations.values()].map(({ until }) =>
+    until > draft.now ? until : draft.now + OVERDUE_MS,
+  );
+  draft.probationsDueAt = Math.min(...deadlines);
+  isDue(draft, draft.probationsDueAt);
+}
+
+function hasPassed(draft: Draft, { id, baselines, since }: Probation): boolean {
+  // What still fails stays watched, so that it does not turn Ready.
+  if (failureUnder(draft, id)) return false;
+  if (draft.now >= since + LONGEST_MS) return true;
+  const reports = [...draft.pods.values()].filter((pod) => isWatching(pod, id)).map(({ report }) => report!);
+  const answered = reports.reduce((sum, { findings }) => sum + (own(findings?.watches ?? {}, id)?.answered ?? 0), 0);
+  const hasRoutes = reports.some(({ bundles }) =>
+    Object.keys(baselines).some((one) => bundles.get(one)?.routes.length),
+  );
+  return reports.length > 0 && (!hasRoutes || answered >= PROBATION_REQUESTS);
+}
+
+/** A removed resource's last version was kept only for the way back. */
+export function endProbations(draft: Draft, probations: Probation[]): void {
+  const edits = probations.flatMap(({ resources }) =>
+    resources.map((key, index) => {
+      const isRemoved = !draft.stored.records.get(key)?.current;
+      return [
+        key,
+        { ...(index === 0 && { probation: undefined }), ...(isRemoved && { previous: undefined }) },
+      ] as const;
+    }),
+  );
+  editRecords(draft, edits);
+}
