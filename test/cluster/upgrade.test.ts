@@ -8,6 +8,7 @@ import {
   briskRuntime,
   cluster,
   config,
+  eventually,
   feature,
   helm,
   inline,
@@ -30,7 +31,9 @@ const inOperator = `--namespace=${OPERATOR_NAMESPACE}`;
 const { image } = JSON.parse(await helm('get', 'values', RELEASE, inOperator, '--output=json'));
 
 async function settled() {
-  await expect.poll(async () => (await operatorPods()).some(({ metadata }) => metadata.deletionTimestamp)).toBe(false);
+  await eventually(async () =>
+    expect((await operatorPods()).filter(({ metadata }) => metadata.deletionTimestamp)).toEqual([]),
+  );
   await leader();
 }
 

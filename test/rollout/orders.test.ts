@@ -61,6 +61,7 @@ class WatchedWorld extends World {
   perform(effect) {
     super.perform(effect);
     if (effect.type === 'Transition' || effect.type === 'Push') this.lastTransition = this.now;
+    if (effect.type === 'WentForward') this.wentForward = new Set([...(this.wentForward ?? []), ...effect.resources]);
     if (effect.type !== 'Push') return;
     const installed = this.state.stored.resolution.plan.bundles;
     for (const [id, { digest }] of effect.plan.bundles) if (!installed.has(id)) this.verified.add(digest);
@@ -68,7 +69,9 @@ class WatchedWorld extends World {
 
   read(pod) {
     for (const planned of pod.reads.length > 0 ? pod.plan.bundles.values() : []) {
-      const isSound = !['errors', 'crash'].includes(this.flawOf(planned));
+      // Errors are no proof against a version when the one before it fails just as much.
+      const flaws = this.wentForward?.has(`Bundle/${planned.name}`) ? ['crash'] : ['errors', 'crash'];
+      const isSound = !flaws.includes(this.flawOf(planned));
       if (isSound && pod.reads[0].sent - pod.since.get(planned.digest) >= CANARY_MS) this.verified.add(planned.digest);
     }
     super.read(pod);
