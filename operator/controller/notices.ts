@@ -33,10 +33,15 @@ export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announ
   if (ready && version && version !== announced) {
     notices.push({ type: 'Normal', reason: ready.reason, message: ready.message });
   }
-  if (version && version === readyVersion(before) && before?.probation && !now.probation) {
+  if (hasPassedProbation(before, now)) {
     notices.push({ type: 'Normal', reason: 'ProbationPassed', message: 'It has passed its probation.' });
   }
   return notices;
+}
+
+function hasPassedProbation(before: AnyStatus | undefined, now: AnyStatus): boolean {
+  const version = readyVersion(now);
+  return version !== undefined && version === readyVersion(before) && !!before?.probation && !now.probation;
 }
 
 /** The place comes first, since a long message is cut short. */
