@@ -100,7 +100,7 @@ export const runningBundle = {
     'Its components.',
   ),
   pids: list(line('A PID or factory PID.'), 'The configuration that it listens to.'),
-  warnings: list(fault, 'Trouble that does not stop it: uncaught errors, leaks, a source that cannot be polled.'),
+  warnings: list(fault, 'Faults that do not stop it: uncaught errors, leaks, a source that cannot be polled.'),
 };
 
 export type Condition = z.output<typeof condition>;

@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import { GraftError } from '../runtime/protocol/index.ts';
 import { runOperator } from './controller/operator.ts';
 import { findConnection, inCluster } from './kube/connection.ts';
-import { parseSettings } from './settings.ts';
+import { parseSettings } from './controller/settings.ts';
 
 const { GRAFT_SETTINGS, POD_NAME, KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
 

@@ -34,9 +34,6 @@ const RUNTIME_LAYERS = [
 
 const FOLDERS = ['crds', 'runtime', 'operator', 'cli', 'scripts', 'examples', 'test'];
 
-/** The folders in which a kind of circle remains. An entry may be removed, and none added. */
-const WITH_CIRCLES = { files: [], folders: ['operator', 'test'] };
-
 const imported = new Map();
 
 function importsOf(folder: string) {
@@ -147,8 +144,7 @@ test('the search for circles finds one of each kind', () => {
   expect(found(['a/c/x', 'b/x'], ['b/y', 'a/d/x'])).toEqual([[], [], ['a -> b -> a']]);
 });
 
-test.each(Object.entries(GRAPHS))('no import circle runs through %s, type imports included', async (kind, graph) => {
-  const checked = FOLDERS.filter((folder) => !WITH_CIRCLES[kind === 'files' ? 'files' : 'folders'].includes(folder));
-  const imports = (await Promise.all(checked.map(importsOf))).flat().filter(({ own }) => own);
+test.each(Object.entries(GRAPHS))('no import circle runs through %s, type imports included', async (_, graph) => {
+  const imports = (await Promise.all(FOLDERS.map(importsOf))).flat().filter(({ own }) => own);
   expect(circlesIn(imports.map(({ file, target }) => graph(file, target)))).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { hasStatus } from '../../operator/kube/errors.ts';
 import { readArtifact } from '../../operator/pack/index.ts';
-import { readArchive, readState } from '../../operator/store/read.ts';
+import { readStoredArchive, readState } from '../../operator/store/read.ts';
 import type { RuntimeState } from '../../operator/store/types.ts';
 import { type Artifact, type Digest, GraftError, PORTS } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
@@ -30,7 +30,7 @@ export async function fetchArtifact(cluster: Cluster, runtime: string, digest: D
     return artifact;
   };
 
-  const stored = await readArchive(cluster.client, cluster.namespace, runtime, digest)
+  const stored = await readStoredArchive(cluster.client, cluster.namespace, runtime, digest)
     .then(verified)
     .catch(note('The store'));
   if (stored) return stored;

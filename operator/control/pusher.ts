@@ -1,10 +1,11 @@
+import pMap from 'p-map';
 import { abortable } from '../../runtime/base/async.ts';
 import { deltaBetween, type Digest, EMPTY_PLAN, type Outcome, type Plan } from '../../runtime/protocol/index.ts';
 import type { Connection } from './connection.ts';
 import type { PushOptions } from './types.ts';
 
 /** How many archives are in memory at once for one pod. */
-const LANES = 8;
+const ARCHIVES_AT_ONCE = 8;
 /** The plan follows an archive up to this size without waiting for it to leave. */
 const SMALL_BYTES = 256 * 1024;
 
@@ -41,15 +42,12 @@ export class Pusher {
   }
 
   async #supply(digests: Set<Digest>, push: PushOptions): Promise<void> {
-    const lane = async (): Promise<void> => {
-      for (const digest of digests) {
-        digests.delete(digest);
-        if (push.signal?.aborted || this.#connection.ended.aborted) return;
-        const archive = await push.archive(digest);
-        const sent = this.#connection.sendArtifact(digest, archive);
-        if (archive.length > SMALL_BYTES) await sent;
-      }
+    const send = async (digest: Digest): Promise<void> => {
+      if (push.signal?.aborted || this.#connection.ended.aborted) return;
+      const archive = await push.archive(digest);
+      const sent = this.#connection.sendArtifact(digest, archive);
+      if (archive.length > SMALL_BYTES) await sent;
     };
-    await Promise.all(Array.from({ length: Math.min(LANES, digests.size) }, lane)).finally(() => digests.clear());
+    await pMap(digests, send, { concurrency: ARCHIVES_AT_ONCE });
   }
 }

@@ -11,7 +11,7 @@ import {
   SECRETS,
   SERVICES,
 } from '../kube/objects.ts';
-import type { Deployment, DisruptionBudget, Service } from '../workload/children.ts';
+import type { DeploymentObject, DisruptionBudget, Service } from '../workload/children.ts';
 import { CERTIFICATES_LABEL } from '../workload/names.ts';
 import { type Context, watchFailed } from './context.ts';
 import { type PodObject, trimPod } from './pod-facts.ts';
@@ -19,7 +19,7 @@ import { type PodObject, trimPod } from './pod-facts.ts';
 export interface Caches {
   runtimes: Mirror<Runtime>;
   deployables: Record<Deployable['kind'], Mirror<Deployable>>;
-  deployments: Mirror<Deployment>;
+  deployments: Mirror<DeploymentObject>;
   services: Mirror<Service>;
   budgets: Mirror<DisruptionBudget>;
   certificates: Mirror<DataObject>;

@@ -1,13 +1,13 @@
 import type { Logger } from 'pino';
 import type { KubeClient } from '../kube/client.ts';
-import type { Metrics } from '../metrics.ts';
-import type { Settings } from '../settings.ts';
+import type { OperatorMetrics } from './metrics.ts';
+import type { OperatorSettings } from './settings.ts';
 
 /** What every part of a controller works with, for one term as leader. */
 export interface Context {
   client: KubeClient;
-  settings: Settings;
-  metrics: Metrics;
+  settings: OperatorSettings;
+  metrics: OperatorMetrics;
   log: Logger;
   epoch: number;
   /** Ends watches, queues and timers. */

@@ -6,13 +6,13 @@ import { credentialsIn } from '../workload/certificates.ts';
 import { authoritySecretName } from '../workload/names.ts';
 import { type Caches, living, openCaches } from './caches.ts';
 import type { Context } from './context.ts';
-import { Groups } from './groups.ts';
+import { GroupedMap } from './grouped-map.ts';
 import { MissingRuntimes, runtimeKeyOf } from './missing-runtimes.ts';
 import type { AnyStatus } from './notices.ts';
 import { factsOf, type PodFacts, type PodObject } from './pod-facts.ts';
 import { ReferenceCache } from './references.ts';
 import { runtimeStatus } from './runtime-status.ts';
-import { Session } from './session.ts';
+import { RuntimeSession } from './session.ts';
 import { StatusWriter } from './status-writer.ts';
 import { Workloads } from './workloads.ts';
 
@@ -27,9 +27,9 @@ export class Controller {
   synced = false;
   readonly #context: Context;
   readonly #caches: Caches;
-  readonly #sessions = new Map<string, Session>();
-  readonly #resources = new Groups<Deployable>();
-  readonly #pods = new Groups<PodFacts>();
+  readonly #sessions = new Map<string, RuntimeSession>();
+  readonly #resources = new GroupedMap<Deployable>();
+  readonly #pods = new GroupedMap<PodFacts>();
   readonly #references: ReferenceCache;
   readonly #workloads: Workloads;
   readonly #missing: MissingRuntimes;
@@ -125,7 +125,7 @@ export class Controller {
 
   #openSession(key: string, runtime: Runtime): void {
     const { namespace } = splitKey(key);
-    const session = new Session(this.#context, runtime, {
+    const session = new RuntimeSession(this.#context, runtime, {
       references: this.#references.in(namespace),
       resources: () => this.#resources.members(key),
       serviceAddress: () => this.#caches.services.get(key)?.spec.clusterIP,

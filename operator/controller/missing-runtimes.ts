@@ -5,7 +5,7 @@ import { graftType, type KubeObject, splitKey } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
 import { FAULTS } from './faults.ts';
-import { faultVerdict, statusFor } from './verdict.ts';
+import { faultCondition, statusFor } from './runtime-condition.ts';
 
 export interface MissingRuntimeOptions {
   /** Whether resources name this Runtime and it does not exist. */
@@ -59,8 +59,8 @@ export class MissingRuntimes {
     if (this.#due.has(key) && !refusal) return undefined;
     const cause = refusal ? `, and it cannot be created: ${refusal}` : '.';
     const message = `There is no Runtime "${resource.spec.runtime}" in this namespace${cause}`;
-    const verdict = faultVerdict({ ...FAULTS.RuntimeMissing, message, transient: true });
-    return { ...statusFor(resource, verdict), lastHandledRetry: retryOf(resource) };
+    const condition = faultCondition({ ...FAULTS.RuntimeMissing, message, transient: true });
+    return { ...statusFor(resource, condition), lastHandledRetry: retryOf(resource) };
   }
 
   async #create(key: string): Promise<void> {

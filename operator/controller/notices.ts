@@ -1,6 +1,6 @@
 import type { StatusFault } from '../../crds/index.ts';
 import type { KubeEvent } from '../kube/events.ts';
-import { type CommonStatus, holds } from './verdict.ts';
+import { type CommonStatus, holds } from './runtime-condition.ts';
 
 export interface AnyStatus extends CommonStatus {
   digest?: string;

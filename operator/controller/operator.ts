@@ -5,13 +5,13 @@ import { type ClientOptions, KubeClient } from '../kube/client.ts';
 import type { ApiConnection } from '../kube/connection.ts';
 import { Election, type Lease, type Term } from '../kube/election.ts';
 import { LEASES } from '../kube/objects.ts';
-import { createMetrics, type Metrics } from '../metrics.ts';
-import type { Settings } from '../settings.ts';
+import { createMetrics, type OperatorMetrics } from './metrics.ts';
+import type { OperatorSettings } from './settings.ts';
 import { Controller } from './controller.ts';
 
 export interface OperatorOptions {
   connection: ApiConnection;
-  settings: Settings;
+  settings: OperatorSettings;
   /** The name under which it holds the Lease. */
   identity: string;
   log: Logger;
@@ -55,7 +55,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
   admin.close();
 }
 
-function adminServer({ registry }: Metrics, ready: () => boolean): Server {
+function adminServer({ registry }: OperatorMetrics, ready: () => boolean): Server {
   return createServer((request, response) => {
     const path = request.url?.split('?')[0];
     const send = (text: string): unknown => response.setHeader('content-type', registry.contentType).end(text);

@@ -16,7 +16,7 @@ interface Entry {
 }
 
 /** The wanted objects of one kind in one namespace. */
-interface Shelf {
+interface WatchedKind {
   collection: Collection<DataObject>;
   entries: Map<string, Entry>;
   watch: AbortController;
@@ -33,7 +33,7 @@ export class ReferenceCache {
   readonly #context: Context;
   readonly #changed: (namespace: string, reference: Reference) => void;
   /** By `NAMESPACE/KIND`. */
-  readonly #shelves = new Map<string, Shelf>();
+  readonly #watched = new Map<string, WatchedKind>();
   /** Of `NAMESPACE/KIND/NAME`. */
   readonly #fetches: KeyedQueue;
 
@@ -45,7 +45,7 @@ export class ReferenceCache {
     const group = (key: string): string => splitKey(key).namespace;
     this.#fetches = new KeyedQueue({ concurrency: 8, run: (key) => this.#fetch(key), group, failed, signal });
     every(context, SWEEP_MS, () => this.#sweep());
-    signal.addEventListener('abort', () => this.#shelves.forEach(({ watch }) => watch.abort()));
+    signal.addEventListener('abort', () => this.#watched.forEach(({ watch }) => watch.abort()));
   }
 
   in(namespace: string): References {
@@ -67,7 +67,7 @@ export class ReferenceCache {
 
   #entry(namespace: string, { kind, name }: Reference): Entry {
     const id = `${namespace}/${kind}`;
-    const { entries } = this.#shelves.get(id) ?? this.#open(id, namespace, kind);
+    const { entries } = this.#watched.get(id) ?? this.#open(id, namespace, kind);
     let entry = entries.get(name);
     if (!entry) {
       entry = { lookup: { state: 'loading' }, holders: 0, asked: false };
@@ -77,16 +77,16 @@ export class ReferenceCache {
     return entry;
   }
 
-  #open(id: string, namespace: string, kind: Reference['kind']): Shelf {
+  #open(id: string, namespace: string, kind: Reference['kind']): WatchedKind {
     const collection = this.#context.client.collection<DataObject>(TYPES[kind], namespace);
-    const shelf: Shelf = { collection, entries: new Map(), watch: new AbortController() };
+    const watched: WatchedKind = { collection, entries: new Map(), watch: new AbortController() };
     const refresh = (name: string): void => {
-      if (shelf.entries.has(name)) this.#fetches.add(`${id}/${name}`);
+      if (watched.entries.has(name)) this.#fetches.add(`${id}/${name}`);
     };
-    this.#shelves.set(id, shelf);
+    this.#watched.set(id, watched);
     void listWatch(collection, {
       selection: { metadataOnly: true },
-      signal: shelf.watch.signal,
+      signal: watched.watch.signal,
       failed: watchFailed(this.#context, kind),
       trim: ({ metadata: { name, resourceVersion } }) => ({ metadata: { name, resourceVersion } }),
       put: ({ metadata }) => refresh(metadata.name),
@@ -94,18 +94,19 @@ export class ReferenceCache {
       replace: (objects) => {
         const versions = new Map(objects.map(({ metadata }) => [metadata.name, metadata.resourceVersion]));
         // One with no version may be on its way, with content from before this list.
-        for (const [name, { version }] of shelf.entries) if (!version || version !== versions.get(name)) refresh(name);
+        for (const [name, { version }] of watched.entries)
+          if (!version || version !== versions.get(name)) refresh(name);
       },
     });
-    return shelf;
+    return watched;
   }
 
   async #fetch(key: string): Promise<void> {
     const [namespace, kind, name] = key.split('/') as [string, Reference['kind'], string];
-    const shelf = this.#shelves.get(`${namespace}/${kind}`);
-    const entry = shelf?.entries.get(name);
-    if (!shelf || !entry) return;
-    const object = await shelf.collection.get(name);
+    const watched = this.#watched.get(`${namespace}/${kind}`);
+    const entry = watched?.entries.get(name);
+    if (!watched || !entry) return;
+    const object = await watched.collection.get(name);
     const lookup: Lookup = object ? { state: 'found', data: dataOf(kind, object) } : { state: 'missing' };
     entry.version = object?.metadata.resourceVersion;
     if (isDeepStrictEqual(lookup, entry.lookup) || this.#context.signal.aborted) return;
@@ -114,12 +115,12 @@ export class ReferenceCache {
   }
 
   #sweep(): void {
-    for (const [id, { entries, watch }] of this.#shelves) {
+    for (const [id, { entries, watch }] of this.#watched) {
       for (const [name, entry] of entries) {
         if (entry.holders === 0 && !entry.asked) entries.delete(name);
         entry.asked = false;
       }
-      if (entries.size === 0 && this.#shelves.delete(id)) watch.abort();
+      if (entries.size === 0 && this.#watched.delete(id)) watch.abort();
     }
   }
 }

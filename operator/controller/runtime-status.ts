@@ -1,17 +1,17 @@
 import { type Runtime, type RuntimeStatus, RUNTIME_LABEL, STATUS_LIMITS } from '../../crds/index.ts';
 import type { Fault } from '../../runtime/protocol/index.ts';
 import type { Summary } from '../engine/types.ts';
-import type { Deployment } from '../workload/children.ts';
+import type { DeploymentObject } from '../workload/children.ts';
 import { imageOf } from '../workload/pod-template.ts';
 import { FAULTS } from './faults.ts';
 import type { PodFacts } from './pod-facts.ts';
-import { faultVerdict, statusFor, type Verdict } from './verdict.ts';
+import { faultCondition, statusFor, type RuntimeCondition } from './runtime-condition.ts';
 import type { Applied } from './workloads.ts';
 
 export interface RuntimeFacts {
   runtime: Runtime;
   applied: Applied;
-  deployment: Deployment | undefined;
+  deployment: DeploymentObject | undefined;
   pods: PodFacts[];
   /** How many pods the Service reaches. */
   serving: number;
@@ -36,14 +36,14 @@ export function runtimeStatus(facts: RuntimeFacts): RuntimeStatus {
   };
 }
 
-function judge(facts: RuntimeFacts): Verdict {
+function judge(facts: RuntimeFacts): RuntimeCondition {
   const { applied, engine } = facts;
-  if ('fault' in applied) return faultVerdict(applied.fault);
+  if ('fault' in applied) return faultCondition(applied.fault);
   const fault = 'fault' in engine ? engine.fault : engine.summary.fault;
-  return fault ? faultVerdict(fault) : judgePods(facts, applied.deploymentGeneration);
+  return fault ? faultCondition(fault) : judgePods(facts, applied.deploymentGeneration);
 }
 
-function judgePods(facts: RuntimeFacts, deploymentGeneration: number): Verdict {
+function judgePods(facts: RuntimeFacts, deploymentGeneration: number): RuntimeCondition {
   const { runtime, deployment } = facts;
   const wanted = runtime.spec.replicas;
   const { observedGeneration = 0, replicas = 0, updatedReplicas = 0, readyReplicas = 0 } = deployment?.status ?? {};
@@ -60,10 +60,10 @@ function judgePods(facts: RuntimeFacts, deploymentGeneration: number): Verdict {
   return (observed && setback(deployment, message)) || { type: 'reconciling', reason, message };
 }
 
-function setback(deployment: Deployment | undefined, message: string): Verdict | undefined {
+function setback(deployment: DeploymentObject | undefined, message: string): RuntimeCondition | undefined {
   const conditions = deployment?.status?.conditions ?? [];
   const refusal = conditions.find(({ type, status }) => type === 'ReplicaFailure' && status === 'True')?.message;
   const overdue = conditions.some(({ reason }) => reason === 'ProgressDeadlineExceeded');
-  if (refusal) return faultVerdict({ ...FAULTS.PodsNotCreated, message: refusal, transient: !overdue });
-  return overdue ? faultVerdict({ ...FAULTS.PodsNotReady, message }) : undefined;
+  if (refusal) return faultCondition({ ...FAULTS.PodsNotCreated, message: refusal, transient: !overdue });
+  return overdue ? faultCondition({ ...FAULTS.PodsNotReady, message }) : undefined;
 }

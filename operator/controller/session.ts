@@ -22,7 +22,7 @@ export interface SessionOptions {
 const GREETING_MS = 3000;
 
 /** One Runtime's engine and its links to pods, for as long as both the Runtime and this leader last. */
-export class Session {
+export class RuntimeSession {
   readonly pods: PodSet;
   runtime: Runtime;
   engine: Engine;

@@ -6,7 +6,7 @@ import { graftType } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
 import { type AnyStatus, noticesFor, readyVersion } from './notices.ts';
-import { holds } from './verdict.ts';
+import { holds } from './runtime-condition.ts';
 import { WriteBudget } from './write-budget.ts';
 
 export interface Statuses<T> {

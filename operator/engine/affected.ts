@@ -20,7 +20,7 @@ export function podsDiffer(before: RolloutState, after: RolloutState): boolean {
 }
 
 /** The resources whose status a step may have changed, when it left the pods' outline as it was. */
-export function affectedResources(before: RolloutState, after: RolloutState, notices: Notice[]): ResourceKey[] {
+export function staleStatuses(before: RolloutState, after: RolloutState, notices: Notice[]): ResourceKey[] {
   const held = differingKeys(before.holds, after.holds, Object.is);
   const culprits = held.map((key) => (after.holds.get(key) ?? before.holds.get(key))!.culprit);
   const confirmed = [...after.pods.values()].flatMap(({ name, confirmed: now }) => {

@@ -10,7 +10,7 @@ import { differing, ownersOf } from '../status/ownership.ts';
 import type { DeployableStatus } from '../status/types.ts';
 import type { RuntimeState } from '../store/types.ts';
 import type { Reference } from '../values/references.ts';
-import { affectedResources, podsDiffer } from './affected.ts';
+import { staleStatuses, podsDiffer } from './affected.ts';
 import { Archives } from './archives.ts';
 import { Listeners } from './listeners.ts';
 import { type Parts, summarize } from './observe.ts';
@@ -168,7 +168,7 @@ class RuntimeEngine implements Engine {
     const isNewOutline = podsDiffer(before, state);
     if (isNewOutline) listeners.refresh(state.pods.values());
     if (isNewOutline || before.spec.suspend !== state.spec.suspend) this.#statuses.touchAll();
-    else this.#statuses.touch(affectedResources(before, state, notices));
+    else this.#statuses.touch(staleStatuses(before, state, notices));
   }
 
   #reported(bundles: BundleId[]): void {

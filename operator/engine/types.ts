@@ -24,7 +24,7 @@ export interface Summary {
   bundles: number;
   pods: PodStatus[];
   heldRemovals: StatusFault[];
-  /** Trouble of the Runtime as a whole, such as a plan that cannot be stored. */
+  /** A fault of the Runtime as a whole, such as a plan that cannot be stored. */
   fault?: StatusFault;
 }
 

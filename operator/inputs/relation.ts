@@ -1,19 +1,16 @@
-const NONE: ReadonlySet<never> = new Set();
+import { MultiMap } from '../../runtime/base/collections.ts';
 
 /** A many-to-many relation that is set from one side and asked from the other. */
 export class Relation<Item, Tag> {
   readonly #tags = new Map<Item, Tag[]>();
-  readonly #items = new Map<Tag, Set<Item>>();
+  readonly #items = new MultiMap<Tag, Item>();
 
   /** @returns the tags that the item gained or lost. */
   set(item: Item, tags: Tag[]): Tag[] {
     const before = this.tagsOf(item);
     const lost = before.filter((tag) => !tags.includes(tag));
-    for (const tag of lost) {
-      const items = this.#items.get(tag);
-      if (items?.delete(item) && items.size === 0) this.#items.delete(tag);
-    }
-    for (const tag of tags) this.#items.set(tag, (this.#items.get(tag) ?? new Set<Item>()).add(item));
+    for (const tag of lost) this.#items.delete(tag, item);
+    for (const tag of tags) this.#items.add(tag, item);
     if (tags.length > 0) this.#tags.set(item, tags);
     else this.#tags.delete(item);
     return [...lost, ...tags.filter((tag) => !before.includes(tag))];
@@ -24,7 +21,7 @@ export class Relation<Item, Tag> {
   }
 
   itemsWith(tag: Tag): ReadonlySet<Item> {
-    return this.#items.get(tag) ?? NONE;
+    return this.#items.get(tag);
   }
 
   items(): Item[] {

@@ -2,8 +2,8 @@ import type { ResourceKey } from '../../crds/index.ts';
 import { blame } from './blame.ts';
 import { own } from './collections.ts';
 import { versionsOf } from './names.ts';
-import { type Attempt, type Context, type Missing, type Problem, SEARCH_STEPS } from './problem.ts';
-import type { Edits, Scope } from './scope.ts';
+import { type SolverResult, type PlanningContext, type Missing, type Problem, SEARCH_STEPS } from './problem.ts';
+import type { Edits, Neighbourhood } from './neighbourhood.ts';
 import { solve } from './solve.ts';
 import type { Input, Inputs, Resolution } from './types.ts';
 import { satisfies } from './versions.ts';
@@ -11,27 +11,27 @@ import { satisfies } from './versions.ts';
 /** The work after which refused changes get no second hearing. */
 const APPEAL_STEPS = 2 * SEARCH_STEPS;
 
-export interface Verdict {
+export interface AdmissionResult {
   resolution: Resolution;
   refused: Map<ResourceKey, Problem>;
 }
 
 /** What came of trying some changes together. */
-interface Hearing extends Pick<Verdict, 'refused'> {
+interface Hearing extends Pick<AdmissionResult, 'refused'> {
   /** Whether any went in. */
   admitted: boolean;
 }
 
-/** Puts in force as many of the edits as go together. */
+/** Puts in effect as many of the edits as go together. */
 export class Admission {
-  readonly #context: Context;
-  readonly #scope: Scope;
+  readonly #context: PlanningContext;
+  readonly #neighbourhood: Neighbourhood;
   readonly #pending: Map<ResourceKey, Input | undefined>;
   #resolution: Resolution;
 
-  constructor(edits: Edits, scope: Scope, context: Context) {
+  constructor(edits: Edits, neighbourhood: Neighbourhood, context: PlanningContext) {
     this.#context = context;
-    this.#scope = scope;
+    this.#neighbourhood = neighbourhood;
     this.#pending = new Map(edits);
     this.#resolution = context.previous;
   }
@@ -47,7 +47,7 @@ export class Admission {
     for (;;) {
       const attempt = solve(inputs, this.#context);
       if (!attempt.problems) return this.#accept(attempt.value, []);
-      for (const key of blame(attempt.problems, new Set(inputs.keys()), this.#scope).keys()) {
+      for (const key of blame(attempt.problems, new Set(inputs.keys()), this.#neighbourhood).keys()) {
         if (!this.#pending.has(key)) this.#pending.set(key, inputs.get(key));
         if (!this.#pending.get(key)) this.#pending.delete(key);
         inputs.delete(key);
@@ -56,7 +56,7 @@ export class Admission {
   }
 
   /** Goes on until a round admits nothing, which is the round that planning the result again would repeat. */
-  run(): Verdict {
+  run(): AdmissionResult {
     for (;;) {
       const { admitted, refused } = this.#hear([...this.#pending.keys()]);
       if (!admitted && !this.#appeal(refused)) return { resolution: this.#resolution, refused };
@@ -68,7 +68,7 @@ export class Admission {
     for (const key of keys) this.#pending.delete(key);
   }
 
-  #solveWith(keys: Iterable<ResourceKey>): Attempt<Resolution> {
+  #solveWith(keys: Iterable<ResourceKey>): SolverResult<Resolution> {
     const inputs = new Map(this.#resolution.inputs);
     for (const key of keys) {
       const input = this.#pending.get(key);
@@ -88,7 +88,7 @@ export class Admission {
         this.#accept(attempt.value, trial);
         return { admitted: true, refused };
       }
-      for (const [key, problem] of blame(attempt.problems, trial, this.#scope, favourite)) {
+      for (const [key, problem] of blame(attempt.problems, trial, this.#neighbourhood, favourite)) {
         trial.delete(key);
         refused.set(key, problem);
       }
@@ -115,7 +115,7 @@ export class Admission {
     return admitted;
   }
 
-  /** A Bundle that needs what is neither in force nor in any change that still has a chance. */
+  /** A Bundle that needs what is neither in effect nor in any change that still has a chance. */
   #isHopeless(key: ResourceKey, { missing, parties }: Problem, open: Set<ResourceKey>): boolean {
     const input = this.#pending.get(key);
     if (!missing || input?.kind !== 'Bundle' || input.bundle.install !== 'Always') return false;
@@ -131,7 +131,7 @@ export class Admission {
   }
 
   #isOffered(missing: Missing, inputs: Inputs | Edits, among?: Set<ResourceKey>): boolean {
-    return this.#scope
+    return this.#neighbourhood
       .listing('offers', `${missing.kind} ${missing.name}`)
       .filter((key) => among?.has(key) ?? true)
       .some((key) => versionsOf(inputs.get(key), missing).some((version) => satisfies(version, missing.range)));

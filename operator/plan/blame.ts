@@ -1,7 +1,7 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import { FAULTS } from './faults.ts';
 import type { Problem } from './problem.ts';
-import type { Scope } from './scope.ts';
+import type { Neighbourhood } from './neighbourhood.ts';
 
 /**
  * Picks from the changes on `trial` at least one to take back. A resource with a problem of its own goes before one
@@ -10,13 +10,15 @@ import type { Scope } from './scope.ts';
 export function blame(
   problems: Problem[],
   trial: ReadonlySet<ResourceKey>,
-  scope: Scope,
+  neighbourhood: Neighbourhood,
   favourite?: ResourceKey,
 ): Map<ResourceKey, Problem> {
   const blamed = new Map<ResourceKey, Problem>();
   for (const problem of problems) {
     const parties = problem.parties.map(({ resource }) => resource).filter((key) => trial.has(key));
-    const offering = problem.names.flatMap((name) => scope.listing('offers', name)).filter((key) => trial.has(key));
+    const offering = problem.names
+      .flatMap((name) => neighbourhood.listing('offers', name))
+      .filter((key) => trial.has(key));
     const suspects = [...parties, ...offering];
     const others = suspects.filter((key) => key !== favourite);
     // No link of a cycle is more at fault than another, and each should tell of the cycle.
@@ -27,7 +29,7 @@ export function blame(
   if (blamed.size > 0) return blamed;
 
   // The cause is further off, such as a Feature that brings in the one with the problem.
-  const nearest = scope.around(problems[0]!.parties.map(({ resource }) => resource));
+  const nearest = neighbourhood.around(problems[0]!.parties.map(({ resource }) => resource));
   const culprit = [...nearest, ...trial].find((key) => trial.has(key) && key !== favourite) ?? favourite!;
   return blamed.set(culprit, problems[0]!);
 }

@@ -1,7 +1,7 @@
 import type { Digest, Manifest } from '../../runtime/protocol/index.ts';
 import { append, compareText, groupBy } from './collections.ts';
 import { FAULTS } from './faults.ts';
-import { type Attempt, chain, describeOwner, type Problem } from './problem.ts';
+import { type SolverResult, chain, describeOwner, type Problem } from './problem.ts';
 import type { BundleInput, Owner, Resolution } from './types.ts';
 import { highestFirst } from './versions.ts';
 
@@ -26,7 +26,7 @@ export interface Offer {
   overridden: Map<Listing, Owner[]>;
 }
 
-export const ownersOf = ({ listings }: Candidate): Owner[] => listings.map(({ owner }) => owner);
+export const listersOf = ({ listings }: Candidate): Owner[] => listings.map(({ owner }) => owner);
 
 export const sameOwner = (a: Owner, b: Owner): boolean => a.resource === b.resource && a.member === b.member;
 
@@ -46,7 +46,7 @@ function inOrder({ owner: a, bundle: first }: Listing, { owner: b, bundle: secon
 }
 
 /** Applies overrides, and merges the listings of one artifact. */
-export function gatherCandidates(all: Listing[], previous: Resolution): Attempt<Offer> {
+export function gatherCandidates(all: Listing[], previous: Resolution): SolverResult<Offer> {
   const offer: Offer = { candidates: new Map(), overridden: new Map() };
   const problems: Problem[] = [];
   for (const [name, listings] of groupBy(all.toSorted(inOrder), ({ bundle }) => bundle.manifest.name)) {

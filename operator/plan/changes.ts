@@ -4,7 +4,7 @@ import { cluster, compareText, differingKeys, same } from './collections.ts';
 import { touchedBundles } from './diff.ts';
 import { editsTo, plan, planEdits } from './planner.ts';
 import { changedResources, type Patch } from './resolution.ts';
-import { Scope } from './scope.ts';
+import { Neighbourhood } from './neighbourhood.ts';
 import type { Change, Owner, Resolution, SystemPackages } from './types.ts';
 
 /** Some of the changed resources, and what comes of applying them alone. */
@@ -55,20 +55,20 @@ class Splitter {
   readonly #ends: Patch;
   readonly #whole: Change;
   readonly #systemPackages: SystemPackages;
-  readonly #scope: Scope;
+  readonly #neighbourhood: Neighbourhood;
 
   constructor(ends: Patch, whole: Change, systemPackages: SystemPackages) {
     this.#ends = ends;
     this.#whole = whole;
     this.#systemPackages = systemPackages;
-    this.#scope = new Scope(ends.before, editsTo(ends.after.inputs, whole.resources));
+    this.#neighbourhood = new Neighbourhood(ends.before, editsTo(ends.after.inputs, whole.resources));
   }
 
   split(): Change[] {
     let groups = this.#wiredTogether().map((resources) => this.#try(resources));
     for (;;) {
       const overlapping = cluster(groups, ({ entries }) => entries);
-      const joined = overlapping.length < groups.length ? overlapping : this.#mend(groups);
+      const joined = overlapping.length < groups.length ? overlapping : this.#joinUnstable(groups);
       if (joined.length === groups.length) break;
       groups = joined.map((set) => (set.length === 1 ? set[0]! : this.#join(set)));
     }
@@ -116,7 +116,7 @@ class Splitter {
   }
 
   /** Joins each group that cannot stand alone to a neighbour, or else those that only together change some entry. */
-  #mend(groups: Group[]): Group[][] {
+  #joinUnstable(groups: Group[]): Group[][] {
     if (groups.length === 1) return [groups];
     const ties = groups.filter(({ stands }) => !stands).map((group) => [group, ...this.#partners(group, groups)]);
     if (ties.length === 0) {
@@ -141,7 +141,9 @@ class Splitter {
     for (let ring = starts; ring.length > 0;) {
       const found = groups.filter(({ change }) => change.resources.some((key) => reached.has(key)));
       if (found.length >= count) return found;
-      ring = [...new Set(ring.flatMap((key) => this.#scope.neighbours(key)))].filter((key) => !reached.has(key));
+      ring = [...new Set(ring.flatMap((key) => this.#neighbourhood.neighbours(key)))].filter(
+        (key) => !reached.has(key),
+      );
       for (const key of ring) reached.add(key);
     }
     return groups;

@@ -50,13 +50,6 @@ export function differingKeys<K extends string, V>(
   return keys.sort();
 }
 
-/** The starts, and all that they lead to, nearest first. */
-export function reach<T>(starts: Iterable<T>, next: (item: T) => Iterable<T>): Set<T> {
-  const reached = new Set(starts);
-  for (const item of reached) for (const other of next(item)) reached.add(other);
-  return reached;
-}
-
 /** Joins items that share a label, directly or through others. Groups and their items keep the given order. */
 export function cluster<T>(items: readonly T[], labelsOf: (item: T) => Iterable<unknown>): T[][] {
   const parents = items.map((_, index) => index);

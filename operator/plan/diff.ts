@@ -1,5 +1,6 @@
 import type { BundleId, Plan, PlannedBundle } from '../../runtime/protocol/index.ts';
-import { append, differingKeys, reach, same } from './collections.ts';
+import { reachable } from '../../runtime/base/collections.ts';
+import { append, differingKeys, same } from './collections.ts';
 import type { PlanDiff } from './types.ts';
 
 type Action = Exclude<keyof PlanDiff, 'configs'>;
@@ -53,5 +54,5 @@ function withDependents(ids: Set<BundleId>, { bundles }: Plan): Set<BundleId> {
   if (!wiredTo) return ids;
   const dependents = new Map<BundleId, BundleId[]>();
   for (const [id, { wires }] of bundles) for (const provider of Object.values(wires)) append(dependents, provider, id);
-  return reach(ids, (id) => dependents.get(id) ?? []);
+  return reachable(ids, (id) => dependents.get(id) ?? []);
 }

@@ -1,4 +1,5 @@
 import type { ResourceKey } from '../../crds/index.ts';
+import { MultiMap } from '../../runtime/base/collections.ts';
 import type { BundleId, Plan } from '../../runtime/protocol/index.ts';
 import { type Name, namesOf } from './names.ts';
 import type { Input, Resolution } from './types.ts';
@@ -8,9 +9,9 @@ import type { Input, Resolution } from './types.ts';
  * to those planned from it, and it only grows, so an answer may hold more than is true of any one of them.
  */
 export class Directory {
-  readonly #offers = new Map<Name, Set<ResourceKey>>();
-  readonly #wants = new Map<Name, Set<ResourceKey>>();
-  readonly #ids = new Map<string, Set<BundleId>>();
+  readonly #offers = new MultiMap<Name, ResourceKey>();
+  readonly #wants = new MultiMap<Name, ResourceKey>();
+  readonly #ids = new MultiMap<string, BundleId>();
   #size = 0;
 
   get size(): number {
@@ -28,17 +29,16 @@ export class Directory {
   }
 
   listing(role: 'offers' | 'wants', name: Name): Iterable<ResourceKey> {
-    return (role === 'offers' ? this.#offers : this.#wants).get(name) ?? [];
+    return (role === 'offers' ? this.#offers : this.#wants).get(name);
   }
 
   idsOf(packageName: string): Iterable<BundleId> {
-    return this.#ids.get(packageName) ?? [];
+    return this.#ids.get(packageName);
   }
 
-  #add<K, V>(sets: Map<K, Set<V>>, key: K, value: V): void {
-    const set = sets.get(key) ?? new Set();
-    if (!set.has(value)) this.#size++;
-    sets.set(key, set.add(value));
+  #add<K, V>(sets: MultiMap<K, V>, key: K, value: V): void {
+    if (!sets.get(key).has(value)) this.#size++;
+    sets.add(key, value);
   }
 }
 

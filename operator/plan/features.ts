@@ -3,9 +3,9 @@ import { compareText, groupBy } from './collections.ts';
 import { FAULTS } from './faults.ts';
 import type { Name } from './names.ts';
 import {
-  type Attempt,
+  type SolverResult,
   chain,
-  type Context,
+  type PlanningContext,
   missingProblem,
   type Problem,
   SEARCH_STEPS,
@@ -48,9 +48,9 @@ const nameOf = ({ name }: { name: string }): Name => `feature ${name}`;
  */
 export function selectFeatures<T>(
   inputs: Inputs,
-  context: Context,
-  complete: (installed: Feature[]) => Attempt<T>,
-): Attempt<T> {
+  context: PlanningContext,
+  complete: (installed: Feature[]) => SolverResult<T>,
+): SolverResult<T> {
   const { previous } = context;
   const wasInstalled = ({ key }: Feature): number => Number(previous.features.has(key));
   const isUpgrade = (key: ResourceKey, input: Input): boolean =>
@@ -99,19 +99,19 @@ function disagreement(first: Requirement, second: Requirement): Problem {
 
 class FeatureSearch<T> {
   readonly #onOffer: Map<string, Feature[]>;
-  readonly #context: Context;
-  readonly #complete: (installed: Feature[]) => Attempt<T>;
+  readonly #context: PlanningContext;
+  readonly #complete: (installed: Feature[]) => SolverResult<T>;
   readonly #chosen = new Map<string, { feature: Feature; reason?: Requirement }>();
   #steps = 0;
   #selections = 0;
 
-  constructor(features: Feature[], context: Context, complete: (installed: Feature[]) => Attempt<T>) {
+  constructor(features: Feature[], context: PlanningContext, complete: (installed: Feature[]) => SolverResult<T>) {
     this.#onOffer = groupBy(features, ({ name }) => name);
     this.#context = context;
     this.#complete = complete;
   }
 
-  run(roots: Feature[]): Attempt<T> {
+  run(roots: Feature[]): SolverResult<T> {
     for (const feature of roots) this.#chosen.set(feature.name, { feature });
     const agenda = roots.flatMap((feature) => requirementsOf(feature));
     const hopeless = agenda.filter((requirement) => this.#matches(requirement).length === 0);

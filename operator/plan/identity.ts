@@ -1,5 +1,5 @@
 import { type BundleId, type PlannedBundle, SYSTEM } from '../../runtime/protocol/index.ts';
-import { type Candidate, ownersOf, sameOwner } from './candidates.ts';
+import { type Candidate, listersOf, sameOwner } from './candidates.ts';
 import { compareText, groupBy } from './collections.ts';
 import type { Owner, Resolution } from './types.ts';
 
@@ -10,7 +10,7 @@ const major = (version: string): string | undefined => version.split('.')[0];
 /** What makes a candidate the successor of a planned bundle of its name, strongest first. */
 const CLAIMS: Claim[] = [
   (candidate, old) => candidate.digest === old.digest,
-  (candidate, _, owners) => ownersOf(candidate).some((owner) => owners.some((other) => sameOwner(owner, other))),
+  (candidate, _, owners) => listersOf(candidate).some((owner) => owners.some((other) => sameOwner(owner, other))),
   (candidate, old) => major(candidate.version) === major(old.version),
   () => true,
 ];

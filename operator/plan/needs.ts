@@ -1,12 +1,12 @@
 import { SYSTEM } from '../../runtime/protocol/index.ts';
-import { type Candidate, describeCandidate, ownersOf } from './candidates.ts';
+import { type Candidate, describeCandidate, listersOf } from './candidates.ts';
 import { append, own } from './collections.ts';
 import { inheritIds } from './identity.ts';
 import type { Name } from './names.ts';
-import { type Context, missingProblem, type Problem } from './problem.ts';
+import { type PlanningContext, missingProblem, type Problem } from './problem.ts';
 import { satisfies } from './versions.ts';
 
-export type Provider = Candidate | typeof SYSTEM;
+export type AvailableProvider = Candidate | typeof SYSTEM;
 
 /** One peer dependency of one candidate. */
 export interface Need {
@@ -15,22 +15,22 @@ export interface Need {
   range: string;
   optional: boolean;
   /** Those in range, best first: the last one, the system, those installed in any case, the highest. */
-  providers: Provider[];
+  providers: AvailableProvider[];
   /** The provider that it had in the previous plan, if that is still in range. */
-  last?: Provider;
+  last?: AvailableProvider;
 }
 
 export type Needs = Map<Candidate, Need[]>;
 
-export function listNeeds(candidates: Map<string, Candidate[]>, { previous, systemPackages }: Context): Needs {
+export function listNeeds(candidates: Map<string, Candidate[]>, { previous, systemPackages }: PlanningContext): Needs {
   const all = [...candidates.values()].flat();
   const ids = inheritIds(all, previous);
-  const idOf = (provider: Provider): string | undefined => (provider === SYSTEM ? SYSTEM : ids.get(provider));
+  const idOf = (provider: AvailableProvider): string | undefined => (provider === SYSTEM ? SYSTEM : ids.get(provider));
   const present = (candidate: Candidate): number => Number(candidate.required || ids.has(candidate));
 
   function need(of: Candidate, name: string): Need {
     const { range, optional } = of.peers[name]!;
-    const providers: Provider[] = (candidates.get(name) ?? [])
+    const providers: AvailableProvider[] = (candidates.get(name) ?? [])
       .filter((candidate) => candidate !== of && satisfies(candidate.version, range))
       .sort((a, b) => present(b) - present(a));
     const system = own(systemPackages, name);
@@ -55,7 +55,7 @@ export function findUnmet(needs: Needs): Map<Candidate, Need> {
   for (const need of mandatory) if (need.providers.length === 0 && !unmet.has(need.of)) unmet.set(need.of, need);
   if (unmet.size === 0) return unmet;
 
-  const users = new Map<Provider, Need[]>();
+  const users = new Map<AvailableProvider, Need[]>();
   for (const need of mandatory) for (const provider of need.providers) append(users, provider, need);
   for (const candidate of unmet.keys()) {
     for (const need of users.get(candidate) ?? []) {
@@ -75,7 +75,7 @@ export function explainUnmet(candidate: Candidate, unmet: Map<Candidate, Need>):
     if (next && !next.required) path.push(next);
     else {
       const via = path.map((link): Name => `package ${link.name}`);
-      const parties = path.toReversed().flatMap(ownersOf);
+      const parties = path.toReversed().flatMap(listersOf);
       return missingProblem(path.map(describeCandidate), { kind: 'package', name, range }, parties, via);
     }
   }

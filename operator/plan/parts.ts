@@ -2,7 +2,7 @@ import type { ResourceKey } from '../../crds/index.ts';
 import { gatherCandidates, type Listing, type Offer, sameOwner } from './candidates.ts';
 import type { Feature } from './features.ts';
 import type { ListedConfig } from './layers.ts';
-import type { Attempt, Context, Problem } from './problem.ts';
+import type { SolverResult, PlanningContext, Problem } from './problem.ts';
 import type { Contents, Inputs, Owner } from './types.ts';
 import { wire, type Wiring } from './wiring.ts';
 
@@ -40,9 +40,9 @@ function partOf(resource: ResourceKey, { bundles, configs }: Contents, prefix: s
 }
 
 /** Wires the parts, with as many of the conditionals as will go. Those that are running are the last to give way. */
-export function assemble(parts: Part[], context: Context): Attempt<Assembly> {
+export function assemble(parts: Part[], context: PlanningContext): SolverResult<Assembly> {
   const leftOut = new Map<Part, Problem>();
-  const attempt = (extra?: Part): Attempt<Assembly> => {
+  const attempt = (extra?: Part): SolverResult<Assembly> => {
     const listings = parts.flatMap((part) => (part === extra || !leftOut.has(part) ? part.listings : []));
     context.effort.steps += listings.length;
     const offer = gatherCandidates(listings, context.previous);
@@ -78,7 +78,7 @@ export function assemble(parts: Part[], context: Context): Attempt<Assembly> {
   return result;
 }
 
-function givesWay(conditionals: Part[], { parties }: Problem, { previous }: Context): Part | undefined {
+function givesWay(conditionals: Part[], { parties }: Problem, { previous }: PlanningContext): Part | undefined {
   const lists = ({ listings }: Part, owner: Owner): boolean => listings.some((other) => sameOwner(other.owner, owner));
   const involved = parties.flatMap((party) => conditionals.filter((part) => lists(part, party)));
   if (involved.length < 2) return involved[0];

@@ -4,17 +4,17 @@ import { pick, same } from './collections.ts';
 import { handOnDirectory } from './directory.ts';
 import { toRefusal } from './refusals.ts';
 import { affectedResources, applyPatches, changedResources, type Patch, slice } from './resolution.ts';
-import { type Edits, Scope } from './scope.ts';
+import { type Edits, Neighbourhood } from './neighbourhood.ts';
 import type { Inputs, PlanRequest, PlanResult, Refusal, Resolution, SystemPackages } from './types.ts';
 
 /** The result of planning one part of a Runtime. */
-export interface Outcome extends Patch {
+export interface PartialPlan extends Patch {
   refusals: [ResourceKey, Refusal][];
   /** Whether it would stand with more resources in view: a lack does, but a conflict may have a way round. */
   certain: boolean;
 }
 
-/** Puts in force as much of what is desired as goes together, and says why the rest is not. */
+/** Puts in effect as much of what is desired as goes together, and says why the rest is not. */
 export function plan({ desired, previous, systemPackages }: PlanRequest): PlanResult {
   const edits = editsTo(desired, changedResources(previous.inputs, desired));
   const checked = same(previous.systemPackages, systemPackages);
@@ -41,33 +41,33 @@ export function planEdits(
   edits: Edits,
   systemPackages: SystemPackages,
   checked: boolean,
-): Outcome[] {
-  const scope = new Scope(previous, edits);
+): PartialPlan[] {
+  const neighbourhood = new Neighbourhood(previous, edits);
 
-  function planPart(keys: ResourceKey[]): Outcome {
-    const before = slice(previous, keys, scope.directory);
+  function planPart(keys: ResourceKey[]): PartialPlan {
+    const before = slice(previous, keys, neighbourhood.directory);
     const context = { previous: before, systemPackages, effort: { steps: 0 } };
-    const admission = new Admission(pick(edits, keys), scope, context);
+    const admission = new Admission(pick(edits, keys), neighbourhood, context);
     if (!checked && before.inputs.size > 0) admission.recheck();
-    const verdict = admission.run();
-    scope.directory.addBundles(verdict.resolution.plan.bundles);
-    const setting = { ...verdict, edits, scope, systemPackages };
+    const admitted = admission.run();
+    neighbourhood.directory.addBundles(admitted.resolution.plan.bundles);
+    const setting = { ...admitted, edits, neighbourhood, systemPackages };
     return {
       before,
-      after: verdict.resolution,
-      refusals: [...verdict.refused].map(([key, problem]) => [key, toRefusal(key, problem, setting)]),
-      certain: [...verdict.refused.values()].every(({ missing }) => missing),
+      after: admitted.resolution,
+      refusals: [...admitted.refused].map(([key, problem]) => [key, toRefusal(key, problem, setting)]),
+      certain: [...admitted.refused.values()].every(({ missing }) => missing),
     };
   }
-  const planAll = (keys: Iterable<ResourceKey>): Outcome[] => scope.split(keys).map(planPart);
+  const planAll = (keys: Iterable<ResourceKey>): PartialPlan[] => neighbourhood.split(keys).map(planPart);
 
   if (!checked) return planAll(new Set([...previous.inputs.keys(), ...edits.keys()]));
-  const affected = scope.above(edits.keys());
-  const inView = scope.below(affected);
+  const affected = neighbourhood.above(edits.keys());
+  const inView = neighbourhood.below(affected);
   const outcomes = planAll(inView);
-  const stands = (outcome: Outcome): boolean =>
+  const stands = (outcome: PartialPlan): boolean =>
     outcome.certain && affectedResources(outcome).every((key) => affected.has(key));
   if (inView.size === affected.size || outcomes.every(stands)) return outcomes;
-  const connected = scope.around(inView);
+  const connected = neighbourhood.around(inView);
   return connected.size === inView.size ? outcomes : planAll(connected);
 }

@@ -18,10 +18,10 @@ export interface Problem {
   missing?: Missing;
 }
 
-export type Attempt<T> = { value: T; problems?: undefined } | { problems: Problem[] };
+export type SolverResult<T> = { value: T; problems?: undefined } | { problems: Problem[] };
 
 /** What every step of planning works from. */
-export interface Context {
+export interface PlanningContext {
   previous: Resolution;
   systemPackages: SystemPackages;
   /** Counts the work done. Bounds are on this and never on time, so that a plan does not depend on the machine. */

@@ -1,16 +1,16 @@
 import type { ResourceKey } from '../../crds/index.ts';
-import type { Verdict } from './admission.ts';
+import type { AdmissionResult } from './admission.ts';
 import { own } from './collections.ts';
 import { FAULTS } from './faults.ts';
 import { versionsOf } from './names.ts';
-import { chain, type Context, type Missing, type Problem } from './problem.ts';
-import type { Edits, Scope } from './scope.ts';
+import { chain, type PlanningContext, type Missing, type Problem } from './problem.ts';
+import type { Edits, Neighbourhood } from './neighbourhood.ts';
 import type { Refusal, Resolution } from './types.ts';
 import { satisfies } from './versions.ts';
 
-interface Setting extends Verdict, Pick<Context, 'systemPackages'> {
+interface Setting extends AdmissionResult, Pick<PlanningContext, 'systemPackages'> {
   edits: Edits;
-  scope: Scope;
+  neighbourhood: Neighbourhood;
 }
 
 type Blame = Pick<Refusal, 'fault' | 'cause'>;
@@ -27,7 +27,7 @@ export function toRefusal(key: ResourceKey, problem: Problem, setting: Setting):
   const broken = brokenDependent(key, problem, setting, other);
   if (broken) return { type: 'held', ...details, ...broken };
   const provider = wouldProvide(key, missing, setting);
-  const hint = provider ? ` ${provider} would provide it, but is not in force itself.` : '';
+  const hint = provider ? ` ${provider} would provide it, but is not in effect itself.` : '';
   const fault = { ...kind, message: `${message}. ${describeOffer(missing, setting)}${hint}` };
   const cause = provider ?? (parties[0]?.resource === key ? undefined : other);
   return { type: 'waiting', fault, ...at, ...(cause && { cause }), missing };
@@ -39,7 +39,7 @@ function brokenDependent(key: ResourceKey, problem: Problem, setting: Setting, o
   const removal = setting.edits.has(key) && !setting.edits.get(key);
   const dependent = parties.findLast(({ resource }) => resource !== key && isRunning(resource, setting))?.resource;
   const isParty = parties.some(({ resource }) => resource === key);
-  const withdraws = !isParty && names.some((name) => setting.scope.names('offers', key).includes(name));
+  const withdraws = !isParty && names.some((name) => setting.neighbourhood.names('offers', key).includes(name));
   if (!removal && !(dependent && withdraws)) return undefined;
   const action = removal ? 'Removing' : setting.resolution.inputs.has(key) ? 'Updating' : 'Installing';
   const cause = dependent ?? other;
@@ -60,8 +60,8 @@ function memberAtFault(key: ResourceKey, { names }: Problem, { edits, resolution
   return names.flatMap((name) => members.filter(({ manifest }) => name === `package ${manifest.name}`))[0]?.name;
 }
 
-function offering({ kind, name }: Missing, { scope }: Setting): ResourceKey[] {
-  return scope.listing('offers', `${kind} ${name}`);
+function offering({ kind, name }: Missing, { neighbourhood }: Setting): ResourceKey[] {
+  return neighbourhood.listing('offers', `${kind} ${name}`);
 }
 
 function wouldProvide(key: ResourceKey, missing: Missing, setting: Setting): ResourceKey | undefined {

@@ -1,7 +1,7 @@
 import { SYSTEM } from '../../runtime/protocol/index.ts';
 import type { Candidate } from './candidates.ts';
-import type { Need, Needs, Provider } from './needs.ts';
-import { type Context, SEARCH_STEPS } from './problem.ts';
+import type { Need, Needs, AvailableProvider } from './needs.ts';
+import { type PlanningContext, SEARCH_STEPS } from './problem.ts';
 import { type Clash, WireGraph } from './wire-graph.ts';
 
 export interface Puzzle {
@@ -11,7 +11,7 @@ export interface Puzzle {
   contested: ReadonlySet<string>;
 }
 
-export type Wires = Map<Need, Provider>;
+export type Wires = Map<Need, AvailableProvider>;
 
 export interface Impasse {
   /** The first of the clashes that rule out every wiring. Absent if the search gave up. */
@@ -29,7 +29,7 @@ interface Agenda {
 interface Choice {
   agenda: Agenda;
   /** Undefined leaves an optional peer unwired. */
-  options: (Provider | undefined)[];
+  options: (AvailableProvider | undefined)[];
   tried: number;
   mark: number;
   /** The earlier choices that had a part in ruling out the options tried. */
@@ -45,7 +45,7 @@ function prepend(needs: Need[], rest?: Agenda, because?: Need): Agenda | undefin
  * Finds the first wiring in the order of preference in which each `pinned` need keeps its last provider. At a dead end
  * it jumps back to the latest choice that had a part in it, so bundles that have nothing to do with it cost nothing.
  */
-export function search(puzzle: Puzzle, pinned: (need: Need) => boolean, { effort }: Context): Wires | Impasse {
+export function search(puzzle: Puzzle, pinned: (need: Need) => boolean, { effort }: PlanningContext): Wires | Impasse {
   const graph = new WireGraph(puzzle.contested);
   const choices: Choice[] = [];
   const involved = new Set<Candidate>();

@@ -1,18 +1,18 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import { type BundleId, type PlannedBundle, SYSTEM } from '../../runtime/protocol/index.ts';
-import { type Candidate, type Listing, ownersOf } from './candidates.ts';
+import { type Candidate, type Listing, listersOf } from './candidates.ts';
 import { append } from './collections.ts';
 import { type Feature, selectFeatures } from './features.ts';
 import { assignIds } from './identity.ts';
 import { layerConfigs } from './layers.ts';
 import { assemble, type Assembly, listParts, type Part } from './parts.ts';
-import type { Attempt, Context } from './problem.ts';
+import type { SolverResult, PlanningContext } from './problem.ts';
 import type { Inputs, Resolution } from './types.ts';
 
 /** Plans all of the inputs, or says why they do not go together. */
-export function solve(inputs: Inputs, context: Context): Attempt<Resolution> {
+export function solve(inputs: Inputs, context: PlanningContext): SolverResult<Resolution> {
   context.effort.steps += inputs.size;
-  return selectFeatures(inputs, context, (installed): Attempt<Resolution> => {
+  return selectFeatures(inputs, context, (installed): SolverResult<Resolution> => {
     const keys = new Map(installed.map(({ name, key }) => [name, key]));
     const parts = listParts(inputs, installed);
     const absent = ({ when = [] }: Part): string[] => when.filter((name) => !keys.has(name));
@@ -31,7 +31,7 @@ export function solve(inputs: Inputs, context: Context): Attempt<Resolution> {
       value: {
         inputs,
         plan: { bundles: new Map([...ids].map(([it, id]) => [id, toPlanned(it, assembly, ids)])), configs },
-        owners: new Map([...ids].map(([candidate, id]) => [id, ownersOf(candidate)])),
+        owners: new Map([...ids].map(([candidate, id]) => [id, listersOf(candidate)])),
         layers,
         features: new Map(installed.map((feature) => [feature.key, required(feature)])),
         notes: installed.length === 0 ? new Map() : takeNotes(parts, assembly, absent),

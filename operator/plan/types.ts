@@ -67,7 +67,7 @@ export interface Layer {
 
 /** A plan, the inputs that it was made from, and the reason for each part. It survives JSON, but for its Maps. */
 export interface Resolution {
-  /** The inputs in force: for a held resource its last good one, and those of held removals too. */
+  /** The inputs in effect: for a held resource its last good one, and those of held removals too. */
   inputs: Inputs;
   plan: Plan;
   /** Who lists each planned bundle. A bundle that Features share has several owners. */
@@ -82,7 +82,7 @@ export interface Resolution {
   systemPackages?: SystemPackages;
 }
 
-/** Why a desired input, or a removal, is not in force. */
+/** Why a desired input, or a removal, is not in effect. */
 export interface Refusal {
   /** `waiting`: something that it needs is absent, and may yet be applied. `held`: it conflicts with what is there. */
   type: 'waiting' | 'held';
@@ -96,7 +96,7 @@ export interface Refusal {
 }
 
 export interface PlanRequest {
-  /** What should be in force. A resource that is in `previous` and not here is to be removed. */
+  /** What should be in effect. A resource that is in `previous` and not here is to be removed. */
   desired: Inputs;
   /** The last good resolution. Wires and bundle ids stay as they are there, unless they must move. */
   previous: Resolution;

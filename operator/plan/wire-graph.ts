@@ -1,11 +1,11 @@
 import { SYSTEM } from '../../runtime/protocol/index.ts';
 import type { Candidate } from './candidates.ts';
 import { append } from './collections.ts';
-import type { Need, Provider } from './needs.ts';
+import type { Need, AvailableProvider } from './needs.ts';
 
 export interface Wire {
   need: Need;
-  to: Provider;
+  to: AvailableProvider;
 }
 
 /** Wires that cannot all stay. Each path starts at `at`. */
@@ -16,14 +16,14 @@ export type Clash =
 
 /** The copy of a package that a bundle sees, and the first wire on the way to it. */
 interface Sight {
-  provider: Provider;
+  provider: AvailableProvider;
   via?: Wire;
 }
 
 /** The wires chosen so far. It tells when one closes a cycle or shows a bundle a second copy, and can take it back. */
 export class WireGraph {
   readonly #contested: ReadonlySet<string>;
-  readonly #incoming = new Map<Provider, Wire[]>();
+  readonly #incoming = new Map<AvailableProvider, Wire[]>();
   readonly #views = new Map<Candidate, Map<string, Sight>>();
   readonly #undo: (() => void)[] = [];
 
@@ -62,7 +62,7 @@ export class WireGraph {
   }
 
   /** Shows a provider to the bundle that a wire starts at, and to all that are wired to that. */
-  #show(first: Wire, name: string, provider: Provider): Clash | undefined {
+  #show(first: Wire, name: string, provider: AvailableProvider): Clash | undefined {
     const wires = [first];
     for (const via of wires) {
       const at = via.need.of;
@@ -97,7 +97,7 @@ export class WireGraph {
   /** It searches from the end, which seldom has a wire to it yet, since providers are wired before their users. */
   #pathBetween(start: Candidate, end: Candidate): Wire[] | undefined {
     if (!this.isWiredTo(end)) return undefined;
-    const onward = new Map<Provider, Wire | undefined>([[end, undefined]]);
+    const onward = new Map<AvailableProvider, Wire | undefined>([[end, undefined]]);
     for (const reached of onward.keys()) {
       for (const wire of this.#incoming.get(reached) ?? [])
         if (!onward.has(wire.need.of)) onward.set(wire.need.of, wire);

@@ -1,26 +1,27 @@
 import { SYSTEM } from '../../runtime/protocol/index.ts';
-import { type Candidate, describeCandidate, ownersOf, sameOwner } from './candidates.ts';
+import { type Candidate, describeCandidate, listersOf, sameOwner } from './candidates.ts';
 import { own } from './collections.ts';
 import { FAULTS } from './faults.ts';
 import type { Name } from './names.ts';
-import { explainUnmet, findUnmet, listNeeds, type Need, type Needs, type Provider } from './needs.ts';
-import { type Attempt, chain, type Context, type Problem, SEARCH_STEPS, tooComplex } from './problem.ts';
+import { explainUnmet, findUnmet, listNeeds, type Need, type Needs, type AvailableProvider } from './needs.ts';
+import { type SolverResult, chain, type PlanningContext, type Problem, SEARCH_STEPS, tooComplex } from './problem.ts';
 import { type Impasse, type Puzzle, search, type Wires } from './search.ts';
 import type { Wire } from './wire-graph.ts';
 
 /** The installed candidates, each with a provider for every peer that is wired. */
-export type Wiring = Map<Candidate, [peer: string, provider: Provider][]>;
+export type Wiring = Map<Candidate, [peer: string, provider: AvailableProvider][]>;
 
-export function wire(candidates: Map<string, Candidate[]>, context: Context): Attempt<Wiring> {
+export function wire(candidates: Map<string, Candidate[]>, context: PlanningContext): SolverResult<Wiring> {
   const needs = listNeeds(candidates, context);
   const unmet = findUnmet(needs);
-  const explain = (failed: Candidate[]): Attempt<Wiring> => ({
+  const explain = (failed: Candidate[]): SolverResult<Wiring> => ({
     problems: failed.map((candidate) => explainUnmet(candidate, unmet)),
   });
   const blocked = [...unmet.keys()].filter(({ required }) => required);
   if (blocked.length > 0) return explain(blocked);
 
-  const isUnmet = (provider?: Provider): provider is Candidate => typeof provider === 'object' && unmet.has(provider);
+  const isUnmet = (provider?: AvailableProvider): provider is Candidate =>
+    typeof provider === 'object' && unmet.has(provider);
   const viable = (need: Need): Need => ({ ...need, providers: need.providers.filter((other) => !isUnmet(other)) });
   const wires = bestWires(
     puzzleOf(unmet.size === 0 ? needs : new Map([...needs].map(([of, list]) => [of, list.map(viable)])), context),
@@ -42,14 +43,14 @@ export function wire(candidates: Map<string, Candidate[]>, context: Context): At
 }
 
 /** Whether a resource that lists it has that package in the previous plan. */
-function isRunning(candidate: Candidate, { previous }: Context): boolean {
+function isRunning(candidate: Candidate, { previous }: PlanningContext): boolean {
   return [...previous.plan.bundles]
     .flatMap(([id, { name }]) => (name === candidate.name ? previous.owners.get(id)! : []))
-    .some((owner) => ownersOf(candidate).some((other) => sameOwner(owner, other)));
+    .some((owner) => listersOf(candidate).some((other) => sameOwner(owner, other)));
 }
 
 /** Keeps every wire where it was if it can, and else moves no wire that could stay with the others that do. */
-function bestWires(puzzle: Puzzle, canStay: (need: Need) => boolean, context: Context): Wires | Impasse {
+function bestWires(puzzle: Puzzle, canStay: (need: Need) => boolean, context: PlanningContext): Wires | Impasse {
   const unmoved = search(puzzle, canStay, context);
   if (unmoved instanceof Map) return unmoved;
   const pinnable = [...puzzle.needs.values()].flat().filter((need) => need.last && canStay(need));
@@ -67,7 +68,7 @@ function bestWires(puzzle: Puzzle, canStay: (need: Need) => boolean, context: Co
   return best;
 }
 
-function puzzleOf(needs: Needs, { systemPackages }: Context): Puzzle {
+function puzzleOf(needs: Needs, { systemPackages }: PlanningContext): Puzzle {
   const named = new Set<string>();
   const contested = new Set<string>();
   for (const { name } of needs.keys()) {
@@ -97,10 +98,10 @@ function providersFirst(needs: Needs): Candidate[] {
   return [...ordered];
 }
 
-function explainImpasse({ clash, involved }: Impasse, { systemPackages }: Context): Problem {
+function explainImpasse({ clash, involved }: Impasse, { systemPackages }: PlanningContext): Problem {
   const wires = clash?.paths.flat() ?? [];
   const bundles = [...new Set([...(clash ? [clash.at] : []), ...wires.map(({ need }) => need.of), ...involved])];
-  const parties = bundles.flatMap(ownersOf);
+  const parties = bundles.flatMap(listersOf);
   const names = [...bundles, ...wires.map(({ need }) => need)].map(({ name }): Name => `package ${name}`);
   if (!clash) return tooComplex(parties, names);
 

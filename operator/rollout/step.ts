@@ -15,11 +15,11 @@ import {
   pushEnded,
 } from './phases/pods.ts';
 import { reviewProbations } from './phases/probation.ts';
-import { deploy, finishPromotions, promote } from './phases/promoting.ts';
+import { deployChanges, finishPromotions, promote } from './phases/promoting.ts';
 import { reviewQuarantines } from './phases/quarantine.ts';
 import { nextBatch, replan } from './phases/queued.ts';
 import { reviewRechecks } from './phases/recheck.ts';
-import { start } from './phases/starting.ts';
+import { startBatch } from './phases/starting.ts';
 import { altersNothing } from './rules/change.ts';
 import { changesIn, type Draft, openDraft } from './state/draft.ts';
 import type { Effect, Event, ResourceNews } from './state/events.ts';
@@ -166,8 +166,8 @@ function startNext(draft: Draft): void {
   // The queued changes were planned without the unwanted ones, so they wait until those have ended one way or the other.
   if (changesIn(draft, 'Starting', 'Promoting').some(({ wanted }) => !wanted)) return;
   const inert = changesIn(draft, 'Queued').filter(altersNothing);
-  if (inert.length > 0) return deploy(draft, inert);
+  if (inert.length > 0) return deployChanges(draft, inert);
   const batch = changesIn(draft, 'Starting').length > 0 ? [] : nextBatch(draft);
   adoptBefore(draft, batch);
-  if (batch.length > 0) start(draft, batch);
+  if (batch.length > 0) startBatch(draft, batch);
 }

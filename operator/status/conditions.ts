@@ -1,6 +1,6 @@
 import { type Condition, STATUS_LIMITS } from '../../crds/index.ts';
 
-export interface Verdict {
+export interface Readiness {
   type: 'ready' | 'reconciling' | 'stalled';
   reason: string;
   message: string;
@@ -12,18 +12,18 @@ export function clip(text: string): string {
   return text.length <= STATUS_LIMITS.text ? text : `${text.slice(0, STATUS_LIMITS.text - 1).toWellFormed()}…`;
 }
 
-/** The kstatus conditions for a verdict: `Ready`, and beside a false one either `Reconciling` or `Stalled`. */
-export function conditionsFor(verdict: Verdict, generation: number, before: Condition[] = []): Condition[] {
+/** The kstatus conditions for a readiness: `Ready`, and beside a false one either `Reconciling` or `Stalled`. */
+export function conditionsFor(readiness: Readiness, generation: number, before: Condition[] = []): Condition[] {
   const condition = (type: string, status: Condition['status']): Condition => ({
     type,
     status,
-    reason: verdict.reason,
-    message: clip(verdict.message),
+    reason: readiness.reason,
+    message: clip(readiness.message),
     observedGeneration: generation,
     lastTransitionTime:
       before.find((old) => old.type === type && old.status === status)?.lastTransitionTime ??
       new Date().toISOString().replace(/\.\d+Z$/, 'Z'),
   });
-  if (verdict.type === 'ready') return [condition('Ready', 'True')];
-  return [condition('Ready', 'False'), condition(ABNORMAL[verdict.type], 'True')];
+  if (readiness.type === 'ready') return [condition('Ready', 'True')];
+  return [condition('Ready', 'False'), condition(ABNORMAL[readiness.type], 'True')];
 }

@@ -1,5 +1,6 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { BundleId } from '../../runtime/protocol/index.ts';
+import { append, differingKeys } from '../plan/collections.ts';
 import type { Resolution } from '../plan/types.ts';
 
 interface Index {
@@ -8,10 +9,6 @@ interface Index {
 }
 
 const indexes = new WeakMap<Resolution, Index>();
-
-function append<Key, Value>(map: Map<Key, Value[]>, key: Key, value: Value): void {
-  if (!map.get(key)?.push(value)) map.set(key, [value]);
-}
 
 function indexOf(resolution: Resolution): Index {
   let index = indexes.get(resolution);
@@ -55,9 +52,5 @@ export function concernedWith(resolution: Resolution, bundles: BundleId[]): Reso
 
 /** The resources whose inputs are not the same in both. */
 export function differing(a: Resolution, b: Resolution): ResourceKey[] {
-  const keys: ResourceKey[] = [];
-  if (a.inputs === b.inputs) return keys;
-  for (const [key, input] of a.inputs) if (b.inputs.get(key) !== input) keys.push(key);
-  for (const key of b.inputs.keys()) if (!a.inputs.has(key)) keys.push(key);
-  return keys;
+  return differingKeys(a.inputs, b.inputs, Object.is);
 }

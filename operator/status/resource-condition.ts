@@ -4,7 +4,7 @@ import type { Entry } from '../inputs/catalog.ts';
 import { sameInput } from '../plan/resolution.ts';
 import type { Input } from '../plan/types.ts';
 import { versionLabel } from '../rollout/rules/history.ts';
-import type { Verdict } from './conditions.ts';
+import type { Readiness } from './conditions.ts';
 import { failureOfDeployed, type LocatedFault, quarantineOf } from './failures.ts';
 import { bundlesOf, isWiredTo } from './ownership.ts';
 import { inPod, reportsOf } from './running.ts';
@@ -13,7 +13,7 @@ import type { Observation } from './types.ts';
 /** What is missing right after an apply may be the next document of that apply. */
 const ABSENT_REFERENCES = new Set(['SecretNotFound', 'ConfigMapNotFound']);
 
-export type ResourceCondition = Verdict & { trouble?: LocatedFault };
+export type ResourceCondition = Readiness & { located?: LocatedFault };
 
 /**
  * Where a resource stands.
@@ -29,27 +29,27 @@ export function resourceCondition(
   const key = resourceKey(entry.resource);
   const { prepared } = entry;
   const deployed = observation.good.inputs.get(key);
-  const troubled = (trouble: LocatedFault, patient = false): ResourceCondition => ({
-    type: patient && trouble.fault.code !== stalledBy ? 'reconciling' : 'stalled',
-    reason: trouble.fault.code,
-    message: tell(trouble, quarantineOf(key, observation) ? undefined : deployed),
-    trouble,
+  const faulted = (located: LocatedFault, patient = false): ResourceCondition => ({
+    type: patient && located.fault.code !== stalledBy ? 'reconciling' : 'stalled',
+    reason: located.fault.code,
+    message: tell(located, quarantineOf(key, observation) ? undefined : deployed),
+    located,
   });
 
   if (prepared.state === 'pending') return reconciling('Fetching', 'Reading its sources');
   if (prepared.state === 'failed') {
     const { fault, member } = prepared;
-    return troubled({ fault, at: member }, recent && ABSENT_REFERENCES.has(fault.code));
+    return faulted({ fault, at: member }, recent && ABSENT_REFERENCES.has(fault.code));
   }
   if (prepared.input.fingerprint === deployed?.fingerprint) return ofDeployed(key, deployed, observation);
 
   const hold = observation.holds.get(key);
-  if (hold) return troubled({ fault: hold.fault, at: hold.culprit === key ? hold.member : hold.culprit });
+  if (hold) return faulted({ fault: hold.fault, at: hold.culprit === key ? hold.member : hold.culprit });
   if (observation.runtime.suspended) return reconciling('Suspended', 'The Runtime is suspended, and takes no change');
   const refusal = observation.runtime.hasPods ? observation.refusals.get(key) : undefined;
   if (refusal) {
     const patient = recent || (refusal.type === 'waiting' && observation.fetching);
-    return troubled({ fault: refusal.fault, at: refusal.member ?? refusal.cause }, patient);
+    return faulted({ fault: refusal.fault, at: refusal.member ?? refusal.cause }, patient);
   }
   return ofPending(key, observation);
 }
@@ -69,7 +69,7 @@ function ofDeployed(key: ResourceKey, input: Input, observation: Observation): R
   const { pods, saved, saveFault } = observation;
   if (pods.length === 0) return NO_PODS;
   const failure = failureOfDeployed(key, input, observation);
-  if (failure) return { type: 'stalled', reason: failure.fault.code, message: tell(failure), trouble: failure };
+  if (failure) return { type: 'stalled', reason: failure.fault.code, message: tell(failure), located: failure };
   const behind = pods.length - confirmations(key, input, observation);
   const faulty = pods.find(({ fault, confirmed }) => fault && !sameInput(confirmed?.inputs.get(key), input));
   if (faulty) return delayedBy(inPod(faulty.name, faulty.fault!));
@@ -93,7 +93,7 @@ export function confirmations(key: ResourceKey, input: Input | undefined, { pods
   return pods.filter(({ confirmed }) => input && confirmed?.inputs.get(key)?.fingerprint === input.fingerprint).length;
 }
 
-function describeReady(key: ResourceKey, input: Input, observation: Observation): Omit<Verdict, 'type'> {
+function describeReady(key: ResourceKey, input: Input, observation: Observation): Omit<Readiness, 'type'> {
   if (input.kind === 'ManagedServiceConfig') {
     const { pid } = input.config;
     if (observation.listenersOf(pid).size > 0) return { reason: 'Applied', message: 'Accepted in every pod' };
@@ -133,7 +133,7 @@ function tell({ fault, at }: LocatedFault, deployed?: Input): string {
   const message = fault.message.length > 2000 ? `${fault.message.slice(0, 2000)}…` : fault.message;
   const where = fault.location && !message.includes(fault.location) ? ` (at ${fault.location})` : '';
   const label = versionLabel(deployed);
-  const serving = deployed && (label ? `Version ${label} still serves.` : 'The last good value stays in force.');
+  const serving = deployed && (label ? `Version ${label} still serves.` : 'The last good value stays in effect.');
   return [sentence(`${at ? `${at}: ` : ''}${message}${where}`), sentence(fault.remedy), serving ?? []].flat().join(' ');
 }
 
@@ -142,7 +142,7 @@ function reconciling(reason: string, message: string): ResourceCondition {
 }
 
 function delayedBy(fault: Fault): ResourceCondition {
-  return { ...reconciling(fault.code, tell({ fault })), trouble: { fault } };
+  return { ...reconciling(fault.code, tell({ fault })), located: { fault } };
 }
 
 const NO_PODS = reconciling('NoReadyPods', 'Waiting for a pod of the Runtime to be ready');

@@ -13,7 +13,7 @@ import { type Entry, retryOf } from '../inputs/catalog.ts';
 import { bounded, statusFault } from './bounds.ts';
 import { conditionsFor } from './conditions.ts';
 import { bundlesOf, dependentsOf } from './ownership.ts';
-import { runningBundle } from './running.ts';
+import { describeRunning } from './running.ts';
 import type { DeployableStatus, Observation } from './types.ts';
 import { confirmations, resourceCondition } from './resource-condition.ts';
 
@@ -32,7 +32,7 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
   const key = resourceKey(resource);
   const generation = resource.metadata.generation ?? 1;
   const stalled = context.before?.find((old) => old.type === 'Stalled' && old.observedGeneration === generation);
-  const { trouble, ...condition } = resourceCondition(entry, observation, context.recent, stalled?.reason);
+  const { located, ...condition } = resourceCondition(entry, observation, context.recent, stalled?.reason);
   const change = observation.changes.get(key);
   const input = prepared.state === 'ready' ? prepared.input : undefined;
   const probation = observation.probationOf(key);
@@ -40,7 +40,7 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
   const common: RolloutStatus = {
     observedGeneration: generation,
     conditions: conditionsFor(condition, generation, context.before),
-    fault: trouble && statusFault(trouble.fault, trouble.at),
+    fault: located && statusFault(located.fault, located.at),
     pods: `${confirmations(key, input, observation)}/${observation.pods.length}`,
     lastHandledRetry: retryOf(resource),
     canary: change?.until ? { pod: change.pod!, until: new Date(change.until).toISOString() } : undefined,
@@ -53,7 +53,7 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
 
 function bundleDetails({ prepared }: Entry, key: ResourceKey, observation: Observation): Details<BundleStatus> {
   const [planned] = bundlesOf(observation.good, key);
-  const running = planned && runningBundle(observation, planned.id);
+  const running = planned && describeRunning(observation, planned.id);
   const polling = prepared.state === 'ready' ? prepared.warnings.map((fault) => statusFault(fault)) : [];
   return {
     ...running,
@@ -77,7 +77,7 @@ function featureDetails(key: ResourceKey, observation: Observation): Details<Fea
     version: feature.version,
     members: names.map((name) => {
       const id = planned.find(({ member }) => member === name)?.id;
-      return { name, ...(id === undefined ? {} : runningBundle(observation, id)), note: notes.get(name) };
+      return { name, ...(id === undefined ? {} : describeRunning(observation, id)), note: notes.get(name) };
     }),
     neededBy: dependentsOf(good, key),
   };

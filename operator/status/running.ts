@@ -17,7 +17,7 @@ export function inPod(pod: string, fault: Fault): Fault {
   return { ...fault, message: `in pod ${pod}: ${fault.message}` };
 }
 
-export function runningBundle(observation: Observation, id: BundleId): RunningBundle {
+export function describeRunning(observation: Observation, id: BundleId): RunningBundle {
   const { systemPackages } = observation;
   const { plan, owners } = observation.good;
   const { name, version, digest, wires } = plan.bundles.get(id)!;

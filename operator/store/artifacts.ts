@@ -2,7 +2,7 @@ import type { ResourceKey } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
 import type { RuntimeState } from './types.ts';
 
-export interface Need {
+export interface ArtifactUse {
   /** One of the resources that need it. */
   resource: ResourceKey;
   /** It came from an inline or ConfigMap source, which may since have been overwritten. */
@@ -13,8 +13,8 @@ export interface Need {
 export const REMOTE_LIMITS = { eachBytes: 4 * 2 ** 20, totalBytes: 64 * 2 ** 20 } as const;
 
 /** The artifacts that a state needs, those of current versions first. */
-export function neededArtifacts({ records }: RuntimeState): Map<Digest, Need> {
-  const needed = new Map<Digest, Need>();
+export function neededArtifacts({ records }: RuntimeState): Map<Digest, ArtifactUse> {
+  const needed = new Map<Digest, ArtifactUse>();
   for (const age of ['current', 'previous'] as const) {
     for (const [resource, record] of records) {
       for (const { digest, pinned } of Object.values(record[age]?.packed ?? {})) {

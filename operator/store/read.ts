@@ -3,7 +3,7 @@ import type { KubeClient } from '../kube/client.ts';
 import { graftType } from '../kube/objects.ts';
 import type { Blob } from './format.ts';
 import { StateObjects } from './objects.ts';
-import type { Contents } from './rows.ts';
+import type { StoredContents } from './rows.ts';
 import { openSnapshot } from './snapshot.ts';
 import type { RuntimeState } from './types.ts';
 
@@ -15,7 +15,7 @@ export function readState(client: KubeClient, namespace: string, runtime: string
 }
 
 /** Writes nothing. Undefined if the artifact is not stored. */
-export function readArchive(
+export function readStoredArchive(
   client: KubeClient,
   namespace: string,
   runtime: string,
@@ -32,7 +32,7 @@ async function read<T>(
   client: KubeClient,
   namespace: string,
   name: string,
-  take: (contents: Contents, get: Get) => Promise<T>,
+  take: (contents: StoredContents, get: Get) => Promise<T>,
 ): Promise<T | undefined> {
   const uid = (await client.collection(graftType('Runtime'), namespace).get(name))?.metadata.uid;
   if (!uid) return undefined;

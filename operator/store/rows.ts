@@ -3,21 +3,21 @@ import type { Digest } from '../../runtime/protocol/index.ts';
 import type { Blob } from './format.ts';
 import type { RuntimeState } from './types.ts';
 
-export interface StoredArtifact {
+export interface ArtifactRow {
   blob: Blob;
   /** Its row lies beside this resource's, since they change together. */
   resource: ResourceKey;
 }
 
 /** All that is stored in shards. */
-export interface Contents {
+export interface StoredContents {
   state: RuntimeState;
-  artifacts: ReadonlyMap<Digest, StoredArtifact>;
+  artifacts: ReadonlyMap<Digest, ArtifactRow>;
 }
 
 export type Row = [table: string, key: string, value: unknown];
 
-export function tablesOf({ state, artifacts }: Contents): Record<string, ReadonlyMap<string, unknown>> {
+export function tablesOf({ state, artifacts }: StoredContents): Record<string, ReadonlyMap<string, unknown>> {
   const { inputs, plan, owners, layers, features, notes } = state.resolution;
   const runtime = new Map<string, unknown>([
     ['history', [...state.history]],
@@ -28,7 +28,7 @@ export function tablesOf({ state, artifacts }: Contents): Record<string, Readonl
 }
 
 /** The maps come out sorted by key. Rows are trusted, since their shards' checksums have been checked. */
-export function contentsOf(rows: Row[]): Contents {
+export function fromRows(rows: Row[]): StoredContents {
   const sorted = rows.toSorted(([, a], [, b]) => (a < b ? -1 : 1));
   const table = <Key, Value>(name: string): Map<Key, Value> =>
     new Map(sorted.filter(([own]) => own === name).map(([, key, value]) => [key as Key, value as Value]));
@@ -51,5 +51,5 @@ export function contentsOf(rows: Row[]): Contents {
 
 /** Rows with the same place share a shard. A resource and its bundle or config mostly have the same bare name. */
 export function placeOf([table, key, value]: Row): string {
-  return (table === 'artifacts' ? (value as StoredArtifact).resource : key).replace(/^[A-Z]\w+\//, '');
+  return (table === 'artifacts' ? (value as ArtifactRow).resource : key).replace(/^[A-Z]\w+\//, '');
 }

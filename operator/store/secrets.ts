@@ -4,7 +4,7 @@ import { EMPTY_SNAPSHOT, openSnapshot } from './snapshot.ts';
 import type { StateStore } from './types.ts';
 import { superseded, Writer } from './writer.ts';
 
-export { readArchive, readState } from './read.ts';
+export { readStoredArchive, readState } from './read.ts';
 
 export interface SecretStoreOptions extends Home {
   /** Greater for each new leader. */

@@ -6,7 +6,7 @@ import { sameJson } from '../plan/same-json.ts';
 import { placeOf, type Row } from './rows.ts';
 
 /** A row, with what is costly to work out about it. An entry lasts for as long as its row stays the same. */
-export interface Entry {
+export interface ShardEntry {
   row: Row;
   /** 32 bits. */
   hash: number;
@@ -14,7 +14,7 @@ export interface Entry {
 }
 
 /** Entries by table, then by key. */
-export type Index = Map<string, Map<string, Entry>>;
+export type Index = Map<string, Map<string, ShardEntry>>;
 
 /** A shard of more text than this is split in two, unless all of it belongs to one place. */
 const SHARD_SIZE = 64 * 1024;
@@ -22,15 +22,15 @@ const SHARD_SIZE = 64 * 1024;
 /** How much text is handled before other work gets a turn. */
 const TURN_SIZE = 256 * 1024;
 
-function entryOf(row: Row, line = JSON.stringify(row)): Entry {
+function entryOf(row: Row, line = JSON.stringify(row)): ShardEntry {
   return { row, hash: createHash('sha256').update(placeOf(row)).digest().readUInt32BE(), size: line.length };
 }
 
-export function indexOf(entries: Iterable<Entry>): Index {
+export function indexOf(entries: Iterable<ShardEntry>): Index {
   const index: Index = new Map();
   for (const entry of entries) {
     const [table, key] = entry.row;
-    index.set(table, (index.get(table) ?? new Map<string, Entry>()).set(key, entry));
+    index.set(table, (index.get(table) ?? new Map<string, ShardEntry>()).set(key, entry));
   }
   return index;
 }
@@ -39,8 +39,8 @@ export function indexOf(entries: Iterable<Entry>): Index {
 export async function changedEntries(
   tables: Record<string, ReadonlyMap<string, unknown>>,
   before: Index,
-): Promise<Entry[] | undefined> {
-  const entries: Entry[] = [];
+): Promise<ShardEntry[] | undefined> {
+  const entries: ShardEntry[] = [];
   const fresh: Row[] = [];
   let removed = false;
   for (const [table, values] of Object.entries(tables)) {
@@ -67,7 +67,7 @@ export async function changedEntries(
 }
 
 /** Splits entries by the leading bits of their hashes, which name each part. Growth thus disturbs one part at a time. */
-export function partition(entries: Entry[], prefix = ''): [prefix: string, entries: Entry[]][] {
+export function partition(entries: ShardEntry[], prefix = ''): [prefix: string, entries: ShardEntry[]][] {
   const [first] = entries;
   if (!first) return [];
   const small = entries.reduce((sum, { size }) => sum + size, 0) <= SHARD_SIZE;
@@ -79,12 +79,12 @@ export function partition(entries: Entry[], prefix = ''): [prefix: string, entri
 }
 
 /** A shard is gzipped text, with one row of JSON to a line. */
-export function encodeShard(entries: Entry[]): Promise<Buffer> {
+export function encodeShard(entries: ShardEntry[]): Promise<Buffer> {
   const lines = entries.map(({ row }) => JSON.stringify(row));
   return promisify(gzip)(lines.sort().join('\n'));
 }
 
-export async function decodeShard(bytes: Buffer): Promise<Entry[]> {
+export async function decodeShard(bytes: Buffer): Promise<ShardEntry[]> {
   const text = (await promisify(gunzip)(bytes)).toString();
   return text.split('\n').map((line) => entryOf(JSON.parse(line) as Row, line));
 }

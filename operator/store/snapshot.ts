@@ -1,18 +1,18 @@
 import type { Blob } from './format.ts';
 import { inParallel } from './parallel.ts';
-import { type Contents, contentsOf, tablesOf } from './rows.ts';
-import { changedEntries, decodeShard, encodeShard, type Entry, type Index, indexOf, partition } from './shards.ts';
+import { type StoredContents, fromRows, tablesOf } from './rows.ts';
+import { changedEntries, decodeShard, encodeShard, type ShardEntry, type Index, indexOf, partition } from './shards.ts';
 
 interface Shard {
   blob: Blob;
-  entries: ReadonlySet<Entry>;
+  entries: ReadonlySet<ShardEntry>;
 }
 
 /** What one head stands for, kept so that the next can be made from the difference. */
 export interface Snapshot {
   shards: ReadonlyMap<string, Shard>;
   index: Index;
-  artifacts: Contents['artifacts'];
+  artifacts: StoredContents['artifacts'];
 }
 
 export const EMPTY_SNAPSHOT: Snapshot = { shards: new Map(), index: new Map(), artifacts: new Map() };
@@ -20,7 +20,7 @@ export const EMPTY_SNAPSHOT: Snapshot = { shards: new Map(), index: new Map(), a
 /** Hands each shard that differs from `before` to `put`. Undefined when there is nothing to store. */
 export async function nextSnapshot(
   before: Snapshot,
-  contents: Contents,
+  contents: StoredContents,
   put: (bytes: Buffer) => Blob,
 ): Promise<Snapshot | undefined> {
   const all = await changedEntries(tablesOf(contents), before.index);
@@ -37,13 +37,13 @@ export async function nextSnapshot(
 export async function openSnapshot(
   blobs: Record<string, Blob>,
   get: (blob: Blob) => Promise<Buffer>,
-): Promise<Contents & { snapshot: Snapshot }> {
+): Promise<StoredContents & { snapshot: Snapshot }> {
   const shards = new Map<string, Shard>();
   await inParallel(Object.entries(blobs), async ([prefix, blob]) => {
     shards.set(prefix, { blob, entries: new Set(await decodeShard(await get(blob))) });
   });
   const all = [...shards.values()].flatMap(({ entries }) => [...entries]);
-  const contents = contentsOf(all.map(({ row }) => row));
+  const contents = fromRows(all.map(({ row }) => row));
   return { ...contents, snapshot: { shards, index: indexOf(all), artifacts: contents.artifacts } };
 }
 

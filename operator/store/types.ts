@@ -74,9 +74,9 @@ export interface StoredQuarantine extends Quarantine {
 }
 
 export interface ResourceRecord {
-  /** The version in force. */
+  /** The version in effect. */
   current?: Version;
-  /** The one that was in force before it, which `graft rollback` goes back to. */
+  /** The one that was in effect before it, which `graft rollback` goes back to. */
   previous?: Version;
   /** `previous` came after `current`, and failed its probation. */
   previousFailed?: boolean;

@@ -5,7 +5,7 @@ import { type Blob, checksum, chunkAt, damaged, type Moment } from './format.ts'
 import { Collector } from './garbage.ts';
 import type { StateObjects, StoredHead } from './objects.ts';
 import { inParallel } from './parallel.ts';
-import type { StoredArtifact } from './rows.ts';
+import type { ArtifactRow } from './rows.ts';
 import { allBlobs, nextSnapshot, shardBlobs, type Snapshot } from './snapshot.ts';
 import type { RuntimeState, StateStore } from './types.ts';
 
@@ -30,7 +30,7 @@ export class Writer {
   #unsure = false;
   /** The sizes of the remote artifacts that did not fit. */
   #leftOut = new Map<Digest, number>();
-  readonly #lost = new WeakSet<StoredArtifact>();
+  readonly #lost = new WeakSet<ArtifactRow>();
 
   constructor(objects: StateObjects, stored: StoredHead, snapshot: Snapshot) {
     this.#objects = objects;
@@ -66,7 +66,7 @@ export class Writer {
     }
   }
 
-  #intact(digest: Digest): StoredArtifact | undefined {
+  #intact(digest: Digest): ArtifactRow | undefined {
     const artifact = this.#snapshot.artifacts.get(digest);
     return artifact && !this.#lost.has(artifact) ? artifact : undefined;
   }
@@ -75,9 +75,9 @@ export class Writer {
     state: RuntimeState,
     supply: Supply,
     put: (bytes: Buffer) => Blob,
-  ): Promise<Map<Digest, StoredArtifact>> {
+  ): Promise<Map<Digest, ArtifactRow>> {
     const needed = neededArtifacts(state);
-    const chosen = new Map<Digest, StoredArtifact>();
+    const chosen = new Map<Digest, ArtifactRow>();
     const leftOut = new Map<Digest, number>();
     let used = 0;
     for (const [digest, { irreplaceable }] of needed) {

@@ -6,7 +6,7 @@ import { childMetadata, selectorOf, SERVICE_PORT } from './names.ts';
 import { type Pin, PIN_ANNOTATION } from './pin.ts';
 import { podTemplate } from './pod-template.ts';
 
-export interface Deployment extends KubeObject {
+export interface DeploymentObject extends KubeObject {
   spec: Fields & { replicas: number; template: Fields };
   status?: {
     observedGeneration?: number;
@@ -25,7 +25,7 @@ export interface DisruptionBudget extends KubeObject {
   spec: Fields;
 }
 
-export function deploymentFor(runtime: Runtime, pin: Pin): Deployment {
+export function deploymentFor(runtime: Runtime, pin: Pin): DeploymentObject {
   const { name } = runtime.metadata;
   return {
     metadata: { ...childMetadata(runtime), annotations: { [PIN_ANNOTATION]: JSON.stringify(pin) } },

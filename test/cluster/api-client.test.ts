@@ -7,7 +7,7 @@ import { KubeClient } from '../../operator/kube/client.ts';
 import { Election } from '../../operator/kube/election.ts';
 import { Mirror } from '../../operator/kube/mirror.ts';
 import { CONFIG_MAPS, graftType, LEASES } from '../../operator/kube/objects.ts';
-import { createMetrics } from '../../operator/metrics.ts';
+import { createMetrics } from '../../operator/controller/metrics.ts';
 import { api, useNamespace } from './support/index.ts';
 
 const ns = useNamespace('api-client');

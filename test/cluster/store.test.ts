@@ -6,7 +6,7 @@ import { fromKubeConfig, loadKubeConfig } from '../../operator/kube/connection.t
 import { graftType, SECRETS } from '../../operator/kube/objects.ts';
 import { REMOTE_LIMITS } from '../../operator/store/artifacts.ts';
 import { headName } from '../../operator/store/format.ts';
-import { readArchive, readState, secretStore } from '../../operator/store/secrets.ts';
+import { readStoredArchive, readState, secretStore } from '../../operator/store/secrets.ts';
 import { deploy, digestOf, EMPTY, sample, supply, withBundles } from '../store/states.ts';
 import { kubeconfig, useNamespace } from './support/index.ts';
 
@@ -235,10 +235,10 @@ it('is read whole while it changes, and goes with its Runtime', async () => {
   for (const state of states) await store.save(state, supply);
   await reading;
   expect(await readState(client, namespace, 'owned')).toEqual(states[29]);
-  expect(await readArchive(client, namespace, 'owned', digestOf('cart', 29))).toEqual(
+  expect(await readStoredArchive(client, namespace, 'owned', digestOf('cart', 29))).toEqual(
     await supply(digestOf('cart', 29)),
   );
-  expect(await readArchive(client, namespace, 'owned', digestOf('cart', 0))).toBeUndefined();
+  expect(await readStoredArchive(client, namespace, 'owned', digestOf('cart', 0))).toBeUndefined();
 
   await runtimes.delete('owned');
   await expect.poll(() => namesOf(uid)).toEqual([]);

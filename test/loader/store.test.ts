@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openArtifacts } from '../../runtime/artifacts/store.ts';
-import { tarOf } from '../pack/tar.ts';
+import { tarOf } from '../support/tar.ts';
 import { faultOf, folderOf, packed } from './harness.ts';
 
 const LONG = `${'dossier-é/'.repeat(30)}${'n'.repeat(120)}.txt`;

@@ -5,7 +5,7 @@ import { packArchive, packFiles, readArtifact } from '../../operator/pack/index.
 import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
 import { faultOf, packed } from '../loader/harness.ts';
 import { serve, useTracker } from '../sources/harness.ts';
-import { tarOf } from './tar.ts';
+import { tarOf } from '../support/tar.ts';
 
 const options = { defaultName: 'sample' };
 const index = { path: 'index.js', content: 'export const a = 1;' };

@@ -1,5 +1,5 @@
 import { groupBy } from '../../plan/collections.ts';
-import { explainEnding } from '../rules/outage.ts';
+import { explainExit } from '../rules/outage.ts';
 import { canaryOf, changesIn, type Draft, isDue, move } from '../state/draft.ts';
 import type { CanaryOutage, PendingChange } from '../state/types.ts';
 import { fail, requeue, withdraw } from './failing.ts';
@@ -35,7 +35,7 @@ function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): 
 
   const { name, lastTermination } = pod;
   const ending = { pod: name, restarted: report !== undefined, crash: report?.crash, lastTermination };
-  const failure = explainEnding({ ...ending, plan: outage.attempt.resolution.plan }, suspects);
+  const failure = explainExit({ ...ending, plan: outage.attempt.resolution.plan }, suspects);
   if (failure) return fail(draft, suspects, [failure], outage.attempt, name);
   draft.lastCrashedPod = name;
   for (const change of suspects) requeue(draft, { ...change, crashes: change.crashes + 1 }, name);

@@ -1,10 +1,10 @@
 import type { ResourceKey } from '../../../crds/index.ts';
 import type { Failure, Fault } from '../../../runtime/protocol/index.ts';
 import type { Recheck } from '../../store/types.ts';
-import { type Attempt, blame } from '../rules/blame.ts';
-import type { PlannedChange } from '../rules/change.ts';
+import { type Attempt, holdsFor } from '../rules/blame.ts';
+import type { TargetChange } from '../rules/change.ts';
 import { withEntry } from '../rules/history.ts';
-import { failureOf } from '../rules/outage.ts';
+import { bareFailure } from '../rules/outage.ts';
 import { isIn } from '../state/assignment.ts';
 import { rememberBaselines } from '../state/baselines.ts';
 import { changesIn, type Draft, move, newId, retryTime, updatePod } from '../state/draft.ts';
@@ -48,13 +48,13 @@ export function fail(
 /** Holds the resources that a failure is due to, but for those that are `known`, and writes the rollback into the history. */
 export function holdCulprits(
   draft: Draft,
-  changes: PlannedChange[],
+  changes: TargetChange[],
   failure: Failure,
   attempt: Attempt,
   recheck?: Recheck,
   known?: ReadonlySet<ResourceKey>,
 ): { blamed: ResourceKey[]; held: ResourceKey[] } {
-  const holds = [...blame(failure, changes, attempt)].filter(([key]) => !known?.has(key));
+  const holds = [...holdsFor(failure, changes, attempt)].filter(([key]) => !known?.has(key));
   const blamed = holds.map(([key]) => key);
   if (blamed.length === 0) return { blamed, held: [] };
   const edits = blamed.map((key) => [key, attempt.resolution.inputs.get(key)] as const);
@@ -90,7 +90,7 @@ export function passOver(draft: Draft, changes: PendingChange[], fault: Fault, a
     return withdraw(draft, changes, (change) => requeue(draft, { ...change, unfitPods: [...tried] }));
   }
   const fresh = changes.map((change) => ({ ...change, unfitPods: [] }));
-  fail(draft, fresh, [failureOf('', { ...fault, message: `in pod ${pod}: ${fault.message}` })], attempt);
+  fail(draft, fresh, [bareFailure('', { ...fault, message: `in pod ${pod}: ${fault.message}` })], attempt);
 }
 
 export function requeue(draft: Draft, change: PendingChange, pod?: string): void {

@@ -5,7 +5,7 @@ import { own } from '../../plan/collections.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input, Resolution } from '../../plan/types.ts';
 import type { Probation, ResourceRecord } from '../../store/types.ts';
-import { plannedChanges, planWith } from '../rules/change.ts';
+import { targetChanges, planWith } from '../rules/change.ts';
 import { type Draft, isDue, newId, updatePod } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
 import type { ChangeIn, PodState, RolloutState } from '../state/types.ts';
@@ -98,7 +98,7 @@ export function rollBack(draft: Draft, probation: Probation, failure: Failure, p
   const restored = planWith(failed, edits, systemPackages);
   if (!edits.every(([key, input]) => sameInput(restored.inputs.get(key), input))) return false;
 
-  const parts = plannedChanges(restored, failed);
+  const parts = targetChanges(restored, failed);
   const inputs = new Map(resources.map((key) => [key, failed.inputs.get(key)]));
   const [bundles, configs] = [parts.flatMap((part) => part.bundles), parts.flatMap((part) => part.configs)];
   const change = { id: '', resources, inputs, bundles, configs, replacesCode: true };

@@ -8,7 +8,7 @@ import { assignedChanges, isIn, rebaseCombinations, resolve } from '../state/ass
 import { forgetBaselines, servicesOf } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, move, updatePod } from '../state/draft.ts';
 import type { PushResult } from '../state/events.ts';
-import { patienceFor, push, QUICK_MS } from '../state/pushes.ts';
+import { pushPatienceMs, push, QUICK_MS } from '../state/pushes.ts';
 import { editRecords, versionOf } from '../state/stored.ts';
 import type { ChangeIn, PendingChange, PodState, Push } from '../state/types.ts';
 import { fail } from './failing.ts';
@@ -60,7 +60,7 @@ function promotions(draft: Draft): Map<number, ChangeIn<'Promoting'>[]> {
 export function pushPromotion(draft: Draft, pod: PodState): void {
   const promotion = pod.promotions[0]!;
   const changes = promotions(draft).get(promotion)!;
-  const patienceMs = patienceFor(changes, pod.deferrals);
+  const patienceMs = pushPatienceMs(changes, pod.deferrals);
   push(draft, pod, [...assignedChanges(draft, pod), ...changes], { purpose: 'promote', promotion, patienceMs });
 }
 
@@ -92,7 +92,7 @@ export function finishPromotions(draft: Draft): void {
     const isSuperseded = changes.some(({ wanted }) => !wanted);
     if (isOwed && !(isSuperseded && isDue(draft, changes[0]!.phase.since + QUICK_MS))) continue;
     release(draft, promotion);
-    deploy(draft, changes);
+    deployChanges(draft, changes);
     if (draft.mode === 'adopting' && !isAdoptingMore(draft)) draft.mode = 'running';
   }
 }
@@ -109,7 +109,7 @@ function release(draft: Draft, promotion: number): void {
 }
 
 /** Makes the changes part of the last good plan, and puts them on probation. */
-export function deploy(draft: Draft, changes: PendingChange[]): void {
+export function deployChanges(draft: Draft, changes: PendingChange[]): void {
   const { stored, now } = draft;
   const resources = changes.flatMap((change) => change.resources);
   const isReplaced = isIn(new Set(resources));

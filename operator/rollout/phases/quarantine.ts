@@ -5,7 +5,7 @@ import { retryOf } from '../../inputs/catalog.ts';
 import type { StoredQuarantine } from '../../store/types.ts';
 import { FAULTS } from '../rules/faults.ts';
 import { withEntry } from '../rules/history.ts';
-import { failureOf } from '../rules/outage.ts';
+import { bareFailure } from '../rules/outage.ts';
 import { assignedChanges, resolve } from '../state/assignment.ts';
 import { changesIn, type Draft, updatePod } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
@@ -36,7 +36,7 @@ function markOf({ stored, entries }: Draft, key: ResourceKey): string {
 
 function handle(draft: Draft, pod: PodState, quarantine: Quarantine): void {
   const { bundle, digest } = quarantine;
-  const failure = failureOf(bundle, { ...quarantine.fault, transient: false });
+  const failure = bareFailure(bundle, { ...quarantine.fault, transient: false });
   const { resolution: good } = draft.stored;
   if (good.plan.bundles.get(bundle)?.digest !== digest) {
     const inPod = [...assignedChanges(draft, pod), ...changesIn(draft, 'Starting')];

@@ -2,7 +2,7 @@ import type { ResourceKey } from '../../../crds/index.ts';
 import type { Input, PlanResult } from '../../plan/types.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Version } from '../../store/types.ts';
-import { type PlannedChange, plannedChanges } from '../rules/change.ts';
+import { type TargetChange, targetChanges } from '../rules/change.ts';
 import { planTarget } from '../rules/target.ts';
 import { isIn } from '../state/assignment.ts';
 import { changesIn, type Draft, isDue, move } from '../state/draft.ts';
@@ -12,7 +12,7 @@ import type { PendingChange } from '../state/types.ts';
 /** Plans where the Runtime is heading, queues the changes that are new, and marks those that are no longer wanted. */
 export function replan(draft: Draft): void {
   const { resolution, refusals } = target(draft);
-  const planned = plannedChanges(draft.stored.resolution, resolution);
+  const planned = targetChanges(draft.stored.resolution, resolution);
   const wanted = new Set(planned.map(({ id }) => id));
   const fresh = planned.filter(({ id }) => !draft.changes.has(id)).map((change) => toPending(draft, change));
   for (const change of changesIn(draft, 'Queued')) if (!wanted.has(change.id)) move(draft, change, 'Dropped');
@@ -43,7 +43,7 @@ function target(draft: Draft): PlanResult {
   return planTarget({ entries, settling, good, held, underWay, suspects }, systemPackages);
 }
 
-function toPending(draft: Draft, change: PlannedChange): PendingChange {
+function toPending(draft: Draft, change: TargetChange): PendingChange {
   const earlier = (key: ResourceKey, input: Input): Version | undefined =>
     [...draft.changes.values()].find(({ inputs }) => sameInput(inputs.get(key), input))?.versions.get(key);
   const versions = new Map(

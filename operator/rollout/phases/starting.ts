@@ -1,16 +1,16 @@
 import { needsWatching } from '../rules/change.ts';
-import { failureOf } from '../rules/outage.ts';
+import { bareFailure } from '../rules/outage.ts';
 import { assignedChanges, assignmentOf, runs } from '../state/assignment.ts';
 import { servicesOf, trialsFor } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, isServing, move } from '../state/draft.ts';
 import type { PushResult } from '../state/events.ts';
-import { PATIENCE_MS, patienceFor, push } from '../state/pushes.ts';
+import { PATIENCE_MS, pushPatienceMs, push } from '../state/pushes.ts';
 import type { PendingChange, PodState, Push } from '../state/types.ts';
 import { fail, passOver, requeue, withdraw } from './failing.ts';
 import { beginTrial } from './observing.ts';
 
 /** Gives the batch to the canary, if there is a pod that can take it now. */
-export function start(draft: Draft, batch: PendingChange[]): void {
+export function startBatch(draft: Draft, batch: PendingChange[]): void {
   const pod = chooseCanary(draft, batch);
   if (!pod || !isFree(draft, pod)) return;
   draft.canary = pod.name;
@@ -19,7 +19,7 @@ export function start(draft: Draft, batch: PendingChange[]): void {
     draft,
     changesIn(draft, 'Passed').filter(({ wanted }) => !wanted),
   );
-  const patienceMs = patienceFor(batch, Math.max(...batch.map(({ deferrals }) => deferrals)));
+  const patienceMs = pushPatienceMs(batch, Math.max(...batch.map(({ deferrals }) => deferrals)));
   const id = push(draft, pod, [...assignedChanges(draft, pod), ...batch], { purpose: 'start', patienceMs });
   for (const change of batch) {
     const provided = servicesOf(draft, change.bundles);
@@ -43,7 +43,7 @@ export function startEnded(draft: Draft, ended: Push, outcome: PushResult): void
     fail(draft, batch, outcome.failures, ended);
   } else if (outcome.fault.code === 'ArtifactUnavailable') {
     // It is the operator that lacks the artifact, so no other pod would do better.
-    fail(draft, batch, [failureOf('', outcome.fault)], ended);
+    fail(draft, batch, [bareFailure('', outcome.fault)], ended);
   } else {
     passOver(draft, batch, outcome.fault, ended);
   }

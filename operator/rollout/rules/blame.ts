@@ -5,7 +5,7 @@ import { touchedBundles } from '../../plan/diff.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Resolution } from '../../plan/types.ts';
 import type { Hold } from '../../store/types.ts';
-import { type PlannedChange, planWith } from './change.ts';
+import { type TargetChange, planWith } from './change.ts';
 
 /** How many plans the search for an indirect cause may make. */
 const MOST_PLANS = 200;
@@ -20,7 +20,7 @@ export interface Attempt {
  * The resources to hold for a failure: as few as will make it go away, since the planner keeps back whatever cannot go
  * without them. Empty when the failure fits none of several changes.
  */
-export function blame(failure: Failure, changes: PlannedChange[], attempt: Attempt): Map<ResourceKey, Hold> {
+export function holdsFor(failure: Failure, changes: TargetChange[], attempt: Attempt): Map<ResourceKey, Hold> {
   const { bundle, config, fault, needs } = failure;
   const { resolution } = attempt;
   const byConfig = changes.find(({ configs }) => config !== undefined && configs.includes(config));
@@ -53,7 +53,7 @@ export function blame(failure: Failure, changes: PlannedChange[], attempt: Attem
  * What failed belongs to no resource of the change: one of them had it installed on demand, or restarted. Adds the
  * resources to the last good plan one by one, and gives those that touch it. If none does alone, gives all that are left.
  */
-function indirectCauses({ bundle, config }: Failure, change: PlannedChange, attempt: Attempt): ResourceKey[] {
+function indirectCauses({ bundle, config }: Failure, change: TargetChange, attempt: Attempt): ResourceKey[] {
   const { good, resolution } = attempt;
   const touches = ({ plan }: Resolution): boolean =>
     touchedBundles(good.plan, plan).restaged.has(bundle) ||

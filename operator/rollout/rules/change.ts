@@ -6,13 +6,13 @@ import type { Change, Input, Resolution, SystemPackages } from '../../plan/types
 export type ChangeId = string;
 
 /** A change that is not yet in the last good plan. */
-export interface PlannedChange extends Change {
+export interface TargetChange extends Change {
   id: ChangeId;
   /** The new inputs; undefined for a removal. */
   inputs: ReadonlyMap<ResourceKey, Input | undefined>;
 }
 
-export function plannedChanges(good: Resolution, target: Resolution): PlannedChange[] {
+export function targetChanges(good: Resolution, target: Resolution): TargetChange[] {
   return changesBetween(good, target).map((change) => {
     const inputs = new Map(change.resources.toSorted().map((key) => [key, target.inputs.get(key)]));
     const id = [...inputs].map(([key, input]) => `${key}@${input?.fingerprint ?? ''}`).join();
@@ -38,7 +38,7 @@ export function inputsWith(base: Resolution, edits: [ResourceKey, Input | undefi
   return inputs;
 }
 
-export function editsOf(changes: readonly PlannedChange[]): [ResourceKey, Input | undefined][] {
+export function editsOf(changes: readonly TargetChange[]): [ResourceKey, Input | undefined][] {
   return changes.flatMap(({ inputs }) => [...inputs]);
 }
 

@@ -2,7 +2,7 @@ import type { ResourceKey } from '../../../crds/index.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input, Inputs, Resolution } from '../../plan/types.ts';
-import { editsOf, type PlannedChange } from './change.ts';
+import { editsOf, type TargetChange } from './change.ts';
 
 export interface Situation {
   entries: ReadonlyMap<ResourceKey, Entry>;
@@ -11,9 +11,9 @@ export interface Situation {
   good: Resolution;
   held: ReadonlyMap<ResourceKey, unknown>;
   /** Changes that some pod runs or is starting. They go on while their resources' next version is being prepared. */
-  underWay: PlannedChange[];
+  underWay: TargetChange[];
   /** Changes that may have ended a pod. */
-  suspects: PlannedChange[];
+  suspects: TargetChange[];
 }
 
 /** The inputs to plan for: what users ask for, with the last good version in place of each that cannot be had. */

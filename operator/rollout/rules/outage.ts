@@ -1,9 +1,9 @@
 import type { Crash, Failure, Fault, Plan } from '../../../runtime/protocol/index.ts';
-import type { PlannedChange } from './change.ts';
+import type { TargetChange } from './change.ts';
 import { FAULTS } from './faults.ts';
 
 /** What is known of a canary pod whose process has ended, or has been silent for too long. */
-export interface Ending {
+export interface PodExit {
   pod: string;
   /** Whether a new process has connected. */
   restarted: boolean;
@@ -13,7 +13,7 @@ export interface Ending {
   lastTermination?: string;
 }
 
-export function failureOf(bundle: string, fault: Fault): Failure {
+export function bareFailure(bundle: string, fault: Fault): Failure {
   return { bundle, fault, needs: { pids: [], services: [] } };
 }
 
@@ -21,24 +21,24 @@ export function failureOf(bundle: string, fault: Fault): Failure {
  * The failure, if the changes that the pod had are known to have ended it. Otherwise each is to be tried again alone.
  * @param suspects each with the number of times that it was there when a pod ended before.
  */
-export function explainEnding(ending: Ending, suspects: (PlannedChange & { crashes: number })[]): Failure | undefined {
-  const { bundle: named, fault } = ending.crash ?? {};
-  if (named && isNewVersion(ending, named) && suspects.some(({ bundles }) => bundles.includes(named))) {
-    return failureOf(named, { ...fault!, transient: false });
+export function explainExit(exit: PodExit, suspects: (TargetChange & { crashes: number })[]): Failure | undefined {
+  const { bundle: named, fault } = exit.crash ?? {};
+  if (named && isNewVersion(exit, named) && suspects.some(({ bundles }) => bundles.includes(named))) {
+    return bareFailure(named, { ...fault!, transient: false });
   }
   const [only, ...others] = suspects;
   const explained = !named && fault && fault.code !== 'Crashed' && { ...fault, transient: false };
-  const causedByCode = explained || ending.lastTermination === 'OOMKilled';
+  const causedByCode = explained || exit.lastTermination === 'OOMKilled';
   if (!only || others.length > 0 || !(causedByCode || only.crashes > 0)) return undefined;
-  return failureOf(only.bundles[0] ?? '', explained || lost(ending));
+  return bareFailure(only.bundles[0] ?? '', explained || lost(exit));
 }
 
 /** The version that ended the pod may be the very one that the change was about to replace. */
-function isNewVersion({ crash, plan }: Ending, bundle: string): boolean {
+function isNewVersion({ crash, plan }: PodExit, bundle: string): boolean {
   return crash?.digest === undefined || crash.digest === plan.bundles.get(bundle)?.digest;
 }
 
-function lost({ pod, restarted, lastTermination }: Ending): Fault {
+function lost({ pod, restarted, lastTermination }: PodExit): Fault {
   const ended = lastTermination === 'OOMKilled' ? 'was killed for using too much memory' : 'ended twice';
   const message = `the canary pod ${pod} ${restarted ? ended : 'stopped answering'} while it ran this change`;
   return { ...FAULTS.CanaryLost, message };

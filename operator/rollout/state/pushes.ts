@@ -10,7 +10,7 @@ export const QUICK_MS = 200;
 export const PATIENCE_MS = 2000;
 
 /** It grows each time that a push has given way, so that a bundle which is merely slow gets through. */
-export function patienceFor(changes: PendingChange[], deferrals: number): number {
+export function pushPatienceMs(changes: PendingChange[], deferrals: number): number {
   const bundles = changes.reduce((sum, change) => sum + change.bundles.length, 0);
   return (PATIENCE_MS + 100 * bundles) * 4 ** Math.max(0, deferrals - 1);
 }

@@ -5,7 +5,7 @@ import type { Entry } from '../../inputs/catalog.ts';
 import type { Refusal, Resolution } from '../../plan/types.ts';
 import type { Hold, Probation, RuntimeState, SecondAttempt, StoredQuarantine, Version } from '../../store/types.ts';
 import type { Attempt } from '../rules/blame.ts';
-import type { ChangeId, PlannedChange } from '../rules/change.ts';
+import type { ChangeId, TargetChange } from '../rules/change.ts';
 
 // Times are in milliseconds since 1970. Pushes, reads and promotions take their ids from one rising counter.
 
@@ -50,7 +50,7 @@ export type Phase =
   /** It stays off every pod until it is known why the canary went silent. */
   | { name: 'AwaitingCanary'; outage: CanaryOutage };
 
-export interface PendingChange extends PlannedChange {
+export interface PendingChange extends TargetChange {
   phase: Phase;
   /** How its inputs were written. */
   versions: ReadonlyMap<ResourceKey, Version | undefined>;

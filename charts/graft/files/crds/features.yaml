@@ -838,7 +838,7 @@ spec:
                       warnings:
                         maxItems: 100
                         type: array
-                        description: "Trouble that does not stop it: uncaught errors, leaks, a source that cannot be polled."
+                        description: "Faults that do not stop it: uncaught errors, leaks, a source that cannot be polled."
                         items:
                           type: object
                           required:

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { GraftError } from '../runtime/protocol/index.ts';
-import { FAULTS } from './controller/faults.ts';
+import { GraftError } from '../../runtime/protocol/index.ts';
+import { FAULTS } from './faults.ts';
 
 /** The chart gives an empty text for a value that is not set. */
 const optionalText = z
@@ -32,10 +32,10 @@ const schema = z.strictObject({
     .prefault({}),
 });
 
-export type Settings = z.output<typeof schema>;
+export type OperatorSettings = z.output<typeof schema>;
 
 /** Reads the JSON that the chart puts in `GRAFT_SETTINGS`. */
-export function parseSettings(json = '{}'): Settings {
+export function parseSettings(json = '{}'): OperatorSettings {
   try {
     return schema.parse(JSON.parse(json));
   } catch (error) {

@@ -1,8 +1,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { GraftResource } from '../crds/index.ts';
-import { holds } from './controller/verdict.ts';
+import type { GraftResource } from '../../crds/index.ts';
+import { holds } from './runtime-condition.ts';
 
-export interface Metrics {
+export interface OperatorMetrics {
   registry: Registry;
   leader: Gauge;
   requests: Counter<'method' | 'code'>;
@@ -12,7 +12,7 @@ export interface Metrics {
 }
 
 /** `resources` is asked at each scrape. */
-export function createMetrics(resources: () => Iterable<GraftResource>): Metrics {
+export function createMetrics(resources: () => Iterable<GraftResource>): OperatorMetrics {
   const registry = new Registry();
   const named = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
     name: `graft_operator_${name}`,

@@ -1,5 +1,5 @@
 /** Values by group and then by key. A group exists only while it has members. */
-export class Groups<T> {
+export class GroupedMap<T> {
   readonly #groups = new Map<string, Map<string, T>>();
 
   has(group: string): boolean {

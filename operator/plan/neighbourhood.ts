@@ -1,5 +1,6 @@
 import type { ResourceKey } from '../../crds/index.ts';
-import { cluster, reach } from './collections.ts';
+import { reachable } from '../../runtime/base/collections.ts';
+import { cluster } from './collections.ts';
 import { type Directory, directoryOf } from './directory.ts';
 import { type Name, type Names, namesOf } from './names.ts';
 import type { Input, Resolution } from './types.ts';
@@ -10,7 +11,7 @@ export type Edits = ReadonlyMap<ResourceKey, Input | undefined>;
 type Role = keyof Names;
 
 /** Which resources can affect which, through the names in either their old or their new inputs. */
-export class Scope {
+export class Neighbourhood {
   readonly directory: Directory;
   readonly #previous: Resolution;
   readonly #edits: Edits;
@@ -73,7 +74,7 @@ export class Scope {
 
   #spread(keys: Iterable<ResourceKey>, from: Role[], to: Role[]): Set<ResourceKey> {
     const seen = new Set<Name>();
-    return reach(keys, (key) =>
+    return reachable(keys, (key) =>
       this.#shared(key, from).flatMap((name) => {
         if (seen.has(name)) return [];
         seen.add(name);
