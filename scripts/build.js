@@ -26,4 +26,20 @@ buildSync({
 });
 cpSync('runtime/pod/watchdog-thread.js', 'dist/runtime/watchdog-thread.js');
 
+// What runs in a bundle's own process. Node takes a preload only as CommonJS, which it also loads faster.
+const child = { bundle: true, platform: 'node', packages: 'external', outdir: 'dist/runtime/child' };
+const sources = (...names) => names.map((name) => `runtime/child/${name}.ts`);
+buildSync({
+  ...child,
+  entryPoints: sources('preload', 'fetch-server', 'hooks'),
+  outExtension: { '.js': '.cjs' },
+  define: { 'import.meta.filename': '__filename' },
+});
+buildSync({
+  ...child,
+  entryPoints: sources('default-export', 'hooks'),
+  outExtension: { '.js': '.mjs' },
+  format: 'esm',
+});
+
 if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);

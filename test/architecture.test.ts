@@ -18,7 +18,7 @@ const MAY_IMPORT = {
 /** The folders of `runtime/`, lowest first. Each may import only from the rows before its own. */
 const RUNTIME_LAYERS = [
   ['api', 'protocol'],
-  ['base'],
+  ['base', 'ipc'],
   ['http', 'loader', 'redaction'],
   ['artifacts', 'scope'],
   ['config', 'events', 'health', 'services'],
@@ -26,6 +26,7 @@ const RUNTIME_LAYERS = [
   ['components'],
   ['context'],
   ['deploy'],
+  ['child', 'process'],
   ['host'],
   ['pod'],
   ['embed'],

@@ -31,6 +31,7 @@ export async function startBundle(directory: string | URL, options: StartOptions
     directory: store,
     packages: { names: installedPeers(artifacts, folders[0]!), directory: folders[0] },
     logLevel: 'trace',
+    processes: { env: process.env },
     logStream: { write: (line) => void logs.push(JSON.parse(line)) },
   });
   const { host } = parts;

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { reachable } from '../base/collections.ts';
-import { type ApplyOptions, type BundleId, type Delta, deltaBetween } from '../protocol/index.ts';
-import type { Plan, PlannedBundle, PlannedConfig } from '../protocol/index.ts';
+import { type ApplyOptions, type BundleId, type ConfigKey, type Delta, deltaBetween } from '../protocol/index.ts';
+import type { JsonObject, Plan, PlannedBundle, PlannedConfig } from '../protocol/index.ts';
 
 export interface ChangeRequest {
   plan: Plan;
@@ -18,7 +18,7 @@ export interface RunningState {
   /** For each bundle, those that the committed plan wires to it. */
   readonly dependents: { get(id: BundleId): Iterable<BundleId> };
   /** Whether the revision that serves is the one that `planned` asks for, wired to others that serve. */
-  satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean;
+  satisfies(id: BundleId, planned: PlannedBundle | undefined, configs: Plan['configs']): boolean;
 }
 
 export interface IncomingBundle {
@@ -27,10 +27,12 @@ export interface IncomingBundle {
   /** Whether the others go on if it fails. */
   tolerated: boolean;
   previous?: unknown;
+  /** Set when only this config, which is the environment of its process, has changed. */
+  reconfigured?: ConfigKey;
 }
 
 export interface PlannedChange extends ChangeRequest {
-  /** The bundles whose entries differ. */
+  /** The bundles whose entries, or the environments of whose processes, differ. */
   changed: BundleId[];
   start: IncomingBundle[];
   /** The bundles whose serving revisions, if they have any, are replaced or removed. */
@@ -43,9 +45,12 @@ export function planChange(running: RunningState, request: ChangeRequest): Plann
   const { plan, mode, retry = [] } = request;
   const changed = deltaBetween(running.plan.bundles, plan.bundles).map(([id]) => id);
   const edited = new Set(changed.filter((id) => !sameRevision(running.plan.bundles.get(id), plan.bundles.get(id))));
+  const configs = deltaBetween(running.plan.configs, plan.configs);
+  const reconfigured = configs.length > 0 ? withNewEnvironment(running.plan, plan, edited) : new Map();
+  for (const id of reconfigured.keys()) edited.add(id);
   // After a failed update, a rollback finds its revision still serving. That one restarts only with a provider.
   const asked = [...edited, ...retry];
-  const kept = new Set(asked.filter((id) => running.satisfies(id, plan.bundles.get(id))));
+  const kept = new Set(asked.filter((id) => running.satisfies(id, plan.bundles.get(id), plan.configs)));
   const keptOn = (id: BundleId): BundleId[] =>
     [...kept].filter((other) => Object.values(plan.bundles.get(other)!.wires).includes(id));
   const unmet = asked.filter((id) => !kept.has(id));
@@ -53,9 +58,27 @@ export function planChange(running: RunningState, request: ChangeRequest): Plann
   const start = retire.flatMap((id) => {
     const planned = plan.bundles.get(id);
     const tolerated = mode === 'tolerant' || (running.failed.has(id) && !edited.has(id));
-    return planned ? [{ id, planned, tolerated }] : [];
+    return planned ? [{ id, planned, tolerated, reconfigured: reconfigured.get(id) }] : [];
   });
-  return { ...request, changed, start, retire, configs: deltaBetween(running.plan.configs, plan.configs) };
+  return { ...request, changed: [...new Set([...changed, ...edited])], start, retire, configs };
+}
+
+/** The variables that a bundle's process is started with. No config is the same as an empty one. */
+export function environmentOf(planned: PlannedBundle | undefined, configs: Plan['configs']): JsonObject {
+  const pid = planned?.process?.config;
+  return (pid !== undefined && configs.get(pid)?.properties) || {};
+}
+
+/** The bundles that stay as they are but for the environment of their processes, each with the key of that config. */
+function withNewEnvironment(before: Plan, after: Plan, edited: Set<BundleId>): Map<BundleId, ConfigKey> {
+  const found = new Map<BundleId, ConfigKey>();
+  for (const [id, planned] of after.bundles) {
+    const pid = planned.process?.config;
+    if (pid === undefined || edited.has(id)) continue;
+    if (!isDeepStrictEqual(environmentOf(planned, before.configs), environmentOf(planned, after.configs)))
+      found.set(id, pid);
+  }
+  return found;
 }
 
 /** Whether one revision serves for both. A new start level or update strategy matters only at the next start. */

@@ -2,16 +2,18 @@ import type { Activator, BundleContext } from '../api/context.ts';
 import type { ArtifactStore } from '../artifacts/store.ts';
 import { within } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
+import type { ConfigAdmin } from '../config/admin.ts';
 import type { LoadedCode, LoadRequest, Provider, StoredArtifact, SystemPackage } from '../loader/types.ts';
 import { type BundleId, type BundleReport, GraftError, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
 import type { LeakWatch } from './leaks.ts';
 import { type BundleRecord, followsFromStop, Owner, type OwnerParts } from './owner.ts';
-import type { Runner } from './runner.ts';
+import type { Runner, RunnerRevision } from './runner.ts';
 
 export interface RevisionParts extends OwnerParts {
   artifacts: Pick<ArtifactStore, 'open'>;
   systemPackages: ReadonlyMap<string, SystemPackage>;
+  config: Pick<ConfigAdmin, 'wanted'>;
   runnerFor(planned: PlannedBundle): Runner;
   createContext(scope: Scope): BundleContext;
   /** Lets others import from a revision. @returns a function that shows it to trackers too. */
@@ -24,6 +26,8 @@ export class Revision extends Owner {
   declare readonly providers: Revision[];
   state: 'Active' | 'Library' | 'Stopped' = 'Stopped';
   noStart: BundleReport['noStart'];
+  process: RunnerRevision['process'];
+  readonly environment: RunnerRevision['environment'];
   /** Whether a bundle has imported it through `context.bundles`. */
   imported = false;
   /** When the change that made it began, by `performance.now()`. */
@@ -50,6 +54,9 @@ export class Revision extends Owner {
     this.planned = planned;
     this.artifact = artifact;
     this.#parts = parts;
+    const pid = planned.process?.config;
+    if (pid !== undefined) this.need('pids', pid);
+    this.environment = pid === undefined ? undefined : parts.config.wanted(this.root, pid)?.properties;
     this.unloaded = new Promise((resolve) => (this.#markUnloaded = resolve));
     void this.root.closed.then(() => this.#release());
   }

@@ -1,10 +1,20 @@
 import type { LoadedCode, LoadRequest, StoredArtifact } from '../loader/types.ts';
-import type { PlannedBundle } from '../protocol/index.ts';
+import type { BundleId, JsonObject, PlannedBundle, ProcessReport } from '../protocol/index.ts';
+import type { ScopeOwner } from '../scope/scope.ts';
 
 export interface WiredArtifact {
+  readonly id: BundleId;
   readonly planned: PlannedBundle;
   readonly artifact: StoredArtifact;
   readonly providers: readonly WiredArtifact[];
+}
+
+/** What a runner knows of the revision that it runs. */
+export interface RunnerRevision extends WiredArtifact, Omit<ScopeOwner, 'providers'> {
+  /** The properties of the config that its plan names in `process.config`, as they were when it was staged. */
+  readonly environment: JsonObject | undefined;
+  /** Set by a runner that starts processes. */
+  process: ProcessReport | undefined;
 }
 
 /**
@@ -13,5 +23,5 @@ export interface WiredArtifact {
  * So a runner for another process gives an activator whose hooks relay to it, and loads the `providers` there.
  */
 export interface Runner {
-  load(request: LoadRequest, revision: WiredArtifact): LoadedCode;
+  load(request: LoadRequest, revision: RunnerRevision): LoadedCode;
 }

@@ -1,8 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { MultiMap, reachable } from '../base/collections.ts';
 import type { Cutover } from '../cutover/cutover.ts';
 import { type BundleId, EMPTY_PLAN, type Failure, type Plan, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
 import { type BundleRecord, Owner } from './owner.ts';
-import { type RunningState, sameRevision } from './plan-change.ts';
+import { environmentOf, type RunningState, sameRevision } from './plan-change.ts';
 import { Revision, type RevisionParts } from './revision.ts';
 
 /** What a host runs: the committed plan, and how far each of its bundles is from it. */
@@ -34,9 +35,11 @@ export class RunningBundles implements RunningState {
     return reachable(ids, (id) => this.dependents.get(id));
   }
 
-  satisfies(id: BundleId, planned: PlannedBundle | undefined): boolean {
+  satisfies(id: BundleId, planned: PlannedBundle | undefined, configs = this.plan.configs): boolean {
     const revision = this.serving.get(id);
     if (!revision || !sameRevision(revision.planned, planned)) return false;
+    if (planned?.process && !isDeepStrictEqual(revision.environment ?? {}, environmentOf(planned, configs)))
+      return false;
     return revision.providers.every((provider) => this.serving.get(provider.id) === provider);
   }
 

@@ -47,7 +47,11 @@ export class Staging {
   }
 
   get failures(): Failure[] {
-    return [...this.#dropped.values(), ...[...this.revisions.values()].map(failuresOf)].flat();
+    const failures = [...this.#dropped.values(), ...[...this.revisions.values()].map(failuresOf)].flat();
+    return failures.map((failure) => {
+      const config = this.#bundles.get(failure.bundle)?.reconfigured;
+      return config === undefined ? failure : { config, ...failure };
+    });
   }
 
   /** The failures that are fatal to the change, without those that only follow from the others. */

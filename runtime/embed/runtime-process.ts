@@ -18,6 +18,7 @@ export class RuntimeProcess {
       packages: { names: settings.systemPackages, directory: process.cwd(), modules: packages },
       logLevel: log?.level ?? settings.logLevel,
       logStream: log?.stream,
+      processes: { env: process.env, hangSeconds: settings.hangSeconds },
     });
   }
 

@@ -12,6 +12,7 @@ import { HealthChecks } from '../health/checks.ts';
 import { RequestContext } from '../http/request-context.ts';
 import { createRouter } from '../http/router.ts';
 import { createLoader } from '../loader/loader.ts';
+import { createProcessRunner } from '../process/runner.ts';
 import { SYSTEM } from '../protocol/index.ts';
 import { ServiceRegistry } from '../services/registry.ts';
 import { RequestPins } from '../services/request-pins.ts';
@@ -25,7 +26,8 @@ import { Watches } from './watches.ts';
 const TICK_MS = 250;
 
 /** Builds the parts of a host from the lowest layer up, and gives each what it needs of those below. */
-export function createHost({ artifacts, systemPackages, log, redactor, observer, runnerFor }: HostOptions): Host {
+export function createHost(options: HostOptions): Host {
+  const { artifacts, systemPackages, log, redactor, observer, runnerFor } = options;
   const feed = new ReportFeed();
   const reporting: Reporting = { log, redactor, observer, changed: (id) => id === SYSTEM || feed.changed(id) };
   const timeouts = timeoutsOf({ startTimeoutSeconds: 30, drainSeconds: 30 });
@@ -46,6 +48,7 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
   const components = { services, config, cutover, directory, createContext: contextFor };
   const api: ContextParts = { ...components, events, health, router, bundles, systemPackages };
 
+  const processes = createProcessRunner({ loader, systemPackages, redactor }, options.processes);
   const leaks = new LeakWatch(reporting);
   const running = new RunningBundles(cutover, {
     reporting,
@@ -54,7 +57,8 @@ export function createHost({ artifacts, systemPackages, log, redactor, observer,
     systemPackages,
     loader,
     leaks,
-    runnerFor: (planned) => runnerFor?.(planned) ?? loader,
+    config,
+    runnerFor: (planned) => runnerFor?.(planned) ?? (planned.process ? processes : loader),
     createContext: contextFor,
     listBundle: (root, load) => listBundle(bundles, root, load),
   });

@@ -18,14 +18,15 @@ export interface HostPartsOptions {
   packages: ExtraPackages;
   logLevel: string;
   logStream?: DestinationStream;
+  processes?: HostOptions['processes'];
 }
 
-export function createHostParts({ directory, packages, logLevel, logStream }: HostPartsOptions): HostParts {
+export function createHostParts({ directory, packages, logLevel, logStream, processes }: HostPartsOptions): HostParts {
   const redactor = new Redactor();
   const log = createLogger(logLevel, redactor, logStream);
   const metrics = new Metrics();
   const parts = { systemPackages: systemPackages(packages), artifacts: openArtifacts(directory), log, redactor };
-  return { ...parts, metrics, host: createHost({ ...parts, observer: metrics.observer }) };
+  return { ...parts, metrics, host: createHost({ ...parts, processes, observer: metrics.observer }) };
 }
 
 /** JSON lines with secret values masked. Standard output is written at once, so that a crash loses no line. */

@@ -85,7 +85,8 @@ function describe(sources: ReportSources, revision: Revision): Partial<BundleRep
       })),
     ...(uses.length > 0 && { uses: uses.sort() }),
     components: directory.report(revision, redactor),
-    pids: [...new Set(listeners.map(({ pid }) => pid))],
+    ...(revision.process && { process: revision.process }),
+    pids: [...new Set([...listeners.map(({ pid }) => pid), revision.planned.process?.config ?? []].flat())],
     rejected: listeners
       .flatMap((listener) => listener.rejections)
       .map((rejection) => ({ ...rejection, fault: redactor.maskFault(rejection.fault, [...names, rejection.config]) })),

@@ -4,6 +4,7 @@ import type { Reporting } from '../deploy/reporting.ts';
 import type { Runner } from '../deploy/runner.ts';
 import type { Router } from '../http/types.ts';
 import type { SystemPackage } from '../loader/types.ts';
+import type { ProcessSettings } from '../process/runner.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
 import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
 import type { Watches } from './watches.ts';
@@ -11,7 +12,8 @@ import type { Watches } from './watches.ts';
 export interface HostOptions extends Omit<Reporting, 'changed'> {
   artifacts: ArtifactStore;
   systemPackages: ReadonlyMap<string, SystemPackage>;
-  /** Chooses where a revision's code runs. Without an answer, it runs in this process. */
+  processes?: ProcessSettings;
+  /** Chooses where a revision's code runs. Without an answer, its plan decides. */
   runnerFor?(planned: PlannedBundle): Runner | undefined;
 }
 

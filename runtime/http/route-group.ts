@@ -10,7 +10,7 @@ import { parsePrefix } from './paths.ts';
 import type { RouteHistory } from './route-history.ts';
 import type { RouteTable } from './table.ts';
 import { TrafficCounter } from './traffic.ts';
-import type { HttpOwner, HttpRoutes } from './types.ts';
+import { FOR_HOST, type HostedHandlerOptions, type HttpOwner, type HttpRoutes } from './types.ts';
 
 /** Bounds the start and the drain of a route that comes or goes between commits, where the host sets no deadline. */
 const UNATTENDED_MS = 30_000;
@@ -55,9 +55,9 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
       const pluginTimeout = this.#live ? UNATTENDED_MS : 0;
       return this.#route(prefix, (at) => fastifyMount(at, plugin, this.owner.log, { ...options, pluginTimeout }));
     },
-    handler: (prefix, handler, options) => {
+    handler: (prefix, handler, options?: HostedHandlerOptions) => {
       expectThat(typeof handler === 'function', 'handler needs a function after the prefix');
-      return this.#route(prefix, (at) => handlerMount(at, handler, options));
+      return this.#route(prefix, (at) => handlerMount(at, handler, options), options?.[FOR_HOST]);
     },
     static: (prefix, directory) => this.#route(prefix, (at) => staticMount(at, this.owner.directory, directory)),
     filter: (options, filter) => {
@@ -125,12 +125,13 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
     return [...this.#registered].filter((entry) => entry instanceof Route);
   }
 
-  #route(given: string, mountAt: (prefix: string) => Mount): Registration {
-    const prefix = parsePrefix(given);
+  #route(given: string, mountAt: (prefix: string) => Mount, host = ''): Registration {
+    const path = parsePrefix(given);
+    const prefix = host + path;
     if (this.prefixes.includes(prefix)) throw prefixTaken(prefix, this.owner);
     const holder = this.#live ? this.#table.at(prefix)?.group : undefined;
     if (holder && holder !== this) throw prefixTaken(prefix, holder.owner);
-    const route = new Route(this, prefix, mountAt(prefix));
+    const route = new Route(this, prefix, mountAt(path));
     if (route.mount.ready) route.starting = this.#start(route);
     return this.#register(route);
   }

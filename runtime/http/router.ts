@@ -39,7 +39,7 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
 
   function handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
     const path = requestPath(request);
-    const route = table.routeFor(path);
+    const route = table.routeFor(path, request);
     const filters = table.filtersFor(path);
     if (!route && filters.length === 0) return next ? next() : sendStatus(response, 404);
     // A response that has closed already would never be seen to end.
@@ -55,7 +55,7 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
     // Some clients offer HTTP/2 with every request, and expect a plain answer from a server that does not speak it.
     if (request.headers.upgrade === 'h2c') return false;
     const path = requestPath(request);
-    const route = table.routeFor(path);
+    const route = table.routeFor(path, request);
     const filters = table.filtersFor(path);
     if (!route || !(route.starting || route.group.held || route.mount.upgrade)) return false;
     // Node's server no longer listens for this connection's errors.

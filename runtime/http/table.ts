@@ -1,7 +1,9 @@
+import type { IncomingMessage } from 'node:http';
 import { type TableEntry, type Filter, Route } from './entry.ts';
 import { isAmbiguous, isUnder, mayBeUnder } from './paths.ts';
 
 const NO_FILTERS: readonly Filter[] = [];
+const HOST_NAME = /^([\w.-]*[\w-])\.?(:\d*)?$/;
 
 /** The order is the same in every pod, whatever order the bundles came in. */
 function runsBefore(a: Filter, b: Filter): boolean {
@@ -10,15 +12,18 @@ function runsBefore(a: Filter, b: Filter): boolean {
 
 /** The routes and filters that take new requests. */
 export class RouteTable {
+  /** By prefix. That of a route for one host begins with the host's name. */
   readonly #routes = new Map<string, Route>();
   readonly #filters: Filter[] = [];
   /** No prefix is longer, which bounds a search whatever the length of the path. */
   #longest = 0;
+  #hasHosts = false;
 
   add(entry: TableEntry): void {
     if (entry instanceof Route) {
       this.#routes.set(entry.prefix, entry);
       this.#longest = Math.max(this.#longest, entry.prefix.length);
+      this.#hasHosts ||= !entry.prefix.startsWith('/');
       return;
     }
     const place = this.#filters.findIndex((other) => runsBefore(entry, other));
@@ -38,13 +43,19 @@ export class RouteTable {
     return this.#routes.get(prefix);
   }
 
-  routeFor(path: string): Route | undefined {
+  /** A route for the request's host comes before any that is for all hosts. */
+  routeFor(path: string, request?: Pick<IncomingMessage, 'headers'>): Route | undefined {
+    const host = this.#hasHosts && HOST_NAME.exec(request?.headers.host ?? '')?.[1]?.toLowerCase();
+    return (host && this.#longestMatch(host, path)) || this.#longestMatch('', path);
+  }
+
+  #longestMatch(host: string, path: string): Route | undefined {
     let end = path.length <= this.#longest ? path.length : path.lastIndexOf('/', this.#longest);
     for (; end > 1; end = path.lastIndexOf('/', end - 1)) {
-      const route = this.#routes.get(path.slice(0, end));
+      const route = this.#routes.get(host + path.slice(0, end));
       if (route) return route;
     }
-    return this.#routes.get('/');
+    return this.#routes.get(`${host}/`);
   }
 
   /** In running order. The list is the caller's own: later changes to the table do not show in it. */

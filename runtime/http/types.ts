@@ -2,10 +2,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import type { HttpApi } from '../api/http.ts';
+import type { HttpApi, HttpHandlerOptions } from '../api/http.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
 import type { RouteHistory } from './route-history.ts';
 import type { TrafficCounter } from './traffic.ts';
+
+/** Limits a handler to one host name. It is a symbol, since only the runtime itself offers that. */
+export const FOR_HOST = Symbol('host');
+export type HostedHandlerOptions = HttpHandlerOptions & { [FOR_HOST]?: string };
 
 export interface HttpOwner {
   id: BundleId;

@@ -64,6 +64,7 @@ function installed(name: string, directory: string): SystemPackage {
   const load = (subpath: string): unknown => asHost(subpath, () => require(name + subpath.slice(1)));
   return {
     version: JSON.parse(readFileSync(join(home, 'package.json'), 'utf8')).version ?? '0.0.0',
+    directory: home,
     resolve: locate,
     require: load,
     async import(subpath) {

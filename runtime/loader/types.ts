@@ -20,6 +20,8 @@ export interface Provider {
 
 export interface SystemPackage extends Provider {
   version: string;
+  /** Where it is installed. A module that the application offers as an object has no such place. */
+  directory?: string;
 }
 
 export interface LoadRequest {

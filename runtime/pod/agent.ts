@@ -38,7 +38,7 @@ export class PodAgent {
       running: 'nothing',
       systemPackages: Object.fromEntries(versions),
       crash,
-      capabilities: ['supervision'],
+      capabilities: ['supervision', 'process'],
       findings: { watches: {}, quarantined: [] },
     };
     this.cache = new ArtifactCache({

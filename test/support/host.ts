@@ -30,10 +30,16 @@ export function starting(body, options) {
 const PRELUDE = `import { probe, note } from 'probe'; `;
 const packed = new Map();
 
-function pack(name, version, { files, wires }) {
-  const peerDependencies = Object.fromEntries(['probe', 'zod', ...Object.keys(wires)].map((peer) => [peer, '*']));
+/** A bundle in a process of its own cannot share `probe` with the test. */
+const sharedWith = ({ process, alone }) => (process || alone ? [] : ['probe', 'zod']);
+
+function pack(name, version, { files, wires, fields }) {
+  const prelude = sharedWith(fields).length > 0 ? PRELUDE : '';
+  const peerDependencies = Object.fromEntries(
+    [...sharedWith(fields), ...Object.keys(wires)].map((peer) => [peer, '*']),
+  );
   const all = { 'package.json': JSON.stringify({ name, version, type: 'module', peerDependencies }), ...files };
-  const texts = Object.entries(all).map(([path, text]) => [path, /^index\.[jt]s$/.test(path) ? PRELUDE + text : text]);
+  const texts = Object.entries(all).map(([path, text]) => [path, /^index\.[jt]s$/.test(path) ? prelude + text : text]);
   const key = JSON.stringify(texts);
   if (!packed.has(key))
     packed.set(key, packFiles(new Map(texts.map(([path, text]) => [path, Buffer.from(text)])), { defaultName: name }));
@@ -41,7 +47,7 @@ function pack(name, version, { files, wires }) {
 }
 
 /** Starts a host that closes with the test. `defaults` are the options of each `apply`. */
-export async function startHost({ observer, runnerFor, ...defaults } = {}) {
+export async function startHost({ observer, runnerFor, processes, ...defaults } = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'graft-host-'));
   const artifacts = openArtifacts(directory);
   const redactor = new Redactor();
@@ -54,6 +60,7 @@ export async function startHost({ observer, runnerFor, ...defaults } = {}) {
     redactor,
     observer,
     runnerFor,
+    processes,
   });
   const server = createServer((request, response) => host.http.handle(request, response)).listen(0, '127.0.0.1');
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());
@@ -71,7 +78,7 @@ export async function startHost({ observer, runnerFor, ...defaults } = {}) {
     const { name = id, version = '1.0.0', ...fields } = spec.fields;
     const { digest, archive } = await pack(name, version, spec);
     if (!artifacts.has(digest)) await artifacts.add(digest, archive);
-    const wires = { probe: SYSTEM, zod: SYSTEM, ...spec.wires };
+    const wires = { ...Object.fromEntries(sharedWith(fields).map((peer) => [peer, SYSTEM])), ...spec.wires };
     return { name, version, digest, wires, state: 'Active', startLevel: 80, updateStrategy: 'Overlap', ...fields };
   }
 

@@ -1,0 +1,58 @@
+// Lets Node's own loader run TypeScript and find peers. Before Node 22.15, a thread of Node's loads this file again.
+import Module, { type LoadHook, type ResolveHook } from 'node:module';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import type { PackageHome } from '../ipc/types.ts';
+import { Packages } from './packages.ts';
+
+/** The parts of the CommonJS loader that tools have always replaced. */
+interface CommonJsLoader {
+  _resolveFilename(specifier: string, parent: Module | undefined, ...rest: unknown[]): string;
+  _extensions: Record<string, (module: Module & { _compile(...parameters: unknown[]): void }, file: string) => void>;
+}
+
+let packages: Packages;
+
+export function initialize(homes: PackageHome[]): void {
+  packages = new Packages(homes);
+}
+
+export const resolve: ResolveHook = (specifier, context, next) => {
+  const { parentURL, conditions } = context;
+  const mode = [...conditions].includes('require') ? 'require' : 'import';
+  const file = parentURL?.startsWith('file:') && packages.resolve(specifier, fileURLToPath(parentURL), mode);
+  if (!file) return next(specifier, context);
+  const needsType = mode === 'import' && file.endsWith('.json');
+  return {
+    url: pathToFileURL(file).href,
+    shortCircuit: true,
+    ...(needsType && { importAttributes: { type: 'json' } }),
+  };
+};
+
+export const load: LoadHook = (url, context, next) => {
+  const found = url.startsWith('file:') && packages.transpiled(fileURLToPath(url));
+  return found ? { ...found, shortCircuit: true } : next(url, context);
+};
+
+export function installHooks(homes: PackageHome[]): void {
+  initialize(homes);
+  process.setSourceMapsEnabled(true);
+  hookRequire(Module as unknown as CommonJsLoader);
+  const { registerHooks } = Module as { registerHooks?(hooks: object): void };
+  if (registerHooks) registerHooks({ resolve, load });
+  else Module.register('./hooks.mjs', pathToFileURL(import.meta.filename), { data: homes });
+}
+
+function hookRequire(loader: CommonJsLoader): void {
+  const resolveFilename = loader._resolveFilename.bind(loader);
+  loader._resolveFilename = (specifier, parent, ...rest) =>
+    (parent?.filename && packages.resolve(specifier, parent.filename, 'require')) ||
+    resolveFilename(specifier, parent, ...rest);
+  // Node gives this one the files whose extensions it does not know.
+  const loadScript = loader._extensions['.js']!;
+  loader._extensions['.js'] = (module, file) => {
+    const found = packages.transpiled(file);
+    if (found) module._compile(found.source, file, found.format);
+    else loadScript(module, file);
+  };
+}

@@ -1,0 +1,58 @@
+import { posix } from 'node:path';
+import type { PackageHome } from '../ipc/types.ts';
+import { type ArtifactFiles, artifactFiles } from '../loader/artifact-files.ts';
+import type { Mode } from '../protocol/packaging/exports-map.ts';
+import { isOwn } from '../protocol/packaging/modules.ts';
+import { Resolver } from '../protocol/packaging/resolver.ts';
+
+interface Home extends PackageHome {
+  files: ArtifactFiles;
+  resolver: Resolver;
+}
+
+export const TRANSPILED = /\.([cm]?ts|[jt]sx)$/;
+
+/** What the packer knows of a bundle and its providers, and Node does not. */
+export class Packages {
+  readonly #homes: Home[];
+
+  constructor(homes: PackageHome[]) {
+    this.#homes = homes.map((home) => {
+      const files = artifactFiles(home.directory);
+      return { ...home, files, resolver: new Resolver(files) };
+    });
+  }
+
+  /** The file of a peer, or one of the bundle's own. Undefined leaves the import to Node. */
+  resolve(specifier: string, importer: string, mode: Mode): string | undefined {
+    const { home, path } = this.#locate(importer) ?? {};
+    if (!home || !path) return undefined;
+    const found = home.resolver.resolve(specifier, posix.dirname(path), mode);
+    if (found.kind === 'file')
+      return isOwn(found.path) || TRANSPILED.test(found.path) ? home.files.filename(found.path) : undefined;
+    if (found.kind !== 'external') return undefined;
+    const provider = this.#homes.find(({ directory }) => directory === home.wires?.[found.name]);
+    const offered = provider?.resolver.entry('.', found.subpath, mode);
+    return offered?.kind === 'file' ? provider?.files.filename(offered.path) : undefined;
+  }
+
+  /** The JavaScript that stands for a TypeScript or JSX file. */
+  transpiled(filename: string): { format: 'module' | 'commonjs'; source: string } | undefined {
+    const { home, path } = (TRANSPILED.test(filename) && this.#locate(filename)) || {};
+    if (!home || !path) return undefined;
+    const { code, map, linkage, error } = home.files.record(path);
+    if (error) throw new SyntaxError(`${error.message} (${error.location})`);
+    if (code === undefined) return undefined;
+    const payload = Buffer.from(JSON.stringify({ version: 3, names: [], ...Object(map) })).toString('base64');
+    const source = `${code}\n//# sourceMappingURL=data:application/json;base64,${payload}`;
+    return { format: linkage ? 'module' : 'commonjs', source };
+  }
+
+  #locate(filename: string): { home: Home; path: string } | undefined {
+    for (const home of this.#homes) {
+      const path = home.wires && home.files.pathOf(filename);
+      if (path) return { home, path };
+    }
+    return undefined;
+  }
+}

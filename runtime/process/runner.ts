@@ -1,0 +1,69 @@
+import { totalmem } from 'node:os';
+import type { Activator } from '../api/context.ts';
+import type { Runner } from '../deploy/runner.ts';
+import type { LoadedCode, Loader } from '../loader/types.ts';
+import { GraftError } from '../protocol/index.ts';
+import { commandFor, type CommandSources } from './command.ts';
+import { FAULTS } from './faults.ts';
+import { Monitor, type MonitorLimits } from './monitor.ts';
+import { serverActivator } from './server.ts';
+import { Supervisor, type SupervisorParts } from './supervisor.ts';
+
+export interface ProcessSettings extends Partial<MonitorLimits> {
+  /** The host's environment, of which a process gets only what the system and Node need. */
+  env?: NodeJS.ProcessEnv;
+}
+
+export interface ProcessRunnerParts extends Pick<SupervisorParts, 'redactor'>, Pick<CommandSources, 'systemPackages'> {
+  loader: Pick<Loader, 'load'>;
+}
+
+/** Runs each revision in processes of its own. It has no timer and no file until the first of them starts. */
+export function createProcessRunner(parts: ProcessRunnerParts, settings: ProcessSettings = {}): Runner {
+  const { env = {}, hangSeconds = 10 } = settings;
+  let monitor: Monitor | undefined;
+
+  return {
+    load(request, revision): LoadedCode {
+      const spec = revision.planned.process!;
+      let supervisor: Supervisor | undefined;
+      let library: LoadedCode | undefined;
+
+      async function activator(): Promise<Activator> {
+        const command = commandFor(revision, spec, { env, systemPackages: parts.systemPackages });
+        monitor ??= new Monitor({ hangSeconds, podBytes: settings.podBytes ?? containerBytes() });
+        monitor.admit(revision.id, spec);
+        supervisor = new Supervisor({ monitor, redactor: parts.redactor }, revision, spec, command);
+        return serverActivator(supervisor, spec);
+      }
+
+      /** A bundle of the pod's own process that imports this one gets an instance there. */
+      function imported(): LoadedCode {
+        if (spec.route === undefined) return (library ??= parts.loader.load(request));
+        const message = `${revision.planned.name} is a server in a process of its own, and cannot be imported`;
+        throw new GraftError(FAULTS.ProcessNotRunnable, message, { remedy: 'Move the shared code to a library.' });
+      }
+
+      return {
+        id: 0,
+        activator: activator as LoadedCode['activator'],
+        run: (action) => action(),
+        import: async (subpath) => imported().import(subpath),
+        require: (subpath) => imported().require(subpath),
+        resolve: (subpath, mode) => imported().resolve?.(subpath, mode),
+        unload() {
+          supervisor?.kill();
+          return library?.unload() ?? isNotRetained;
+        },
+      };
+    },
+  };
+}
+
+function isNotRetained(): boolean {
+  return false;
+}
+
+function containerBytes(): number {
+  return Math.min(process.constrainedMemory() || Infinity, totalmem());
+}
