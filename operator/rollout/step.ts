@@ -130,8 +130,8 @@ function close(draft: Draft): void {
 /** The order matters: what ends comes before what starts, and the pods follow last. */
 function advance(draft: Draft): void {
   expireUnreadTrials(draft);
-  reviewOutages(draft);
   reviewQuarantines(draft);
+  reviewOutages(draft);
   if (isTooEarly(draft)) return directPods(draft);
   do {
     reviewRechecks(draft);

@@ -4,6 +4,7 @@ import { Run, Skipped } from './harness/run.ts';
 import { record } from './report/record.ts';
 import { type Line, table } from './report/table.ts';
 import { codeChange, configChange } from './rows/change.ts';
+import { failures } from './rows/failures.ts';
 import { fleet } from './rows/fleet.ts';
 import { largeUpdates, manySwaps } from './rows/heap.ts';
 import { memory } from './rows/memory.ts';
@@ -12,7 +13,7 @@ import { start } from './rows/start.ts';
 import { swap } from './rows/swap.ts';
 import { throughput } from './rows/throughput.ts';
 
-const ON_CLUSTER = { code: codeChange, config: configChange, scale };
+const ON_CLUSTER = { code: codeChange, config: configChange, scale, failures };
 const LOCAL = { swap, throughput, memory, start, heap: manySwaps, 'large-heap': largeUpdates, fleet };
 const ROWS: Record<string, (run: Run) => Promise<Line[]>> = { ...ON_CLUSTER, ...LOCAL };
 

@@ -9,6 +9,8 @@ import {
   hostAddress,
   inline,
   killContainer,
+  LATE_FAULTS,
+  late,
   leader,
   restartApiServer,
   runtime,
@@ -17,7 +19,7 @@ import {
 } from './support/index.ts';
 
 const SEED = Number(process.env.GRAFT_TEST_SEED ?? 1);
-const CHANGES = 120;
+const CHANGES = Number(process.env.GRAFT_TEST_CHANGES ?? 120);
 const NAMES = ['a', 'b', 'c', 'remote'];
 const PUBLISHED = 4;
 
@@ -78,6 +80,30 @@ const FAULTS = {
   110: async (step) => killContainer(await somePod(step)),
 };
 
+/** One after another, each fault that passes a start goes in under traffic, and must go back by itself. */
+async function failLate(isOver: () => boolean) {
+  const faults = ['config', 'errors', 'silence', 'hang'];
+  await ns.deploy(late('late', 'good'));
+  await underLoad(
+    await ns.expose('/late'),
+    async () => {
+      for (let round = 0; round < faults.length || !isOver(); round++) {
+        // Each hang restarts a container, and the kubelet waits longer every time.
+        const fault = faults[round % (round % 40 < 4 ? 4 : 3)];
+        const resource =
+          fault === 'config'
+            ? config('late', { properties: { failing: round + 1 } })
+            : late('late', round, LATE_FAULTS[fault]);
+        await eventually(() => ns.apply(resource));
+        await ns.stalled(`${resource.kind}/late`);
+        await eventually(async () => expect(await ns.askPods('/late/version')).toEqual(Array(3).fill('good')));
+      }
+    },
+    8,
+    { reconnect: true, longestMs: CHANGES * 10_000 },
+  );
+}
+
 /** Every pod answers alike, with what was asked for where that can be had, and each status says what they answer. */
 async function expectTruth(name: string) {
   const answers = await ns.askPods(`/${name}`);
@@ -106,40 +132,50 @@ async function expectTruth(name: string) {
     );
 }
 
-test(`${CHANGES} changes among faults end with every pod on the same plan, and every status true`, async () => {
-  for (let patch = 0; patch < PUBLISHED; patch++) {
-    const version = `1.0.${patch}`;
-    await registry.publish({
-      'package.json': { name: 'remote', version, type: 'module' },
-      'index.js': code('remote', version),
+test(
+  `${CHANGES} changes among faults end with every pod on the same plan, and every status true`,
+  async () => {
+    for (let patch = 0; patch < PUBLISHED; patch++) {
+      const version = `1.0.${patch}`;
+      await registry.publish({
+        'package.json': { name: 'remote', version, type: 'module' },
+        'index.js': code('remote', version),
+      });
+    }
+    await ns.deploy(runtime({ replicas: 3, rollout: { canarySeconds: 1 } }), inline('steady', code('steady', '1.0.0')));
+    await ns.readyPods(3);
+
+    const steps = fc.record({
+      name: fc.constantFrom(...NAMES),
+      action: fc.constantFrom('code', 'code', 'code', 'code', 'config', 'config', 'config', 'delete'),
+      broken: fc.constantFrom(false, false, false, true),
     });
-  }
-  await ns.deploy(runtime({ replicas: 3, rollout: { canarySeconds: 1 } }), inline('steady', code('steady', '1.0.0')));
-  await ns.readyPods(3);
+    let isOver = false;
+    const failingLate = failLate(() => isOver);
+    failingLate.catch(() => {});
+    const load = await underLoad(
+      await ns.expose('/steady'),
+      async () => {
+        for (const [step, next] of fc.sample(steps, { seed: SEED, numRuns: CHANGES, unbiased: true }).entries()) {
+          await eventually(() => change(next, step));
+          await FAULTS[step % 120]?.(step);
+          // Now and then the operator catches up, so that faults meet rollouts and not only a backlog.
+          if (step % 10 === 5) await ns.deploy(config('steady', { properties: { value: step } }));
+        }
+        isOver = true;
+        await failingLate;
+      },
+      4,
+      { longestMs: CHANGES * 10_000 },
+    );
 
-  const steps = fc.record({
-    name: fc.constantFrom(...NAMES),
-    action: fc.constantFrom('code', 'code', 'code', 'code', 'config', 'config', 'config', 'delete'),
-    broken: fc.constantFrom(false, false, false, true),
-  });
-  const load = await underLoad(
-    await ns.expose('/steady'),
-    async () => {
-      for (const [step, next] of fc.sample(steps, { seed: SEED, numRuns: CHANGES, unbiased: true }).entries()) {
-        await eventually(() => change(next, step));
-        await FAULTS[step]?.(step);
-        // Now and then the operator catches up, so that faults meet rollouts and not only a backlog.
-        if (step % 10 === 5) await ns.deploy(config('steady', { properties: { value: step } }));
-      }
-    },
-    4,
-  );
-
-  await ns.readyPods(3);
-  await eventually(async () => {
-    for (const name of NAMES) await expectTruth(name);
-  });
-  await ns.ready('runtime/default');
-  // A killed process takes its connections with it, but no pod ever answers without the bundle that never changed.
-  expect(load.failures.filter((failure) => !failure.includes('no answer'))).toEqual([]);
-}, 900_000);
+    await ns.readyPods(3);
+    await eventually(async () => {
+      for (const name of NAMES) await expectTruth(name);
+    });
+    await ns.ready('runtime/default');
+    // A killed process takes its connections with it, but no pod ever answers without the bundle that never changed.
+    expect(load.failures.filter((failure) => !failure.includes('no answer'))).toEqual([]);
+  },
+  CHANGES * 10_000,
+);

@@ -10,9 +10,9 @@ import {
   config,
   eventually,
   feature,
+  graftIn,
   helm,
   inline,
-  kubeconfig,
   leader,
   operatorPods,
   secret,
@@ -52,8 +52,7 @@ async function installToday() {
 
 afterAll(installToday);
 
-const graft = (...args) =>
-  run(process.execPath, [`${root}dist/cli/main.js`, ...args, `--namespace=${ns.name}`, `--kubeconfig=${kubeconfig}`]);
+const graft = graftIn(ns);
 const history = async () => JSON.parse(await graft('history', '--output=json'));
 const everywhere = (count, version, password) => Array(count).fill({ version, config: { password } });
 const shop = (text) =>

@@ -254,6 +254,27 @@ describe('a bundle that hangs a pod', () => {
     expect(world.state.holds.get('Bundle/a').fault.code).toBe('EventLoopHung');
   });
 
+  test('holds the new value that hung it in the canary pod, and no bystander', () => {
+    const { world, values } = settled();
+    const bystander = world.version('b');
+    world.apply(bystander, config('a', { value: 1 }));
+    hang(world, world.pods[0]);
+    world.run(CANARY_MS);
+    expect([values(), quarantined(world), world.runs(bystander)]).toEqual([
+      [undefined, undefined, undefined],
+      NONE,
+      ALL,
+    ]);
+  });
+
+  test('counts against no change that happens to be in the pod', () => {
+    const { world } = settled();
+    world.apply(world.version('b'));
+    world.run(250);
+    hang(world, world.pods[0]);
+    expect([...world.state.changes.values()]).toMatchObject([{ crashes: 0, phase: { name: 'Observing' } }]);
+  });
+
   test('is not quarantined for a new value that hung several pods', () => {
     const { world, deploy, values } = settled();
     deploy(config('a', { value: 1 }));

@@ -1,5 +1,7 @@
+import type { PodReport } from '../../../runtime/protocol/index.ts';
 import { groupBy } from '../../plan/collections.ts';
 import { explainExit } from '../rules/outage.ts';
+import { affectedBy } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, move } from '../state/draft.ts';
 import type { CanaryOutage, PendingChange } from '../state/types.ts';
 import { fail, requeue, withdraw } from './failing.ts';
@@ -15,7 +17,9 @@ export function canaryLost(draft: Draft): void {
   const { name, report, push } = canaryOf(draft)!;
   const attempt = push?.purpose === 'start' ? push : attemptOnCanary(draft);
   const outage = { pod: name, bootId: report?.bootId, attempt, since: draft.now };
-  withdraw(draft, changes, (change) => move(draft, { ...change, wanted: true }, { name: 'AwaitingCanary', outage }));
+  withdraw(draft, changes, (change) =>
+    move(draft, { ...change, wanted: true }, { name: 'AwaitingCanary', outage, affected: affectedBy(draft, change) }),
+  );
 }
 
 export function reviewOutages(draft: Draft): void {
@@ -23,11 +27,17 @@ export function reviewOutages(draft: Draft): void {
   for (const [outage, suspects] of outages) review(draft, outage, suspects);
 }
 
+function hasNamedCulprit({ crash, findings }: PodReport): boolean {
+  return (
+    findings?.quarantined.some(({ bundle, digest }) => bundle === crash?.bundle && digest === crash.digest) ?? false
+  );
+}
+
 function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): void {
   const pod = draft.pods.get(outage.pod);
   const report = pod?.connected ? pod.report : undefined;
-  // The pod was deleted, or only the connection broke.
-  if (!pod || pod.terminating || (report && report.bootId === outage.bootId)) {
+  // The pod was deleted, or only the connection broke, or it has named a culprit that these changes did not affect.
+  if (!pod || pod.terminating || (report && (report.bootId === outage.bootId || hasNamedCulprit(report)))) {
     for (const change of suspects) requeue(draft, change, outage.pod);
     return;
   }

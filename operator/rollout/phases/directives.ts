@@ -4,6 +4,7 @@ import { sameInput } from '../../plan/resolution.ts';
 import { sameJson } from '../../plan/same-json.ts';
 import type { Probation, Recheck } from '../../store/types.ts';
 import { assignedChanges, assignmentOf, runs } from '../state/assignment.ts';
+import { affectedBy } from '../state/baselines.ts';
 import { changesIn, type Draft, isDue, updatePod } from '../state/draft.ts';
 import type { PodState } from '../state/types.ts';
 
@@ -69,10 +70,5 @@ function changingIn(draft: Draft, { name }: PodState): Set<BundleId> {
     name === draft.canary
       ? changesIn(draft, 'Starting', 'Observing', 'Passed', 'Promoting')
       : changesIn(draft, 'Promoting');
-  return new Set(
-    changes.flatMap(({ bundles, phase }) => [
-      ...bundles,
-      ...Object.keys('trial' in phase ? phase.trial.baselines : {}),
-    ]),
-  );
+  return new Set(changes.flatMap((change) => affectedBy(draft, change)));
 }

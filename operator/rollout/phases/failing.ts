@@ -119,7 +119,9 @@ export function withdraw(
   for (const change of resting) requeue(draft, change);
 
   const isGone = isIn(new Set(gone.map(({ id }) => id)));
-  for (const { name, push } of draft.pods.values()) {
-    if (push?.changes.some(isGone)) updatePod(draft, name, { push: { ...push, outdated: true } });
+  const remaining = new Set(changesIn(draft, 'Promoting').map(({ phase }) => phase.promotion));
+  for (const { name, push, promotions } of draft.pods.values()) {
+    const outdated = push?.changes.some(isGone) && { push: { ...push, outdated: true } };
+    updatePod(draft, name, { promotions: promotions.filter(isIn(remaining)), ...outdated });
   }
 }

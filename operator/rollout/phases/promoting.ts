@@ -78,7 +78,6 @@ export function promotionEnded(draft: Draft, pod: PodState, ended: Push, outcome
     updatePod(draft, name, { promotions: pod.promotions.toSorted((a, b) => a - b), deferrals: NEVER_GIVE_WAY });
   } else if (outcome.result === 'failed') {
     fail(draft, promotions(draft).get(promotion)!, outcome.failures, ended, name);
-    release(draft, promotion);
   }
 }
 

@@ -1,12 +1,13 @@
 // A version that hung a pod, or exhausted its memory, goes back if it can. Otherwise it is kept out of every pod.
 import type { ResourceKey } from '../../../crds/index.ts';
-import type { Quarantine } from '../../../runtime/protocol/index.ts';
+import type { Failure, Quarantine } from '../../../runtime/protocol/index.ts';
 import { retryOf } from '../../inputs/catalog.ts';
 import type { StoredQuarantine } from '../../store/types.ts';
 import { FAULTS } from '../rules/faults.ts';
 import { withEntry } from '../rules/history.ts';
 import { bareFailure } from '../rules/outage.ts';
-import { assignedChanges, resolve } from '../state/assignment.ts';
+import { resolve } from '../state/assignment.ts';
+import { affectedBy } from '../state/baselines.ts';
 import { changesIn, type Draft, updatePod } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
 import type { PodState } from '../state/types.ts';
@@ -36,23 +37,40 @@ function markOf({ stored, entries }: Draft, key: ResourceKey): string {
 
 function handle(draft: Draft, pod: PodState, quarantine: Quarantine): void {
   const { bundle, digest } = quarantine;
-  const failure = bareFailure(bundle, { ...quarantine.fault, transient: false });
-  const { resolution: good } = draft.stored;
-  if (good.plan.bundles.get(bundle)?.digest !== digest) {
-    const inPod = [...assignedChanges(draft, pod), ...changesIn(draft, 'Starting')];
-    const resolution = resolve(draft, inPod);
-    const causes = inPod.filter(({ bundles }) => bundles.includes(bundle));
-    const isNew = resolution.plan.bundles.get(bundle)?.digest === digest;
-    if (isNew && causes.length > 0) fail(draft, causes, [failure], { good, resolution }, pod.name);
-    return;
-  }
   const isKnown = [...draft.quarantines.values()].flat().some((one) => one.bundle === bundle && one.digest === digest);
-  if (isKnown || pod.behindOn?.includes(bundle)) return;
-  const probation = latestFirst(draft).find(({ baselines, fallback }) => fallback && Object.hasOwn(baselines, bundle));
-  if (!probation || !rollBack(draft, probation, failure, pod.name)) return impose(draft, pod.name, quarantine);
+  const isDeployed = draft.stored.resolution.plan.bundles.get(bundle)?.digest === digest;
+  if (isKnown || (isDeployed && pod.behindOn?.includes(bundle))) return;
+  const failure = bareFailure(bundle, { ...quarantine.fault, transient: false });
+  if (!failCauses(draft, pod, quarantine, failure)) {
+    if (!isDeployed) return;
+    const probation = latestFirst(draft).find(
+      ({ baselines, fallback }) => fallback && Object.hasOwn(baselines, bundle),
+    );
+    if (!probation || !rollBack(draft, probation, failure, pod.name)) return impose(draft, pod.name, quarantine);
+  }
   // Other pods may meet the same fault before they have gone back.
-  for (const { name, behindOn = [] } of draft.pods.values())
-    updatePod(draft, name, { behindOn: [...behindOn, bundle] });
+  for (const other of draft.pods.values()) {
+    const mayHaveIt = other.name === pod.name || other.confirmed !== draft.stored.resolution;
+    if (mayHaveIt) updatePod(draft, other.name, { behindOn: [...(other.behindOn ?? []), bundle] });
+  }
+}
+
+/** Fails the changes under way in the pod that brought this version, or what it was working with. */
+function failCauses(draft: Draft, pod: PodState, { bundle, digest }: Quarantine, failure: Failure): boolean {
+  const awaiting = changesIn(draft, 'AwaitingCanary').filter(({ phase }) => phase.outage.pod === pod.name);
+  const running = pod.name === draft.canary ? changesIn(draft, 'Starting', 'Observing', 'Passed') : [];
+  const inPod = [...running, ...changesIn(draft, 'Promoting')];
+  const attempt = awaiting[0]?.phase.outage.attempt ?? {
+    good: draft.stored.resolution,
+    resolution: resolve(draft, inPod),
+  };
+  // Otherwise it was the version that a change was about to replace.
+  if (attempt.resolution.plan.bundles.get(bundle)?.digest !== digest) return false;
+  const changes = [...awaiting, ...inPod];
+  const own = changes.filter(({ bundles }) => bundles.includes(bundle));
+  const causes = own.length > 0 ? own : changes.filter((change) => affectedBy(draft, change).includes(bundle));
+  if (causes.length > 0) fail(draft, causes, [failure], attempt, pod.name);
+  return causes.length > 0;
 }
 
 function impose(draft: Draft, pod: string, quarantine: Quarantine): void {

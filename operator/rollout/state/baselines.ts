@@ -1,7 +1,7 @@
-import type { Baseline, BundleId } from '../../../runtime/protocol/index.ts';
+import { type Baseline, type BundleId, type ConfigKey, parseConfigKey } from '../../../runtime/protocol/index.ts';
 import { own } from '../../plan/collections.ts';
 import { canaryOf, type Draft } from './draft.ts';
-import type { ChangeIn, Trial } from './types.ts';
+import type { ChangeIn, PendingChange, Trial } from './types.ts';
 
 /** How long a withdrawn version's errors may still show in a pod's recent error rate. */
 const AFTERMATH_MS = 120_000;
@@ -10,6 +10,19 @@ const AFTERMATH_MS = 120_000;
 export function servicesOf(draft: Draft, bundles: BundleId[]): string[] {
   const reports = canaryOf(draft)?.report?.bundles;
   return bundles.flatMap((id) => reports?.get(id)?.services ?? []).map(({ name }) => name);
+}
+
+/** The bundles that a change in the canary pod may affect: its own, their consumers, and its configs' listeners. */
+export function affectedBy(draft: Draft, { bundles, configs, phase }: PendingChange): BundleId[] {
+  if (phase.name === 'AwaitingCanary') return phase.affected;
+  if ('trial' in phase) return [...bundles, ...Object.keys(phase.trial.baselines)];
+  return [...bundles, ...listenersOf(draft, configs)];
+}
+
+function listenersOf(draft: Draft, configs: ConfigKey[]): BundleId[] {
+  const pids = new Set(configs.map((key) => parseConfigKey(key).pid));
+  const reports = pids.size === 0 ? [] : [...(canaryOf(draft)?.report?.bundles ?? [])];
+  return reports.filter(([, report]) => report.pids.some((pid) => pids.has(pid))).map(([id]) => id);
 }
 
 function usedBy(draft: Draft, id: BundleId): string[] {
@@ -27,14 +40,15 @@ export function usesAny(draft: Draft, id: BundleId, services: string[]): boolean
  */
 export function trialsFor(draft: Draft, batch: ChangeIn<'Starting'>[], baselines: Record<BundleId, Baseline>): Trial[] {
   draft.cleanBaselines = new Map([...draft.cleanBaselines].filter(([, { until }]) => until >= draft.now));
-  const services = batch.map(({ phase, bundles }) => [...phase.provided, ...servicesOf(draft, bundles)]);
-  const restaged = new Set(batch.flatMap(({ bundles }) => bundles));
+  const direct = batch.map((change) => affectedBy(draft, change));
+  const services = batch.map(({ phase }, index) => [...phase.provided, ...servicesOf(draft, direct[index]!)]);
+  const restaged = new Set(direct.flat());
   const claimed = (id: BundleId): boolean => services.some((some) => usesAny(draft, id, some));
   // A consumer that has just been put back has asked for nothing yet, so the pod does not list it.
   const listed = new Set([...Object.keys(baselines), ...[...draft.cleanBaselines.keys()].filter(claimed)]);
   const consumers = [...listed].filter((id) => !restaged.has(id));
   const unclaimed = consumers.filter((id) => !claimed(id));
-  return batch.map(({ bundles }, index) => {
+  return direct.map((bundles, index) => {
     const changed = bundles.filter((id) => Object.hasOwn(baselines, id));
     const ids = [...changed, ...consumers.filter((id) => usesAny(draft, id, services[index]!)), ...unclaimed];
     const watched = ids.map((id) => [id, baselineFor(draft, id, own(baselines, id))]);

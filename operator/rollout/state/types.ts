@@ -48,7 +48,7 @@ export type Phase =
   /** The other pods are starting it, together with the changes of the same promotion. */
   | { name: 'Promoting'; trial: Trial; promotion: number; since: number }
   /** It stays off every pod until it is known why the canary went silent. */
-  | { name: 'AwaitingCanary'; outage: CanaryOutage };
+  | { name: 'AwaitingCanary'; outage: CanaryOutage; affected: BundleId[] };
 
 export interface PendingChange extends TargetChange {
   phase: Phase;

@@ -5,6 +5,7 @@ import { fromKubeConfig, loadKubeConfig } from '../../../dist/operator/kube/conn
 import { graftType, PODS, SERVICES } from '../../../dist/operator/kube/objects.js';
 import { listWatch } from '../../../dist/operator/kube/watch.js';
 import { KindCluster } from '../../../scripts/kind/cluster.ts';
+import { OPERATOR_NAMESPACE } from '../../../scripts/kind/install.ts';
 import { nodePortService, restrictedNamespace } from '../../../scripts/kind/objects.ts';
 import setUpCluster from '../../cluster/support/global-setup.ts';
 import type { Run } from './run.ts';
@@ -64,5 +65,17 @@ export async function openNamespace(run: Run) {
     return Number(new URL(await kind.url(nodePort)).port);
   }
 
-  return { name, client, collection, watch, expose };
+  async function withoutOperator<Result>(work: () => Promise<Result>): Promise<Result> {
+    const ask = (...args: string[]) => kind.kubectl([`--namespace=${OPERATOR_NAMESPACE}`, ...args]);
+    const replicas = await ask('get', 'deployments', '--output=jsonpath={.items[0].spec.replicas}');
+    await ask('scale', 'deployments', '--all', '--replicas=0');
+    await until(
+      'the operator to go',
+      async () => (await client.collection(PODS, OPERATOR_NAMESPACE).list()).length === 0,
+      500,
+    );
+    return work().finally(() => ask('scale', 'deployments', '--all', `--replicas=${replicas}`));
+  }
+
+  return { name, client, collection, watch, expose, withoutOperator };
 }

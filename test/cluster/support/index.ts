@@ -7,3 +7,4 @@ export * from './namespace.ts';
 export * from './objects.ts';
 export * from './operator.ts';
 export * from './pods.ts';
+export * from './graft.ts';

@@ -15,15 +15,21 @@ const PAUSE_MS = 40;
 
 /**
  * Runs `work` under steady load on a URL from `Namespace.expose`: kept-alive connections, and no request is tried twice.
- * Each connection sticks to a pod, so there are enough of them to reach every pod of a small Runtime.
+ * Each connection sticks to a pod, so there are enough of them to reach every pod of a small Runtime. With `reconnect`,
+ * each request has a connection of its own.
  */
-export async function underLoad(url: string, work: () => Promise<unknown>, connections = 16): Promise<LoadResult> {
+export async function underLoad(
+  url: string,
+  work: () => Promise<unknown>,
+  connections = 16,
+  { reconnect = false, longestMs = LONGEST_MS } = {},
+): Promise<LoadResult> {
   if (new URL(url).hostname !== '127.0.0.1') throw new Error(`Load goes to this machine only, not to ${url}`);
   const result: LoadResult = { requests: 0, failures: [], bodies: new Map() };
-  let deadline = Date.now() + LONGEST_MS;
+  let deadline = Date.now() + longestMs;
 
   async function client() {
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    const agent = new Agent({ keepAlive: !reconnect, maxSockets: 1 });
     do {
       const { status, body } = await send(url, agent).catch((error) => ({ status: 'no answer', body: String(error) }));
       result.requests++;

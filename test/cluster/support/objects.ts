@@ -60,3 +60,38 @@ export function start(context) {
 }
 export function stop() { calls.push('stop ' + version); }`,
   );
+
+/** What a request handler can do wrong after its bundle has started well. */
+export const LATE_FAULTS = {
+  errors: 'response.statusCode = 500',
+  silence: 'return',
+  hang: 'for (;;);',
+  heap: 'for (const kept = []; ; ) kept.push(new Array(1e5).fill(1.5))',
+  buffers: 'for (const kept = []; ; ) kept.push(Buffer.alloc(1e6, 1))',
+  timer: 'setTimeout(() => { for (;;); }, 100)',
+};
+
+/**
+ * A Bundle that answers on `/NAME` with its pod's name after running `body`, and with 500 while its configuration has
+ * `failing`. `/NAME/version` always answers.
+ */
+export const late = (name: string, version: string | number, body = '') =>
+  inline(
+    name,
+    `import { hostname } from 'node:os';
+export function start(context) {
+  let config;
+  context.config.register('${name}', { updated(value) { config = value; } });
+  context.http.handler('/${name}', async (request, response) => {
+    if (request.url === '/version') return void response.end('${version}');
+    ${body};
+    if (config?.failing) response.statusCode = 500;
+    response.end(hostname());
+  });
+}`,
+  );
+
+/** A pod template with this memory limit. */
+export const limitedTo = (memory: string) => ({
+  spec: { containers: [{ name: 'runtime', resources: { limits: { memory } } }] },
+});
