@@ -59,7 +59,7 @@ export class HealthChecks {
   follow(owner: ScopeOwner): { fault?: Fault; checking: boolean } {
     const health = this.#owners.get(owner);
     if (!health) return { checking: false };
-    const checking = [...health.checks].some(({ running }) => running);
+    const checking = [...health.checks].some(({ running }) => running !== undefined);
     if (performance.now() - (health.ranAt ?? -Infinity) >= WATCHED_PERIOD_MS) void this.run(owner);
     return { fault: health.fault, checking };
   }
