@@ -37,7 +37,7 @@ buildSync({
 });
 buildSync({
   ...child,
-  entryPoints: sources('default-export', 'hooks'),
+  entryPoints: sources('bundle', 'default-export', 'hooks'),
   outExtension: { '.js': '.mjs' },
   format: 'esm',
 });

@@ -6,6 +6,9 @@ export const FAULTS = defineFaults({
   StartTimedOut: {
     remedy: 'Supply what it waits for, move slow work out of start, or raise rollout.startTimeoutSeconds.',
   },
+  ServerNeedsRoute: {
+    remedy: 'Set spec.process.route to the path that it should serve, such as /. On the command line, pass --route.',
+  },
   DependencyFailed: { remedy: 'Fix the bundle that it is wired to.' },
   HandoverFailed: { remedy: 'Make handover return promptly, with data that structuredClone can copy.' },
   StopFailed: { remedy: 'Fix the error in stop, deactivate or the onStop cleanup.' },

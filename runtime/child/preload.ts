@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
-import { type ChildSettings, LISTENING, PIPES, SERVE_EXPORTS, SETTINGS_VARIABLE } from '../ipc/types.ts';
+import { type ChildSettings, LISTENING, PIPES, SERVE_EXPORTS, SETTINGS, SETTINGS_VARIABLE } from '../ipc/types.ts';
 import { divertListen } from './listen.ts';
 
 const LOOK_MS = 5;
@@ -36,17 +36,19 @@ function whenMainHasRun(then: (exports: object) => void, isSettled: () => boolea
   process.on('beforeExit', look);
 }
 
-function prepare({ socket, entry, server, homes }: ChildSettings): void {
+function prepare(settings: ChildSettings): void {
+  const { socket, server, homes } = settings;
+  Object.defineProperty(process, SETTINGS, { value: settings });
   const pulse = openPulse();
   if (homes) (load('./hooks.cjs') as typeof import('./hooks.ts')).installHooks(homes);
   if (!server) return;
   const listens = divertListen(socket, () => pulse.write(`${LISTENING}\n`));
   const serve = (exports: object): void => serveExports(exports, listens);
-  Object.defineProperty(process, SERVE_EXPORTS, { value: { entry, serve } });
+  Object.defineProperty(process, SERVE_EXPORTS, { value: serve });
   whenMainHasRun(serve, listens);
 }
 
 // Threads and forked processes inherit Node's flags, and so run this file too.
-const settings = process.env[SETTINGS_VARIABLE];
+const given = process.env[SETTINGS_VARIABLE];
 delete process.env[SETTINGS_VARIABLE];
-if (settings && isMainThread) prepare(JSON.parse(settings));
+if (given && isMainThread) prepare(JSON.parse(given));

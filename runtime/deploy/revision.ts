@@ -44,6 +44,7 @@ export class Revision extends Owner {
   #showToTrackers: (() => void) | undefined;
   /** Itself until it closes, and each revision that is wired to it. */
   #holders = 1;
+  #listens = false;
   #markUnloaded!: () => void;
 
   /** Throws when the artifact is not there. */
@@ -92,6 +93,7 @@ export class Revision extends Owner {
     }
     const owner: LoadRequest['owner'] = {
       reportUncaught: (error) => this.reportUncaught(error),
+      listens: () => this.#noteServer(),
       binding: (outcome) => this.#awaitBinding(outcome),
       print: (level, text) => this.log[level](text),
     };
@@ -114,7 +116,7 @@ export class Revision extends Owner {
       if (!this.root.active) return;
 
       this.state = [activator.start, activator.stop].some((hook) => typeof hook === 'function') ? 'Active' : 'Library';
-      if (typeof activator.start !== 'function') this.noStart = { lookalike: startLookalike(activator) };
+      if (typeof activator.start !== 'function') this.noStart = describeNoStart(activator, this.#listens);
       if (this.state === 'Active') await this.#activate(activator);
       this.#showToTrackers?.();
     } catch (error) {
@@ -157,6 +159,14 @@ export class Revision extends Owner {
     if (activator.stop) this.root.setFinalizer('stop', () => activator.stop?.(context));
   }
 
+  /** An ordinary server may listen long after its import. */
+  #noteServer(): void {
+    this.#listens = true;
+    if (!this.noStart) return;
+    this.noStart = { ...this.noStart, server: true };
+    this.reportChanged();
+  }
+
   /** Few bundles await `listen`. A revision that cannot have its port must not replace the one that has it. */
   #awaitBinding(outcome: Promise<unknown>): void {
     if (this.root.phase !== 'staged') return;
@@ -179,6 +189,11 @@ export class Revision extends Owner {
     for (const provider of this.providers.splice(0)) provider.#release();
     this.#markUnloaded();
   }
+}
+
+function describeNoStart(exports: object, listens: boolean): BundleReport['noStart'] {
+  const isServer = listens || typeof Object(Reflect.get(exports, 'default')).fetch === 'function';
+  return { lookalike: startLookalike(exports), ...(isServer && { server: true }) };
 }
 
 /** The export that an author probably meant to be `start`. A CommonJS module always has a default export. */

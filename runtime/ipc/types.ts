@@ -33,4 +33,5 @@ export interface ChildSettings {
 }
 
 /** Set by the preload, for the modules that Node loads after it. */
+export const SETTINGS = Symbol.for('graft.settings');
 export const SERVE_EXPORTS = Symbol.for('graft.serveExports');

@@ -32,10 +32,10 @@ export class Child {
   silence = 0;
   /** Whether it has started, and has not been told to stop. */
   serving = false;
+  exited = false;
   readonly #process: ChildProcess;
   #reportedBytes = 0;
   #verdict: Fault | undefined;
-  #exited = false;
 
   constructor({ args, directory, env, settings }: Command, output: Output) {
     const folder = mkdtempSync(join(tmpdir(), 'graft-'));
@@ -80,7 +80,7 @@ export class Child {
   kill(verdict?: Fault): void {
     this.#verdict ??= verdict;
     this.serving = false;
-    if (!this.#exited) this.#killGroup();
+    if (!this.exited) this.#killGroup();
   }
 
   /** Asks it to end, and kills it after `seconds`. @returns whether it ended by itself. */
@@ -115,7 +115,7 @@ export class Child {
       child.on('error', (error) => child.pid ?? resolve(`could not be started (${error.message})`));
       child.once('exit', (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with code ${code}`));
     });
-    [this.#exited, this.serving] = [true, false];
+    [this.exited, this.serving] = [true, false];
     this.#killGroup();
     keeper?.kill('SIGKILL');
     this.upstream.close();

@@ -3,6 +3,7 @@ import type { Activator } from '../api/context.ts';
 import type { Runner } from '../deploy/runner.ts';
 import type { LoadedCode, Loader } from '../loader/types.ts';
 import { GraftError } from '../protocol/index.ts';
+import { bundleActivator } from './bundle.ts';
 import { commandFor, type CommandSources } from './command.ts';
 import { FAULTS } from './faults.ts';
 import { Monitor, type MonitorLimits } from './monitor.ts';
@@ -34,7 +35,7 @@ export function createProcessRunner(parts: ProcessRunnerParts, settings: Process
         monitor ??= new Monitor({ hangSeconds, podBytes: settings.podBytes ?? containerBytes() });
         monitor.admit(revision.id, spec);
         supervisor = new Supervisor({ monitor, redactor: parts.redactor }, revision, spec, command);
-        return serverActivator(supervisor, spec);
+        return spec.route === undefined ? bundleActivator(supervisor, revision) : serverActivator(supervisor, spec);
       }
 
       /** A bundle of the pod's own process that imports this one gets an instance there. */

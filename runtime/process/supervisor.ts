@@ -40,13 +40,14 @@ export class Supervisor implements Upstreams {
     this.#command = command;
   }
 
-  /** Starts a process, and waits until `prepare` has done its part in it. A process that fails at that is ended. */
+  /** Starts a process, and waits until `prepare` has done its part in it. Rejects when it ends first. */
   async launch<Result>(prepare: (child: Child) => Promise<Result>, child = this.#spawn()): Promise<[Child, Result]> {
     const ended = child.ended.then((fault) => Promise.reject(failure(fault, child, ' as it started')));
     try {
       return [child, await Promise.race([prepare(child), ended])];
     } catch (error) {
-      child.kill();
+      // When the process has ended, that is the cause of whatever `prepare` ran into.
+      if (child.exited) await ended;
       throw error;
     }
   }
@@ -144,6 +145,8 @@ export class Supervisor implements Upstreams {
       return child;
     } catch (error) {
       this.#record(error, child);
+      child?.kill();
+      await child?.ended;
       return undefined;
     }
   }

@@ -92,6 +92,7 @@ export function trackServers(): () => void {
     const owner = origins.find(({ role }) => role !== 'library') ?? origins[0];
     if (owner) resourcesOf.get(owner)?.addServer(this);
     const server = Reflect.apply(previous, this, args) as Server;
+    if (this instanceof process.getBuiltinModule('node:http').Server) owner?.owner.listens?.();
     if (!this.listening) owner?.owner.binding?.(bound(this));
     return server;
   }

@@ -6,6 +6,8 @@ import { createLocator, type Locator } from '../../protocol/packaging/positions.
 export interface CodeOwner {
   /** An uncaught error, an unhandled rejection or a call of `process.exit` came from this code. */
   reportUncaught(error: unknown): void;
+  /** The code made an HTTP server listen. */
+  listens?(): void;
   /** The code called `listen`. `outcome` resolves when that is over, with the error if nobody handles it. */
   binding?(outcome: Promise<unknown>): void;
   /** The code wrote to `console`. */
