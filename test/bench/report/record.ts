@@ -8,6 +8,19 @@ const RESULTS = projectPath('test/bench/results.json');
 const PAGE = projectPath('docs/performance.md');
 const TABLE = /(?<=<!-- results -->\n\n)[^]*(?=\n<!-- end of results -->)/;
 
+const HEADLINES = /(?<=<!-- headlines -->\n\n)[^]*(?=\n<!-- end of headlines -->)/;
+
+/** What most readers come for. */
+const HEADLINE_MEASURES = [
+  /^API write to new code.*p50$/,
+  /^API write to config/,
+  /^Swap under load, `http.fastify`, (p50|failed)/,
+  /^Requests a second with 500 bundles, `http.fastify`$/,
+  /^Unshared memory that each.*`http.fastify`$/,
+  /^A hang on one URL: a neighbour/,
+  /^A bad value/,
+];
+
 const rounded = (_: string, value: unknown) => (typeof value === 'number' ? Number(value.toPrecision(5)) : value);
 
 /** Puts these rows in place of their last results, and makes the page's table and the chart from all of them. */
@@ -19,10 +32,14 @@ export async function record(measured: Record<string, Line[]>, order: string[]):
     RESULTS,
     await format(JSON.stringify(results), { ...(await resolveConfig(RESULTS)), parser: 'json' }),
   );
-  const text = await table(lines);
+  const isHeadline = ({ measure }: Line) => HEADLINE_MEASURES.some((pattern) => pattern.test(measure));
+  const [headlines, text] = await Promise.all([
+    table(lines.filter(isHeadline)),
+    table(lines.filter((line) => !isHeadline(line))),
+  ]);
   await writeFile(
     PAGE,
-    (await readFile(PAGE, 'utf8')).replace(TABLE, () => text),
+    (await readFile(PAGE, 'utf8')).replace(HEADLINES, () => headlines).replace(TABLE, () => text),
   );
   await writeFile(projectPath('docs/images/performance.svg'), chart(lines));
 }

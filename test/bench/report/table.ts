@@ -33,7 +33,7 @@ export function judge({ graft, peer, unit, target }: Line): { result: string; wa
   const [ratio, growth] = [graft / peer.value, graft - peer.value];
   switch (kind) {
     case 'timesLess':
-      return { result: `${figure(1 / ratio)} × less`, wanted: `≥ ${bound} × less`, met: 1 / ratio >= bound };
+      return { result: `${figure(ratio)} ×`, wanted: `≤ ${figure(1 / bound)} ×`, met: 1 / ratio >= bound };
     case 'within':
       return { result: `${figure(ratio)} ×`, wanted: `≤ ${bound} ×`, met: ratio <= bound };
     case 'shareAtLeast':
