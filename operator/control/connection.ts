@@ -1,12 +1,16 @@
-import { connect } from 'node:tls';
+import { connect, type TLSSocket } from 'node:tls';
 import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
 import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
 import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
+import { type Alarm, ALARM_LINES, SILENT_BEATS } from '../../runtime/protocol/index.ts';
+import { keepAlarmLine } from './alarm-line.ts';
 import { FAULTS } from './faults.ts';
 import type { LinkOptions } from './types.ts';
 
 /** A paused container's kernel accepts connections that nobody will answer. */
 const WELCOME_MS = 5000;
+/** A pod that has said that it is stuck sends no heartbeats. Its watchdog needs less than this many to decide. */
+const STUCK_BEATS = 20;
 
 export interface ConnectionOptions extends LinkOptions {
   heartbeatMs?: number;
@@ -42,17 +46,16 @@ export class Connection {
   readonly #channel: Channel<PodMessage, OperatorMessage>;
   readonly #listener: ConnectionListener;
   readonly #pending = new Map<number, { resolve(reply: Reply<unknown>): void; reject(error: unknown): void }>();
+  readonly #dial: (protocols?: string[]) => TLSSocket;
   #lastId = 0;
+  /** That of the findings in `report`. */
+  #sequence = 0;
 
   constructor(options: ConnectionOptions, listener: ConnectionListener) {
     const { host, port, epoch, heartbeatMs } = options;
-    const socket = connect({
-      host,
-      port,
-      ...options.credentials(),
-      servername: CONTROL_NAMES.pod,
-      minVersion: 'TLSv1.3',
-    });
+    const tls = { host, port, ...options.credentials(), servername: CONTROL_NAMES.pod, minVersion: 'TLSv1.3' } as const;
+    this.#dial = (protocols) => connect({ ...tls, ALPNProtocols: protocols });
+    const socket = this.#dial();
     const timer = setTimeout(() => this.report || this.close('it did not answer'), WELCOME_MS).unref();
     const closed = (reason: Error): void => {
       clearTimeout(timer);
@@ -114,6 +117,7 @@ export class Connection {
       case 'welcome':
         for (const digest of message.artifacts) this.artifacts.add(digest);
         this.#update(message.report);
+        if (message.report.sequence !== undefined) this.#openAlarmLines();
         return this.#listener.reported();
       case 'report':
         this.#update(message.report);
@@ -129,7 +133,27 @@ export class Connection {
     }
   }
 
-  #update(delta: ReportDelta): void {
-    this.report = { ...delta, bundles: withDelta(this.report?.bundles ?? new Map(), delta.bundles) };
+  #openAlarmLines(): void {
+    const heard = (alarm: Alarm): void => {
+      if (this.#takeFindings(alarm)) this.#listener.reported([]);
+    };
+    for (let count = 0; count < ALARM_LINES.count; count++) {
+      keepAlarmLine(() => this.#dial([ALARM_LINES.protocol]), heard, this.ended);
+    }
+  }
+
+  #update({ sequence = 0, findings, ...delta }: ReportDelta): void {
+    const { bundles = new Map(), findings: known } = this.report ?? {};
+    this.report = { ...delta, ...(known && { findings: known }), bundles: withDelta(bundles, delta.bundles) };
+    if (findings) this.#takeFindings({ sequence, findings });
+  }
+
+  /** @returns false when later ones have come already. */
+  #takeFindings({ sequence, findings }: Alarm): boolean {
+    if (!this.report || sequence < this.#sequence) return false;
+    this.#sequence = sequence;
+    this.report = { ...this.report, findings };
+    this.#channel.patience = findings.suspected ? STUCK_BEATS : SILENT_BEATS;
+    return true;
   }
 }

@@ -42,6 +42,16 @@ export class Deployer {
     });
   }
 
+  /** Brings what runs in line with the quarantines, which have changed. */
+  async reapply(): Promise<void> {
+    if (this.#current?.retry) this.#current.controller.abort();
+    await this.#queue(async () => {
+      const { requested } = this.#parts.running.quarantined;
+      if (requested && !this.#closing) await this.#transact({ plan: requested, mode: 'tolerant' });
+    });
+    if (this.retries.due.length > 0) await this.#queue(() => this.#retry());
+  }
+
   close(): Promise<void> {
     this.#current?.controller.abort();
     return (this.#closing ??= this.#queue(() => {
@@ -53,13 +63,18 @@ export class Deployer {
   async #retry(): Promise<void> {
     const retry = this.retries.due;
     if (retry.length === 0 || this.#plansWaiting > 0 || this.#closing) return;
-    await this.#transact({ plan: this.#parts.running.plan, mode: 'tolerant', retry });
+    const { plan, quarantined } = this.#parts.running;
+    await this.#transact({ plan: quarantined.requested ?? plan, mode: 'tolerant', retry });
   }
 
   async #transact(request: ChangeRequest, signal?: AbortSignal): Promise<Outcome> {
     const { running } = this.#parts;
     const { redactor } = this.#parts.reporting;
-    const change = planChange(running, request);
+    const change = planChange(running, {
+      ...request,
+      plan: running.quarantined.place(request.plan),
+      requested: request.plan,
+    });
     const secrets = change.configs.flatMap(([, config]) => config?.secrets ?? []);
     const controller = new AbortController();
     const abort = (): void => controller.abort();

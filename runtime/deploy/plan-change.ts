@@ -5,6 +5,8 @@ import type { JsonObject, Plan, PlannedBundle, PlannedConfig } from '../protocol
 
 export interface ChangeRequest {
   plan: Plan;
+  /** The plan as it was asked for, if a quarantine may have made it differ. */
+  requested?: Plan;
   mode: ApplyOptions['mode'];
   /** Failed bundles to stage again, though their entries are the same. */
   retry?: BundleId[];

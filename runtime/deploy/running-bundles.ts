@@ -4,6 +4,7 @@ import type { Cutover } from '../cutover/cutover.ts';
 import { type BundleId, EMPTY_PLAN, type Failure, type Plan, type PlannedBundle, SYSTEM } from '../protocol/index.ts';
 import { type BundleRecord, Owner } from './owner.ts';
 import { environmentOf, type RunningState, sameRevision } from './plan-change.ts';
+import { QuarantinedVersions } from './quarantine.ts';
 import { Revision, type RevisionParts } from './revision.ts';
 
 /** What a host runs: the committed plan, and how far each of its bundles is from it. */
@@ -11,7 +12,9 @@ export class RunningBundles implements RunningState {
   readonly cutover: Cutover;
   /** The application that embeds the host. */
   readonly application: Owner;
+  /** The committed plan, in which each quarantined version has been given its place. */
   plan: Plan = EMPTY_PLAN;
+  readonly quarantined = new QuarantinedVersions();
   readonly serving = new Map<BundleId, Revision>();
   /** The bundles whose planned revision could not start. An older one may be serving. */
   readonly failed = new Map<BundleId, Failure>();

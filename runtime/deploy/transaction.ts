@@ -122,6 +122,7 @@ export class Transaction {
     const outcome: Outcome = { result: 'committed', baselines: baselines(incoming, outgoing, config.listeners()) };
     const reactions = running.watchWork();
     running.adopt(this.#change.plan, this.#change.changed);
+    running.quarantined.requested = this.#change.requested;
     running.swap(incoming, outgoing);
     config.commit();
     this.#record(failures);

@@ -17,6 +17,8 @@ import { SYSTEM } from '../protocol/index.ts';
 import { ServiceRegistry } from '../services/registry.ts';
 import { RequestPins } from '../services/request-pins.ts';
 import { Baselines } from './baselines.ts';
+import { Containment } from './containment.ts';
+import { Culprits } from './culprits.ts';
 import { ReportFeed, reportOf } from './reports.ts';
 import type { Host, HostOptions } from './types.ts';
 import { vitalsOf } from './vitals.ts';
@@ -78,6 +80,8 @@ export function createHost(options: HostOptions): Host {
     http: router,
     context: { services: application.services, events: application.events },
     watches,
+    containment: new Containment({ running, deployer, router, reporting }),
+    culprits: new Culprits({ running, services, router, requests }),
     get plan() {
       return running.plan;
     },

@@ -1,6 +1,7 @@
 import type { Registry } from 'prom-client';
 import type { HostObserver } from '../deploy/reporting.ts';
-import type { BundleId, Plan } from '../protocol/index.ts';
+import type { BundleId } from '../protocol/index.ts';
+import type { Host } from './types.ts';
 
 /** The upper bounds of the latency buckets, in seconds. */
 const BOUNDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, Infinity];
@@ -14,6 +15,8 @@ class Tally {
   swapSeconds = 0;
   uncaught = 0;
   leaks = 0;
+  quarantined = 0;
+  failingWatches = 0;
 
   get requests(): number {
     return this.buckets.reduce((sum, count) => sum + count);
@@ -21,7 +24,12 @@ class Tally {
 }
 
 type Sample = { value: number; labels?: Record<string, string>; suffix?: string };
-type Family = [name: string, type: 'counter' | 'histogram', help: string, read: (tally: Tally) => number | Sample[]];
+type Family = [
+  name: string,
+  type: 'counter' | 'gauge' | 'histogram',
+  help: string,
+  read: (tally: Tally) => number | Sample[],
+];
 
 function latency({ buckets, seconds, requests }: Tally): Sample[] {
   let below = 0;
@@ -45,6 +53,8 @@ const FAMILIES: Family[] = [
   ['graft_bundle_swap_seconds_total', 'counter', 'Time spent on those attempts.', (tally) => tally.swapSeconds],
   ['graft_bundle_uncaught_errors_total', 'counter', 'Uncaught errors attributed to it.', (tally) => tally.uncaught],
   ['graft_bundle_leaks_total', 'counter', 'Replaced revisions that stayed in memory.', (tally) => tally.leaks],
+  ['graft_bundle_quarantined', 'gauge', '1 while its planned version is quarantined.', (tally) => tally.quarantined],
+  ['graft_bundle_failing_watches', 'gauge', 'Probations and rechecks that it fails.', (tally) => tally.failingWatches],
 ];
 
 /** Counts with plain numbers. The Prometheus library is loaded, and reads them, only when somebody scrapes. */
@@ -73,7 +83,13 @@ export class Metrics {
   };
 
   /** Only the bundles of the plan have series. */
-  async scrape({ bundles }: Plan): Promise<{ contentType: string; text: string }> {
+  async scrape(host: Host): Promise<{ contentType: string; text: string }> {
+    const { bundles } = host.plan;
+    const failing = Object.values(host.watches.results).map(({ failure }) => failure?.bundle);
+    for (const id of bundles.keys()) {
+      this.#tally(id).quarantined = Number(host.containment.isQuarantined(id));
+      this.#tally(id).failingWatches = failing.filter((bundle) => bundle === id).length;
+    }
     for (const id of this.#tallies.keys()) if (!bundles.has(id)) this.#tallies.delete(id);
     this.#rows = Array.from(bundles, ([id, { name }]) => ({ labels: { bundle: name, id }, tally: this.#tally(id) }));
     const registry = await (this.#registry ??= this.#createRegistry());

@@ -12,7 +12,7 @@ import type { ServiceRegistry } from '../services/registry.ts';
 
 /** What reports and vitals are read from. */
 export interface ReportSources {
-  running: Pick<RunningBundles, 'plan' | 'serving' | 'failed' | 'loaded'>;
+  running: Pick<RunningBundles, 'plan' | 'serving' | 'failed' | 'loaded' | 'quarantined'>;
   services: Pick<ServiceRegistry, 'has' | 'registeredBy' | 'usersOf'>;
   config: Pick<ConfigAdmin, 'listenersIn'>;
   health: Pick<HealthChecks, 'of' | 'run' | 'follow'>;
@@ -44,9 +44,10 @@ export class ReportFeed {
 }
 
 export function reportOf(sources: ReportSources, id: BundleId): BundleReport | undefined {
-  const { plan, serving, failed } = sources.running;
+  const { plan, serving, failed, quarantined } = sources.running;
   if (!plan.bundles.has(id)) return undefined;
-  const revision = serving.get(id);
+  const quarantine = quarantined.of(id);
+  const revision = quarantine ? undefined : serving.get(id);
   const failure = failed.get(id);
   return {
     state: 'Failed',
@@ -58,6 +59,7 @@ export function reportOf(sources: ReportSources, id: BundleId): BundleReport | u
     rejected: [],
     ...(revision && describe(sources, revision)),
     ...(failure && { state: 'Failed', fault: sources.redactor.maskFault(failure.fault, namesIn(failure, plan)) }),
+    ...(quarantine && { fault: quarantine.fault, quarantined: quarantine.fault }),
   };
 }
 

@@ -7,6 +7,8 @@ import type { SystemPackage } from '../loader/types.ts';
 import type { ProcessSettings } from '../process/runner.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
 import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
+import type { Containment } from './containment.ts';
+import type { Culprits } from './culprits.ts';
 import type { Watches } from './watches.ts';
 
 export interface HostOptions extends Omit<Reporting, 'changed'> {
@@ -23,6 +25,8 @@ export interface Host {
   /** The services and events of the application that embeds the host. */
   readonly context: Pick<BundleContext, 'services' | 'events'>;
   readonly watches: Pick<Watches, 'set' | 'results' | 'onChange'>;
+  readonly containment: Containment;
+  readonly culprits: Culprits;
   /** The last plan that was committed. */
   readonly plan: Plan;
   /**

@@ -24,6 +24,8 @@ export interface OpenRequests {
   readonly open: Exchange[];
   readonly unanswered: Pick<UnansweredRequests, 'abandoned'>;
   readonly observer: RequestObserver | undefined;
+  /** The `codeId` of the bundle that was last given a request. */
+  lastCodeId: number;
 }
 
 /** One request, bound for its whole life to the route and filters that were live when it came. */
@@ -88,7 +90,7 @@ export class Exchange implements Fallback, PendingRequest {
     tracer.follow(this.#trace, () => this.proceed());
   }
 
-  /** Gives the request to the next filter, or after the last to the route. */
+  /** Gives the request to the next filter, or after the last to the route. The watchdog knows it by its name. */
   proceed(): void {
     // A filter may pass on a request whose client has left, and whose route has since been closed.
     if (this.#slot < 0 || this.response.writableEnded) return;
@@ -96,6 +98,7 @@ export class Exchange implements Fallback, PendingRequest {
     const group = (filter ?? this.#route)?.group;
     if (!group) return this.decline();
     this.#holder = group;
+    this.#openRequests.lastCodeId = group.owner.codeId;
     if (this.#trace) this.#trace.codeId = group.owner.codeId;
     try {
       const result = filter ? this.#runFilter(filter) : this.serve(this.#route!);

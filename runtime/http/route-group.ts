@@ -72,6 +72,10 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
     return this.#routes().map((route) => route.prefix);
   }
 
+  get filterPrefixes(): string[] {
+    return [...this.#registered].flatMap((entry) => (entry instanceof Filter ? entry.prefix : []));
+  }
+
   get live(): boolean {
     return this.#live;
   }

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../base/async.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
+import { type Closure, isClosed } from './closures.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
@@ -14,6 +15,8 @@ import { RouteTable } from './table.ts';
 import type { HttpRoutes, Router } from './types.ts';
 import { UnansweredRequests } from './unanswered.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
+
+const UNAVAILABLE = 'HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n';
 
 export interface RouterOptions {
   tracer?: RequestContext;
@@ -34,13 +37,15 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
   const table = new RouteTable();
   const exchanges: Exchange[] = [];
   const unanswered = new UnansweredRequests(exchanges);
-  const openRequests: OpenRequests = { open: exchanges, unanswered, observer };
+  const openRequests: OpenRequests = { open: exchanges, unanswered, observer, lastCodeId: 0 };
+  let closures: readonly Closure[] = [];
   const histories = new Map<BundleId, RouteHistory>();
 
   function handle(request: IncomingMessage, response: ServerResponse, next?: () => void): void {
     const path = requestPath(request);
     const route = table.routeFor(path, request);
     const filters = table.filtersFor(path);
+    if (closures.length > 0 && isClosed(closures, path, route)) return sendStatus(response, 503);
     if (!route && filters.length === 0) return next ? next() : sendStatus(response, 404);
     // A response that has closed already would never be seen to end.
     if (response.destroyed) return;
@@ -57,6 +62,10 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
     const path = requestPath(request);
     const route = table.routeFor(path, request);
     const filters = table.filtersFor(path);
+    if (closures.length > 0 && isClosed(closures, path, route)) {
+      socket.on('error', ignore).end(UNAVAILABLE, () => socket.destroy());
+      return true;
+    }
     if (!route || !(route.starting || route.group.held || route.mount.upgrade)) return false;
     // Node's server no longer listens for this connection's errors.
     socket.on('error', ignore);
@@ -119,6 +128,12 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
     handle,
     upgrade,
     connections: () => new Set(exchanges.map(({ socket }) => socket)),
+    close: (list) => void (closures = list),
+    progress: () => {
+      const answered = exchanges.filter(({ response }) => response.writableEnded).length;
+      return `${exchanges.at(-1)?.started} ${exchanges.length} ${answered}`;
+    },
+    lastCodeId: () => openRequests.lastCodeId,
     historyOf,
     forget: (bundle) => void histories.delete(bundle),
     sweep: (milliseconds) => unanswered.sweep(milliseconds),

@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { HttpApi, HttpHandlerOptions } from '../api/http.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
+import type { Closure } from './closures.ts';
 import type { RouteHistory } from './route-history.ts';
 import type { TrafficCounter } from './traffic.ts';
 
@@ -30,6 +31,7 @@ export interface HttpOwner {
 export interface HttpRoutes {
   readonly api: HttpApi;
   readonly prefixes: string[];
+  readonly filterPrefixes: string[];
   readonly traffic: TrafficCounter;
   /** Whether `ready` would resolve at once. */
   readonly settled: boolean;
@@ -55,6 +57,12 @@ export interface Router {
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean;
   /** The connections that a bundle is answering on, or has taken. */
   connections(): Set<Socket>;
+  /** Takes the place of the earlier list. */
+  close(closures: readonly Closure[]): void;
+  /** Differs after any request has begun or been answered, until the event loop turns. */
+  progress(): string;
+  /** The `codeId` of the bundle that was last given a request. */
+  lastCodeId(): number;
   historyOf(bundle: BundleId): RouteHistory;
   /** Drops the history of a bundle that is gone. */
   forget(bundle: BundleId): void;

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { HostParts } from '../host/parts.ts';
-import type { ApplyOptions, BundleId, Calls, Crash, Digest, Directives, Plan, PodReport } from '../protocol/index.ts';
+import type { ApplyOptions, BundleId, Calls, Crash, Digest, Plan, PodReport } from '../protocol/index.ts';
 import { ArtifactCache, digestsOf } from './artifact-cache.ts';
 import type { Saved, SavedPlan } from './saved-plan.ts';
+import type { Supervisor } from './supervisor.ts';
 
 /** How long a pod that came back from its disk gives the operator to bring it up to date, before it turns ready. */
 const CATCH_UP_MS = 3000;
@@ -17,7 +18,10 @@ export interface AgentListener {
 export class PodAgent {
   readonly parts: HostParts;
   readonly cache: ArtifactCache;
-  readonly status: Omit<PodReport, 'bundles'>;
+  readonly status: Omit<PodReport, 'bundles' | 'findings'>;
+  readonly supervisor: Supervisor;
+  /** Only a pod with a watchdog has a use for them. */
+  takesAlarmLines = false;
   readonly #saved: SavedPlan;
   readonly #watched: () => unknown;
   readonly #listeners = new Set<AgentListener>();
@@ -27,10 +31,17 @@ export class PodAgent {
   #ready = false;
 
   /** What `watched` returns settles once the watchdog is watching. */
-  constructor(parts: HostParts, saved: SavedPlan, crash: Crash | undefined, watched: () => unknown) {
+  constructor(
+    parts: HostParts,
+    saved: SavedPlan,
+    supervisor: Supervisor,
+    crash: Crash | undefined,
+    watched: () => unknown,
+  ) {
     const { host, artifacts, log } = parts;
     const versions = Array.from(parts.systemPackages, ([name, { version }]) => [name, version] as const);
     this.parts = parts;
+    this.supervisor = supervisor;
     this.#saved = saved;
     this.#watched = watched;
     this.status = {
@@ -39,7 +50,6 @@ export class PodAgent {
       systemPackages: Object.fromEntries(versions),
       crash,
       capabilities: ['supervision', 'process'],
-      findings: { watches: {}, quarantined: [] },
     };
     this.cache = new ArtifactCache({
       artifacts,
@@ -49,10 +59,7 @@ export class PodAgent {
       dropped: (digests) => this.#listeners.forEach((listener) => listener.dropped(digests)),
     });
     host.onReport((bundles) => this.#changed(bundles));
-    host.watches.onChange(() => {
-      this.status.findings = { watches: host.watches.results, quarantined: [] };
-      this.#changed([]);
-    });
+    supervisor.onChange = () => this.#changed([]);
   }
 
   /** Once true, it stays true. */
@@ -66,7 +73,7 @@ export class PodAgent {
   }
 
   /** Comes back on a saved plan. What the operator asks for meanwhile waits its turn. */
-  async restore({ plan, options }: Saved): Promise<void> {
+  async restore({ plan, options }: Saved, { catchUp }: { catchUp: boolean }): Promise<void> {
     const { host, log } = this.parts;
     this.#restoring = this.#during(plan, async () => {
       if ((await this.cache.missingFrom(plan)).length > 0) return log.warn('The saved plan has lost artifacts');
@@ -74,7 +81,7 @@ export class PodAgent {
       await this.#watched();
       if ((await host.apply(plan, { ...options, mode: 'tolerant' })).result !== 'committed') return;
       this.status.running = 'stable';
-      this.#catchUpEnd = performance.now() + CATCH_UP_MS;
+      this.#catchUpEnd = performance.now() + (catchUp ? CATCH_UP_MS : 0);
       this.#changed([]);
       log.info({ bundles: plan.bundles.size }, 'Came back on the saved plan');
     }).catch((error: unknown) => log.error({ err: error }, 'Could not come back on the saved plan'));
@@ -97,10 +104,6 @@ export class PodAgent {
       this.#changed([]);
       return outcome;
     });
-  }
-
-  direct({ watches }: Directives): void {
-    this.parts.host.watches.set(watches);
   }
 
   listen(listener: AgentListener): () => void {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer, type Server } from 'node:tls';
 import type { Logger } from 'pino';
-import { CONTROL_NAMES, GraftError } from '../protocol/index.ts';
+import { ALARM_LINES, CONTROL_NAMES, GraftError } from '../protocol/index.ts';
 import type { PodAgent } from './agent.ts';
 import { type Admit, ControlSession } from './control-session.ts';
 import { FAULTS } from './faults.ts';
@@ -41,7 +41,13 @@ function certificateLoader(server: Server, directory: string): () => void {
 /** A server, not yet listening, that only this Runtime's operator can talk to. */
 export function createControlServer(agent: PodAgent, tlsDirectory: string, log: Logger): Server {
   const admit = fence();
-  const server = createServer({ requestCert: true, rejectUnauthorized: true, handshakeTimeout: 10_000, noDelay: true });
+  const server = createServer({
+    requestCert: true,
+    rejectUnauthorized: true,
+    handshakeTimeout: 10_000,
+    noDelay: true,
+    ALPNProtocols: [ALARM_LINES.protocol],
+  });
   const loadCertificates = certificateLoader(server, tlsDirectory);
   loadCertificates();
 
@@ -58,9 +64,9 @@ export function createControlServer(agent: PodAgent, tlsDirectory: string, log: 
     socket.destroy();
   });
   server.on('secureConnection', (socket) => {
-    if (socket.getPeerCertificate().subject?.CN === CONTROL_NAMES.operator)
-      void new ControlSession(socket, agent, admit, log);
-    else socket.destroy();
+    if (socket.getPeerCertificate().subject?.CN !== CONTROL_NAMES.operator) socket.destroy();
+    else if (socket.alpnProtocol === ALARM_LINES.protocol) agent.supervisor.addLine(socket);
+    else void new ControlSession(socket, agent, admit, log);
   });
   return server;
 }

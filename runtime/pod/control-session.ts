@@ -17,7 +17,7 @@ export class ControlSession {
   readonly #changed = new Set<BundleId>();
   /** What the operator's next delta is against. */
   #plan = EMPTY_PLAN;
-  #reported: Pick<ReportDelta, 'running' | 'findings'> | undefined;
+  #reported: { running: string; sequence: number } | undefined;
   #flushing: NodeJS.Immediate | undefined;
   /** Set from the welcome on. */
   #unlisten: (() => void) | undefined;
@@ -61,7 +61,7 @@ export class ControlSession {
   #receive(message: OperatorMessage, body: Buffer): void {
     if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
-    else if (message.type === 'directives') this.#agent.direct(message.directives);
+    else if (message.type === 'directives') this.#agent.supervisor.direct(message.directives);
     else if ('id' in message) void this.#answer(message);
   }
 
@@ -102,16 +102,23 @@ export class ControlSession {
   }
 
   #report(bundles: Iterable<BundleId>): ReportDelta {
-    const { status, parts } = this.#agent;
-    this.#reported = { ...status };
-    return { ...status, bundles: Array.from(bundles, (id) => [id, parts.host.report(id) ?? null]) };
+    const { status, parts, supervisor, takesAlarmLines } = this.#agent;
+    const { sequence, findings } = supervisor.current;
+    this.#reported = { running: status.running, sequence };
+    return {
+      ...status,
+      findings,
+      ...(takesAlarmLines && { sequence }),
+      bundles: Array.from(bundles, (id) => [id, parts.host.report(id) ?? null]),
+    };
   }
 
   #flush(): void {
     clearImmediate(this.#flushing);
     this.#flushing = undefined;
-    const { running, findings } = this.#agent.status;
-    if (this.#changed.size === 0 && running === this.#reported?.running && findings === this.#reported.findings) return;
+    const { status, supervisor } = this.#agent;
+    const same = status.running === this.#reported?.running && supervisor.current.sequence === this.#reported.sequence;
+    if (this.#changed.size === 0 && same) return;
     this.#channel.send({ type: 'report', report: this.#report(this.#changed) });
     this.#changed.clear();
   }

@@ -1,25 +1,24 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Crash } from '../protocol/index.ts';
+import type { Crash, Quarantine } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 
 const FORMAT = 1;
 
-export const UNEXPLAINED: Crash = {
-  fault: { ...FAULTS.Crashed, message: 'The runtime process ended without warning.' },
+export const UNEXPLAINED: Note = {
+  crash: { fault: { ...FAULTS.Crashed, message: 'The runtime process ended without warning.' } },
 };
 
 export interface Note {
   crash: Crash;
-  /** Whether it happened while the process came back on its saved plan. */
-  restoring: boolean;
+  /** What the next process should quarantine, since this one may die before it can. */
+  quarantine?: Quarantine;
 }
 
 /** What the next process should report if this one died now. It is there from the start until an orderly end. */
 export class CrashNote {
   /** What the previous process left. */
   readonly previous: Note | undefined;
-  restoring = false;
   readonly #file: string;
 
   constructor(directory: string) {
@@ -27,14 +26,14 @@ export class CrashNote {
     this.previous = this.#read();
   }
 
-  write(crash: Crash): void {
-    writeFileSync(`${this.#file}.new`, JSON.stringify({ format: FORMAT, crash, restoring: this.restoring }));
+  write(note: Note): void {
+    writeFileSync(`${this.#file}.new`, this.prepare(note).content);
     renameSync(`${this.#file}.new`, this.#file);
   }
 
   /** The file and its content, for a thread that cannot call `write`. */
-  prepare(crash: Crash): { file: string; content: string } {
-    return { file: this.#file, content: JSON.stringify({ format: FORMAT, crash, restoring: false }) };
+  prepare(note: Note): { file: string; content: string } {
+    return { file: this.#file, content: JSON.stringify({ format: FORMAT, ...note }) };
   }
 
   remove(): void {
@@ -48,6 +47,6 @@ export class CrashNote {
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
     }
-    return { crash: UNEXPLAINED, restoring: false };
+    return UNEXPLAINED;
   }
 }

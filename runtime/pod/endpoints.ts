@@ -30,7 +30,7 @@ function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>):
 export function createAdminServer({ host, metrics, log }: HostParts, whyNotReady: () => string | undefined): Server {
   return readOnlyServer(log, async (path) => {
     if (path === '/metrics') {
-      const { text, contentType } = await metrics.scrape(host.plan);
+      const { text, contentType } = await metrics.scrape(host);
       return { status: 200, body: text, contentType };
     }
     if (path !== '/livez' && path !== '/readyz') return NOT_FOUND;

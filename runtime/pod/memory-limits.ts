@@ -16,3 +16,21 @@ export function memoryLimits(nodeFlags: string): MemoryLimits {
     resident: Math.min(process.constrainedMemory() || Infinity, totalmem()),
   };
 }
+
+/** In bytes. */
+export interface MemoryUse {
+  heap: number;
+  /** Buffers, for the most part. */
+  external: number;
+  resident: number;
+}
+
+export function memoryUse(): MemoryUse {
+  const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
+  return { heap, external, resident: process.memoryUsage.rss() };
+}
+
+/** The share that is in use of whichever limit is nearer. */
+export function pressureOf(use: MemoryUse, limits: MemoryLimits): number {
+  return Math.max(use.heap / limits.heap, use.resident / limits.resident);
+}

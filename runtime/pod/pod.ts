@@ -2,24 +2,17 @@ import { mkdirSync } from 'node:fs';
 import { url as debuggerUrl } from 'node:inspector';
 import type { Server } from 'node:net';
 import type { HostParts } from '../host/parts.ts';
-import { type Plan, withDelta } from '../protocol/index.ts';
 import { PodAgent } from './agent.ts';
 import { createControlServer } from './control-server.ts';
-import { CrashNote, type Note, UNEXPLAINED } from './crash-note.ts';
+import { CrashNote, UNEXPLAINED } from './crash-note.ts';
 import { createAdminServer, createInspectServer } from './endpoints.ts';
 import { listen } from './listen.ts';
 import { memoryLimits } from './memory-limits.ts';
+import { SavedQuarantines } from './quarantines.ts';
 import { SavedPlan } from './saved-plan.ts';
 import type { PodSettings, Ports } from './settings.ts';
-import { findSuspect, type Suspect } from './suspect.ts';
+import { Supervisor } from './supervisor.ts';
 import { startWatchdog, type Watchdog } from './watchdog.ts';
-
-/** A bundle that killed the last attempt to come back would kill this one too, and keep all others down. */
-function withCrashingBundleStopped(plan: Plan, note: Note | undefined): Plan {
-  const id = note?.restoring ? note.crash.bundle : undefined;
-  const crashing = id === undefined ? undefined : plan.bundles.get(id);
-  return crashing ? { ...plan, bundles: withDelta(plan.bundles, [[id!, { ...crashing, state: 'Stopped' }]]) } : plan;
-}
 
 /** What makes a host a pod: the control, admin and inspect ports, the saved plan and the watchdog. */
 export class Pod {
@@ -40,7 +33,11 @@ export class Pod {
     this.#settings = settings;
     this.#saved = new SavedPlan(state, parts.log);
     this.#note = new CrashNote(state);
-    this.#agent = new PodAgent(parts, this.#saved, this.#note.previous?.crash, () => this.#watchdog?.watching);
+    const { crash, quarantine } = this.#note.previous ?? {};
+    const quarantines = new SavedQuarantines(state, parts.log);
+    if (quarantine) quarantines.add(quarantine);
+    const supervisor = new Supervisor(parts.host, quarantines);
+    this.#agent = new PodAgent(parts, this.#saved, supervisor, crash, () => this.#watchdog?.watching);
   }
 
   /** Resolves when the ports are open. The saved plan, if there is one, is then on its way in. */
@@ -57,12 +54,10 @@ export class Pod {
 
     if (previous) parts.log.warn({ fault: previous.crash.fault }, 'The previous process crashed');
     this.#note.write(UNEXPLAINED);
-    this.#watch();
-    if (saved) {
-      this.#note.restoring = true;
-      const restored = this.#agent.restore({ ...saved, plan: withCrashingBundleStopped(saved.plan, previous) });
-      void restored.then(() => (this.#note.restoring = false));
-    }
+    // A process that stands at a breakpoint is not hung.
+    if (this.#settings.hangSeconds > 0 && !debuggerUrl()) this.#watch();
+    // After a crash that the watchdog explained, the saved plan is seconds old, and clients are waiting.
+    if (saved) void this.#agent.restore(saved, { catchUp: previous?.crash.bundle === undefined });
     return opened;
   }
 
@@ -94,12 +89,17 @@ export class Pod {
   }
 
   #watch(): void {
-    const { hangSeconds, nodeOptions } = this.#settings;
-    // A process that stands at a breakpoint is not hung.
-    if (hangSeconds === 0 || debuggerUrl()) return;
-    const suspect = (): Suspect | undefined => findSuspect(this.#parts, this.#agent.plans());
-    const limits = memoryLimits([nodeOptions, ...process.execArgv].join(' '));
-    const { log, redactor } = this.#parts;
-    this.#watchdog = startWatchdog({ hangSeconds, limits, note: this.#note, suspect, log, redactor });
+    const { hangSeconds, startHangSeconds, nodeOptions } = this.#settings;
+    const { log, redactor, host } = this.#parts;
+    this.#watchdog = startWatchdog({
+      hangLimits: { liveMs: hangSeconds * 1000, otherMs: startHangSeconds * 1000 },
+      memoryLimits: memoryLimits([nodeOptions, ...process.execArgv].join(' ')),
+      culprits: host.culprits,
+      supervisor: this.#agent.supervisor,
+      note: this.#note,
+      log,
+      redactor,
+    });
+    this.#agent.takesAlarmLines = true;
   }
 }

@@ -14,6 +14,8 @@ export interface PodSettings {
   shutdownDelaySeconds: number;
   /** 0 turns the watchdog off. */
   hangSeconds: number;
+  /** The same for a bundle that is starting, and for code that is no bundle's. */
+  startHangSeconds: number;
   nodeOptions: string;
 }
 
@@ -54,7 +56,8 @@ export function readSettings(env: Record<string, string | undefined>): PodSettin
         ?.split(/[\s,]+/)
         .filter(Boolean) ?? [],
     shutdownDelaySeconds: seconds('GRAFT_SHUTDOWN_DELAY_SECONDS', 5),
-    hangSeconds: seconds('GRAFT_HANG_SECONDS', 10),
+    hangSeconds: seconds('GRAFT_HANG_SECONDS', 3),
+    startHangSeconds: seconds('GRAFT_HANG_SECONDS', 10),
     nodeOptions: text('NODE_OPTIONS') ?? '',
   };
 }

@@ -9,7 +9,7 @@ const HEARTBEAT = Buffer.alloc(PREFIX_BYTES);
 
 export const HEARTBEAT_MS = 2000;
 /** Silence is counted in our own beats, not by the clock, so that a stall on this side is not held against the peer. */
-const SILENT_BEATS = 5;
+export const SILENT_BEATS = 5;
 
 export interface ChannelListener<In> {
   message(message: In, body: Buffer): void;
@@ -19,6 +19,8 @@ export interface ChannelListener<In> {
 
 /** Messages and heartbeats over a socket, which may still be connecting. */
 export class Channel<In, Out> {
+  /** How many beats of silence end the connection. */
+  patience = SILENT_BEATS;
   readonly #socket: Socket;
   readonly #listener: ChannelListener<In>;
   readonly #timer: NodeJS.Timeout;
@@ -69,7 +71,7 @@ export class Channel<In, Out> {
   }
 
   #beat(): void {
-    if (++this.#silence > SILENT_BEATS) this.close(new Error('heartbeats stopped'));
+    if (++this.#silence > this.patience) this.close(new Error('heartbeats stopped'));
     else this.#socket.write(HEARTBEAT);
   }
 

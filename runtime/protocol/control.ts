@@ -24,6 +24,8 @@ export interface PlanDelta {
 /** Its bundles are a delta against the reports sent so far on this connection. */
 export interface ReportDelta extends Omit<PodReport, 'bundles'> {
   bundles: Delta<BundleReport>;
+  /** That of its findings, as in an alarm. Only a pod that takes alarm lines gives it. */
+  sequence?: number;
 }
 
 /** What the operator can ask, and what it gets back. */

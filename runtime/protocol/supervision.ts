@@ -36,6 +36,9 @@ export interface Quarantine {
   digest: Digest;
   /** `EventLoopHung` or `OutOfMemory`, with the place and the stack. */
   fault: Fault;
+  /** The prefixes of its routes and of its filters. They answer 503, also in a pod that never ran it. */
+  routes?: string[];
+  filters?: string[];
 }
 
 /** A version that has kept a pod's event loop busy for some time. It may be hung, or may be honestly at work. */
@@ -68,4 +71,16 @@ export interface Findings {
   quarantined: Quarantine[];
   /** What this pod's event loop is stuck in just now. */
   suspected?: Suspicion;
+}
+
+/**
+ * A process whose event loop is stuck can write to a TLS connection only once. So the operator keeps spare connections
+ * to the control port open, which ask for this application protocol. Each carries one {@link Alarm}, as a line of JSON.
+ */
+export const ALARM_LINES = { protocol: 'graft-alarm', count: 2 } as const;
+
+export interface Alarm {
+  /** Rises with each change in the findings of one process, since reports and alarms can overtake each other. */
+  sequence: number;
+  findings: Findings;
 }

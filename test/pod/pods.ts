@@ -22,17 +22,19 @@ export const serving = (prefix, body) =>
 
 export const saying = (prefix, word) => serving(prefix, `response.end('${word}');`);
 
-/** A plan with a bundle for each source, by name. */
+/** A plan with a bundle for each source, by name. One with peers is `{ source, peers }`. */
 export async function planOf(sources, configs = []) {
   const bundles = new Map();
-  for (const [name, source] of Object.entries(sources)) {
-    const { digest, archive } = await pack(name, source);
+  for (const [name, given] of Object.entries(sources)) {
+    const { source = given, peers = [] } = given;
+    const peerDependencies = Object.fromEntries(peers.map((peer) => [peer, '*']));
+    const { digest, archive } = await pack(name, source, peers.length > 0 ? { peerDependencies } : {});
     archives.set(digest, archive);
     bundles.set(name, {
       name,
       version: '1.0.0',
       digest,
-      wires: {},
+      wires: Object.fromEntries(peers.map((peer) => [peer, peer])),
       state: 'Active',
       startLevel: 80,
       updateStrategy: 'Overlap',

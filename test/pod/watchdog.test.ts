@@ -22,7 +22,7 @@ test.each([
   expect(await pod.get('/greedy')).toBe('good');
 });
 
-test('a bundle that hangs as the saved plan comes back is left stopped, so that the others serve', async () => {
+test('a bundle that hangs as the saved plan comes back is quarantined, so that the others serve', async () => {
   const pod = await startPod({ GRAFT_HANG_SECONDS: '1' });
   const trigger = join(pod.directory, 'hang');
   const fickle = `import fs from 'node:fs'; export function start() { if (fs.existsSync(${JSON.stringify(trigger)})) for (;;); }`;
@@ -31,5 +31,9 @@ test('a bundle that hangs as the saved plan comes back is left stopped, so that 
   await push(pod.link, plan, { trial: true });
   writeFileSync(trigger, '');
   const { crash, bundles } = await pod.afterRestart(pod.kill);
-  expect([crash.bundle, bundles.get('fickle').state, await pod.get('/other')]).toEqual(['fickle', 'Stopped', 'fine']);
+  expect([crash.bundle, bundles.get('fickle').quarantined.code, await pod.get('/other')]).toEqual([
+    'fickle',
+    'EventLoopHung',
+    'fine',
+  ]);
 });
