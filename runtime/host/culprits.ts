@@ -1,4 +1,7 @@
 import { executionAsyncId, executionAsyncResource } from 'node:async_hooks';
+import type { Runtime } from 'node:inspector';
+import { sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { Revision } from '../deploy/revision.ts';
 import type { RunningBundles } from '../deploy/running-bundles.ts';
 import type { RequestContext } from '../http/request-context.ts';
@@ -24,8 +27,11 @@ export interface Culprit extends Required<Pick<Quarantine, 'bundle' | 'digest' |
 
 export type Place = Pick<Fault, 'location' | 'stack'>;
 
-/** What is needed of a frame, whether it comes from a stack or from a profile. */
-export type Site = Pick<NodeJS.CallSite, 'getScriptNameOrSourceURL' | 'getFunctionName'>;
+interface Frame {
+  /** Whose code it is. */
+  revision: Revision | undefined;
+  functionName: string | null;
+}
 
 export interface CulpritSources {
   running: Pick<RunningBundles, 'loaded' | 'dependents'>;
@@ -44,13 +50,13 @@ function withDeepStacks<Result>(action: () => Result): Result {
   }
 }
 
-function currentSites(): Site[] {
+function currentSites(): NodeJS.CallSite[] {
   const stack: unknown = withDeepStacks(() => {
     Error.prepareStackTrace = (_, sites) => sites;
     return new Error().stack;
   });
   // While V8 formats another stack, it gives text.
-  return Array.isArray(stack) ? (stack as Site[]) : [];
+  return Array.isArray(stack) ? (stack as NodeJS.CallSite[]) : [];
 }
 
 function isLibrary({ state, planned }: Revision): boolean {
@@ -91,7 +97,12 @@ export class Culprits {
   /** Undefined when it cannot be told. */
   current(): Culprit | undefined {
     const { router, requests } = this.#sources;
-    const { outermost, handover } = this.#walk(currentSites());
+    const { outermost, handover } = this.#walk(
+      currentSites().map((site) => ({
+        revision: this.#revision(moduleOf(site)?.origin),
+        functionName: site.getFunctionName(),
+      })),
+    );
     if (handover === HANDOVERS.request) return this.#culprit(this.#revision(router.lastCodeId()));
     if (handover) return this.#culprit(outermost);
     // After an await, the stack may no longer show who called.
@@ -100,9 +111,11 @@ export class Culprits {
     return this.#culprit(requester ?? this.#revision(initiators()[0]));
   }
 
-  /** For a stack of the past, innermost first. One that may have lost its caller names nobody. */
-  behind(sites: Site[]): Culprit | undefined {
-    const { outermost, handover } = this.#walk(sites);
+  /** For a stack from a profile, innermost first. One that may have lost its caller names nobody. */
+  behind(stack: Runtime.CallFrame[]): Culprit | undefined {
+    const { outermost, handover } = this.#walk(
+      stack.map(({ url, functionName }) => ({ revision: this.#revisionAt(url), functionName })),
+    );
     return outermost && (handover || !this.#servesOthers(outermost)) ? culpritOf(outermost) : undefined;
   }
 
@@ -116,15 +129,13 @@ export class Culprits {
   }
 
   /** Goes outwards as far as the place where the host handed over, and gives the last bundle that is no library. */
-  #walk(sites: Site[]): { outermost?: Revision; handover?: string } {
+  #walk(frames: Frame[]): { outermost?: Revision; handover?: string } {
     let outermost: Revision | undefined;
-    for (const site of sites) {
-      const module = moduleOf(site as NodeJS.CallSite);
-      const revision = this.#revision(module?.origin);
-      if (revision && !isLibrary(revision)) outermost = revision;
-      const name = module ? undefined : site.getFunctionName();
-      if (name === HANDOVERS.request || (name === HANDOVERS.callback && outermost))
-        return { outermost, handover: name };
+    for (const { revision, functionName } of frames) {
+      if (revision) outermost = isLibrary(revision) ? outermost : revision;
+      else if (functionName === HANDOVERS.request || (functionName === HANDOVERS.callback && outermost)) {
+        return { outermost, handover: functionName };
+      }
     }
     return { outermost };
   }
@@ -133,6 +144,12 @@ export class Culprits {
     if (!codeId) return undefined;
     for (const revision of this.#sources.running.loaded) if (revision.codeId === codeId) return revision;
     return undefined;
+  }
+
+  /** A profile names files, and not loads. The latest load of an artifact stands for all. */
+  #revisionAt(file: string): Revision | undefined {
+    const path = file.startsWith('file:') ? fileURLToPath(file) : file;
+    return [...this.#sources.running.loaded].findLast(({ identity }) => path.startsWith(identity.directory + sep));
   }
 
   #culprit(revision: Revision | undefined): Culprit | undefined {

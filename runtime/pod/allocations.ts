@@ -1,5 +1,5 @@
-import { type HeapProfiler, Session } from 'node:inspector';
-import type { Culprit, Culprits, Site } from '../host/culprits.ts';
+import { type HeapProfiler, type Runtime, Session } from 'node:inspector';
+import type { Culprit, Culprits } from '../host/culprits.ts';
 
 const HEAP_SAMPLE_BYTES = 2 ** 20;
 /** One Buffer is traced for each time that this much has been allocated. */
@@ -57,12 +57,11 @@ export class AllocationTracer {
     this.#session.disconnect();
   }
 
-  #addProfile(holdings: Holdings, node: HeapProfiler.SamplingHeapProfileNode, callers: Site[]): void {
-    const { url, functionName } = node.callFrame;
-    const sites = [{ getScriptNameOrSourceURL: () => url, getFunctionName: () => functionName }, ...callers];
-    const culprit = node.selfSize > 0 && this.#culprits.behind(sites);
+  #addProfile(holdings: Holdings, node: HeapProfiler.SamplingHeapProfileNode, callers: Runtime.CallFrame[]): void {
+    const stack = [node.callFrame, ...callers];
+    const culprit = node.selfSize > 0 && this.#culprits.behind(stack);
     if (culprit) holdings.add(culprit, node.selfSize);
-    for (const child of node.children) this.#addProfile(holdings, child, sites);
+    for (const child of node.children) this.#addProfile(holdings, child, stack);
   }
 
   #trace(name: (typeof BUFFER_MAKERS)[number]): void {
