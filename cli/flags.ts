@@ -28,6 +28,25 @@ export const insecureFlag = (): Option => new Option('--insecure', 'talk to the 
 export const npmRegistryFlag = (): Option =>
   new Option('--npm-registry <url>', 'the registry for npm packages that are not on disk').env('npm_config_registry');
 
+const processFlag = (): Option => new Option('--process', 'give a bundle that exports start a process of its own');
+const entryFlag = (): Option =>
+  new Option('--entry <file>', "the file to run, if not the start script's or the package's");
+
+/** For commands that run a package. */
+export const processFlags = (): Option[] => [
+  new Option('--route <path>', 'run the package as an ordinary server under this path'),
+  new Option('--host <name>', 'give that server only the requests for this host'),
+  processFlag(),
+  entryFlag(),
+];
+
+/** For commands that only pack one, where the route does not matter. */
+export const packFlags = (): Option[] => [
+  new Option('--server', 'pack it as an ordinary server'),
+  processFlag(),
+  entryFlag(),
+];
+
 export const clusterFlags = (runtime = 'look at this Runtime only'): Option[] => [
   new Option('-n, --namespace <name>', "the namespace, if not the context's"),
   new Option('--context <name>', 'the kubeconfig context, if not the current one'),

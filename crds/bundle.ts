@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { exactlyOne, install, integer, reference, type Resource, runtimeName, text, withRules } from './fields.ts';
+import { processSpec } from './process.ts';
 import { line, list, rolloutStatus, runningBundle } from './status.ts';
 
 const npm = z.strictObject({
@@ -61,6 +62,7 @@ export const bundleFields = {
     .enum(['Overlap', 'Recreate'])
     .default('Overlap')
     .describe('Recreate stops the old version before the new one starts, for a bundle that holds something exclusive.'),
+  process: processSpec.optional(),
 };
 
 export const bundleSpec = z.strictObject({ runtime: runtimeName, ...bundleFields });

@@ -100,6 +100,15 @@ export const runningBundle = {
     'Its components.',
   ),
   pids: list(line('A PID or factory PID.'), 'The configuration that it listens to.'),
+  process: z
+    .object({
+      running: count('How many of its processes serve, in all ready pods together.'),
+      restarts: count("How often one of this version's processes has been replaced, in those pods."),
+      lastExit: fault.optional().describe('Why the latest one ended, in the pod that has replaced the most.'),
+      lastOutput: line('The last lines that it wrote.').optional(),
+    })
+    .optional()
+    .describe('Present while it runs in processes of its own.'),
   warnings: list(fault, 'Faults that do not stop it: uncaught errors, leaks, a source that cannot be polled.'),
 };
 

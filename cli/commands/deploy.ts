@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import type { Source } from '../../crds/index.ts';
+import { processTarget } from '../../operator/inputs/process.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { faultOf } from '../base/failure.ts';
 import { FAULTS } from '../base/faults.ts';
@@ -9,14 +11,16 @@ import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../clu
 import { type Cluster, connect, destinationLine } from '../cluster/connect.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import { isData, isDeployable } from '../manifests/objects.ts';
+import type { Member } from '../manifests/members.ts';
+import { type Declared, isData, isDeployable } from '../manifests/objects.ts';
 import { isArchive, packedLine } from '../manifests/packing.ts';
-import { targetNamespace, readRelease, type Release } from '../manifests/release.ts';
+import { type ProcessFlags, processFromFlags } from '../manifests/process-flags.ts';
+import { targetNamespace, readRelease, type Release, specToWrite } from '../manifests/release.ts';
 import { toned } from '../output/text.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 import { imageFor, upload } from '../registry/upload.ts';
 
-interface DeployFlags extends WaitFlags, PackFlags {
+interface DeployFlags extends WaitFlags, PackFlags, ProcessFlags {
   name?: string;
   image?: string;
   pullSecret?: string;
@@ -33,6 +37,21 @@ function checkFlags({ name, image, pullSecret, insecure }: DeployFlags, path: st
   }
 }
 
+/** A Bundle keeps its `process` when no manifest declares it, so a folder must have been packed for that. */
+async function checkProcesses(cluster: Cluster, objects: Declared[]): Promise<void> {
+  const implied = objects.filter((declared) => declared.implied && !isArchive(declared.location));
+  for (const { metadata, spec } of implied.length > 0 ? await listResources(cluster, 'Bundle') : []) {
+    const declared = implied.find(({ object }) => object.metadata.name === metadata.name);
+    if (!declared || !spec.process) continue;
+    const [given, merged] = [undefined, { spec }].map((live) => (specToWrite(declared, live) as Member).process);
+    if (isDeepStrictEqual(processTarget(given), processTarget(merged))) continue;
+    const { route, entry } = merged!;
+    const flags = `${route ? `--route ${route}` : '--process'}${entry ? ` --entry ${entry}` : ''}`;
+    const remedy = `Pass ${flags}, or remove spec.process from the Bundle first.`;
+    throw new GraftError(FAULTS.FlagMisplaced, `Bundle/${metadata.name} runs in a process of its own.`, { remedy });
+  }
+}
+
 /** Puts each artifact where the operator can get it. */
 async function publish(
   { env }: Invocation,
@@ -42,7 +61,6 @@ async function publish(
 ): Promise<Map<Artifact, Source>> {
   const { image, insecure, pullSecret } = flags;
   const sources = new Map<Artifact, Source>();
-  if (!image) for (const { artifact } of artifacts) checkFits(artifact);
   for (const { name, artifact } of artifacts) {
     if (image) {
       const pushed = await upload(artifact, artifacts.length > 1 ? imageFor(image, name) : image, { env, insecure });
@@ -58,14 +76,17 @@ export async function runDeploy(invocation: Invocation, flags: DeployFlags, path
   checkFlags(flags, path);
   const release = await readRelease(invocation, [path], {
     ...flags,
+    process: processFromFlags(flags),
     sources: userSettings(flags, invocation.env, path),
   });
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
+  if (!flags.image) for (const { artifact } of release.artifacts) checkFits(artifact);
   const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: targetNamespace(release.objects(), flags, connected.namespace) };
   terminal.tell([destinationLine(cluster)]);
   // Finds out that Graft is not installed, or not to be used, before anything is written.
   await listResources(cluster, 'Bundle', 'none');
+  await checkProcesses(cluster, release.objects());
 
   const sources = await publish(invocation, flags, cluster, release);
   const objects = release.objects((artifact) => sources.get(artifact) as Source);

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
+import type { Platform } from '../../operator/pack/package/types.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import type { CommandResult, Invocation } from '../base/invocation.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
@@ -7,12 +9,13 @@ import { DevOutput } from '../local/dev-output.ts';
 import { LocalSession } from '../local/session.ts';
 import { unusablePath } from '../manifests/folder.ts';
 import { skippedLine } from '../manifests/objects.ts';
+import { type ProcessFlags, processFromFlags } from '../manifests/process-flags.ts';
 import { isRoutine, logLines, parseLogLine } from '../output/log-record.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { toned } from '../output/text.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
-interface DevFlags extends PackFlags {
+interface DevFlags extends PackFlags, ProcessFlags {
   port: number;
   consolePort?: number;
   runtime?: string;
@@ -20,6 +23,10 @@ interface DevFlags extends PackFlags {
 
 /** Lets a burst of status changes pass before they are printed. */
 const PRINT_DELAY_MS = 25;
+
+function thisMachine(): Platform {
+  return { os: process.platform, cpu: process.arch, musl: existsSync('/etc/alpine-release') };
+}
 
 function printChanges(session: LocalSession, url: string, terminal: Terminal): void {
   const output = new DevOutput(url);
@@ -41,7 +48,12 @@ export async function runDev(invocation: Invocation, flags: DevFlags, directory 
     directory,
     port: flags.port,
     runtime: flags.runtime,
-    sources: { ...userSettings(flags, env, directory), workspace: findWorkspace(directory) },
+    process: processFromFlags(flags),
+    sources: {
+      ...userSettings(flags, env, directory),
+      workspace: findWorkspace(directory),
+      platforms: [thisMachine()],
+    },
     onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
     onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
   });

@@ -13,12 +13,13 @@ import { requireState } from '../cluster/stored.ts';
 import { DEPLOYABLE_KINDS } from '../cluster/view-source.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
 import { type Declared, type DecodedData, isData, isDeployable, objectKey } from '../manifests/objects.ts';
+import { type ProcessFlags, processFromFlags } from '../manifests/process-flags.ts';
 import { targetNamespace, readRelease, specToWrite } from '../manifests/release.ts';
 import { sections } from '../output/text.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 import { type Forecast, forecast, forecastLines } from '../report/plan.ts';
 
-type PlanFlags = ClusterFlags & PackFlags & { filename: string[] };
+type PlanFlags = ClusterFlags & PackFlags & ProcessFlags & { filename: string[] };
 
 /** The Secrets and ConfigMaps that the resources name: those that come with them, or else the cluster's. */
 async function loadReferences(
@@ -58,7 +59,11 @@ async function affected(cluster: Cluster, objects: Declared[]): Promise<Deployab
 
 export async function runPlan(invocation: Invocation, flags: PlanFlags): CommandResult {
   const sources = userSettings(flags, invocation.env, flags.filename[0]);
-  const release = await readRelease(invocation, flags.filename, { sources, runtime: flags.runtime });
+  const release = await readRelease(invocation, flags.filename, {
+    sources,
+    runtime: flags.runtime,
+    process: processFromFlags(flags),
+  });
   const objects = release.objects();
   const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: targetNamespace(objects, flags, connected.namespace) };

@@ -1,10 +1,12 @@
 import { join, relative, sep } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import type { ProcessSpec } from '../../crds/index.ts';
+import type { ProcessTarget } from '../../operator/pack/index.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
-import { type Folder, type LocalPackage, readFolder, readSubfolder } from '../manifests/folder.ts';
-import { link } from '../manifests/link.ts';
+import { type Folder, type LocalPackage, readApplication, readFolder, readSubfolder } from '../manifests/folder.ts';
+import { link, targetFinder } from '../manifests/link.ts';
 import { membersOf } from '../manifests/members.ts';
 import { type Declared, type DecodedData, isDeployable, objectKey } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
@@ -21,6 +23,7 @@ export interface FolderContents {
 interface Build {
   /** As it was when its package.json could last be read. */
   local: LocalPackage;
+  target?: ProcessTarget;
   /** The last artifact that packed. The ConfigMap keeps its name, so new code changes no resource. */
   map?: DecodedData;
   fault?: Fault;
@@ -30,12 +33,14 @@ interface Build {
 export class FolderReader {
   readonly #directory: string;
   readonly #sources: UserSettings;
+  readonly #process: Partial<ProcessSpec> | undefined;
   readonly #subfolders = new Map<string, Folder>();
   #files = new Map<string, Declared[]>();
   #builds = new Map<string, Build>();
   #objects: FolderContents['objects'] = new Map();
 
-  constructor(directory: string, sources: UserSettings) {
+  constructor(directory: string, sources: UserSettings, process?: Partial<ProcessSpec>) {
+    this.#process = process;
     this.#directory = directory;
     this.#sources = sources;
   }
@@ -47,11 +52,15 @@ export class FolderReader {
     if (isCodeOnly)
       return { repacked: [...touched].map((name) => this.#builds.get(join(this.#directory, name))!.map!) };
 
-    const { files, packages } = await readFolder(this.#directory, this.#subfolders);
+    const { files, packages } = await (this.#process
+      ? readApplication(this.#directory, this.#process)
+      : readFolder(this.#directory, this.#subfolders));
     this.#keepGoodFiles(files);
     const builds = new Map<string, Build>();
+    const targetOf = targetFinder([...this.#files.values()].flat(), packages);
     for (const local of packages) {
-      builds.set(local.directory, this.#reuse(local, touched) ?? (await this.#build(local)));
+      const target = targetOf(local);
+      builds.set(local.directory, this.#reuse(local, target, touched) ?? (await this.#build(local, target)));
     }
     this.#builds = builds;
 
@@ -88,7 +97,7 @@ export class FolderReader {
         isCodeOnly = false;
         continue;
       }
-      const build = await this.#build(before.local);
+      const build = await this.#build(before.local, before.target);
       this.#builds.set(directory, build);
       this.#objects.set(objectKey(build.map!), build.map!);
       isCodeOnly &&= !build.fault;
@@ -107,19 +116,19 @@ export class FolderReader {
   }
 
   /** The last build of a package that no change is in. `touched` are the entries of the folder that hold a change. */
-  #reuse(local: LocalPackage, touched: ReadonlySet<string>): Build | undefined {
+  #reuse(local: LocalPackage, target: Build['target'], touched: ReadonlySet<string>): Build | undefined {
     const before = this.#builds.get(local.directory);
     if (local.fault) return { local, ...before, fault: local.fault };
-    if (!before || before.fault) return undefined;
+    if (!before || before.fault || !isDeepStrictEqual(before.target, target)) return undefined;
     // A subfolder is read again when more than its code has changed, and the folder itself every time.
     if (local.directory !== this.#directory) return before.local === local ? before : undefined;
     return [...touched].every((name) => local.exclude.includes(name)) ? { ...before, local } : undefined;
   }
 
-  async #build(local: LocalPackage): Promise<Build> {
+  async #build(local: LocalPackage, target: Build['target']): Promise<Build> {
     try {
-      const artifact = await packLocal(local, this.#sources);
-      return { local, map: { ...artifactMap(artifact), metadata: { name: `(${local.directory})` } } };
+      const artifact = await packLocal(local, this.#sources, target);
+      return { local, target, map: { ...artifactMap(artifact), metadata: { name: `(${local.directory})` } } };
     } catch (error) {
       return { local, map: this.#builds.get(local.directory)?.map, fault: toFault(error, FAULTS.CommandFailed) };
     }

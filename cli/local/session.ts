@@ -2,6 +2,7 @@ import { pino } from 'pino';
 import {
   DEFAULT_RUNTIME,
   type Deployable,
+  type ProcessSpec,
   type ResourceKey,
   type Runtime,
   type RuntimeSpec,
@@ -28,6 +29,8 @@ export interface LocalOptions {
   port: number;
   /** Runs only this Runtime's resources. Without it, all of them share the one process. */
   runtime?: string;
+  /** Makes the folder one package, which runs in a process of its own. */
+  process?: Partial<ProcessSpec>;
   sources: UserSettings;
   /** Each line that the runtime process writes. */
   onLog(line: string): void;
@@ -55,7 +58,7 @@ export class LocalSession implements ViewSource {
 
   constructor(options: LocalOptions) {
     this.#options = options;
-    this.#reader = new FolderReader(options.directory, options.sources);
+    this.#reader = new FolderReader(options.directory, options.sources, options.process);
     this.#engine = createEngine({
       store: memoryStore(),
       references: this.#objects,

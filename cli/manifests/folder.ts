@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
+import type { ProcessSpec } from '../../crds/index.ts';
 import { isObject } from '../../operator/plan/merge.ts';
 import { decodeText, splitLines } from '../../operator/values/base/text.ts';
 import { type Fault, GraftError, type JsonObject, toFault } from '../../runtime/protocol/index.ts';
@@ -16,6 +17,8 @@ export interface LocalPackage {
   version?: string;
   /** What lies in the folder and is no part of the package: manifests, which may hold Secrets, and other packages. */
   exclude: string[];
+  /** The process of its own that the command line or a manifest gives it. */
+  process?: Partial<ProcessSpec>;
   /** Why its package.json cannot be read. */
   fault?: Fault;
 }
@@ -93,6 +96,21 @@ async function readLevel(directory: string): Promise<Folder> {
   const name = toObjectName(basename(resolve(directory)));
   const found = { name, directory, packageName: asText(json.name), version: asText(json.version), exclude, fault };
   return { files, packages: [found] };
+}
+
+/** Reads a folder as one package, whatever its subfolders hold, to be run as the command line says. */
+export async function readApplication(directory: string, process: Partial<ProcessSpec>): Promise<Folder> {
+  const { files, packages } = await readLevel(directory);
+  const [root] = packages;
+  if (!root) {
+    const problem = hasPackageJson(directory) ? 'is the root of a workspace' : 'has no package.json';
+    const remedy = 'Name the folder of the one package that is to run.';
+    throw new GraftError(FAULTS.NothingToDeploy, `${directory} ${problem}.`, { remedy });
+  }
+  return {
+    files,
+    packages: [{ ...root, name: root.packageName ? toObjectName(root.packageName) : root.name, process }],
+  };
 }
 
 /** Undefined for one that is no package. */

@@ -1,6 +1,8 @@
 import { basename, resolve } from 'node:path';
 import semver from 'semver';
-import { API_VERSION, type Bundle, bundleSpec, type Deployable, type Source } from '../../crds/index.ts';
+import { API_VERSION, type Bundle, bundleSpec, type Deployable, processSpec, type Source } from '../../crds/index.ts';
+import { processTarget } from '../../operator/inputs/process.ts';
+import type { ProcessTarget } from '../../operator/pack/index.ts';
 import { groupBy } from '../../operator/plan/collections.ts';
 import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
@@ -28,10 +30,29 @@ function packageFinder(packages: LocalPackage[]): (source: Source) => LocalPacka
 }
 
 /** The Bundle of a package that no manifest names. */
-export function impliedBundle(name: string, source: Source, location: string): Declared<Bundle> {
+export function impliedBundle(name: string, { source, process }: Member, location: string): Declared<Bundle> {
+  const spec = { source, ...(process && { process }) };
   const head = { apiVersion: API_VERSION, kind: 'Bundle' as const, metadata: { name } };
-  const written = { ...head, spec: { source } as JsonObject };
-  return { object: { ...head, spec: bundleSpec.parse({ source }) }, written, location, implied: true };
+  const written = { ...head, spec: spec as JsonObject };
+  return { object: { ...head, spec: bundleSpec.parse(spec) }, written, location, implied: true };
+}
+
+function withDefaults(member: Member): Member {
+  return member.process ? { ...member, process: processSpec.parse(member.process) } : member;
+}
+
+/** Tells what each package is to be packed for: the command line has the last word, and then the manifest that names it. */
+export function targetFinder(
+  declared: Declared[],
+  packages: LocalPackage[],
+): (local: LocalPackage) => ProcessTarget | undefined {
+  const packageFor = packageFinder(packages);
+  const members = declared.flatMap(({ object }) => (isDeployable(object) ? membersOf(object) : []));
+  const written = new Map(
+    members.filter(({ process }) => process).map(({ source, process }) => [packageFor(source)?.directory, process]),
+  );
+  return ({ directory, process }) =>
+    processTarget((process ?? written.get(directory)) && { ...written.get(directory), ...process });
 }
 
 /** Keeps the first object of each kind and name. */
@@ -65,13 +86,19 @@ export function link(
   const claimed = new Set(declared.flatMap(({ object }) => (isDeployable(object) ? named(object) : [])));
   const implied = packages
     .filter((local) => !claimed.has(local))
-    .map(({ name, directory }) => impliedBundle(name, { configMapRef: { name } }, directory));
+    .map(({ name, directory, process }) =>
+      impliedBundle(name, { source: { configMapRef: { name } }, process }, directory),
+    );
   const { objects, faults } = withoutDuplicates([...declared, ...implied]);
 
   const relink = (member: Member): Member => {
     const local = packageFor(member.source);
     const source = local && sourceOf(local);
-    return source ? withSource(member, source) : member;
+    if (!source) return member;
+    return {
+      ...withSource(member, source),
+      ...(local.process && { process: { ...member.process, ...local.process } }),
+    };
   };
   const linked: Linked = { objects: [], unready: [], faults };
   for (const entry of objects) {
@@ -81,7 +108,10 @@ export function link(
     else {
       linked.objects.push({
         ...entry,
-        object: { ...object, spec: mapMembers(object, object.spec, relink) } as Deployable,
+        object: {
+          ...object,
+          spec: mapMembers(object, object.spec, (member) => withDefaults(relink(member))),
+        } as Deployable,
         written: { ...written, spec: mapMembers(object, (written.spec ?? {}) as JsonObject, relink) },
       });
     }

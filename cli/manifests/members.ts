@@ -1,4 +1,4 @@
-import type { Deployable, Source } from '../../crds/index.ts';
+import type { Deployable, ProcessSpec, Source } from '../../crds/index.ts';
 
 /** A Bundle's spec or a Feature's member, with or without its defaults. */
 export interface Member {
@@ -6,6 +6,7 @@ export interface Member {
   source: Source;
   digest?: string;
   pollSeconds?: number;
+  process?: Partial<ProcessSpec>;
 }
 
 interface Members {

@@ -1,23 +1,29 @@
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, isAbsolute, join, resolve } from 'node:path';
-import { ARCHIVE_NAME, packArchive, packDirectory } from '../../operator/pack/index.ts';
+import { ARCHIVE_NAME, packArchive, packDirectory, type ProcessTarget } from '../../operator/pack/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import type { OutputFlags } from '../base/invocation.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { type Line, toned } from '../output/text.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
-import { type LocalPackage, readFolder, unusablePath } from './folder.ts';
+import { type LocalPackage, readApplication, readFolder, unusablePath } from './folder.ts';
+import { targetFinder } from './link.ts';
 import { toObjectName } from './names.ts';
 
 export const isArchive = (path: string): boolean => ARCHIVE_NAME.test(path);
 
 /** A fault's location is given from the working directory, so that editors and terminals can follow it. */
-export async function packLocal(local: LocalPackage, settings: UserSettings): Promise<Artifact> {
+export async function packLocal(
+  local: LocalPackage,
+  settings: UserSettings,
+  process?: ProcessTarget,
+): Promise<Artifact> {
   const { directory, name, exclude, fault } = local;
   if (fault) throw new GraftError(fault, fault.message, fault);
   try {
-    return await packDirectory(directory, { defaultName: name, exclude, npm: settings.npmFor(directory) });
+    const { platforms, npmFor } = settings;
+    return await packDirectory(directory, { defaultName: name, exclude, process, platforms, npm: npmFor(directory) });
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     const { location = '' } = error.fault;
@@ -27,22 +33,21 @@ export async function packLocal(local: LocalPackage, settings: UserSettings): Pr
 }
 
 /** Packs a package's folder or archive. An artifact passes through, and keeps its digest. */
-export async function packPath(path: string, settings: UserSettings): Promise<Artifact> {
+export async function packPath(path: string, settings: UserSettings, process?: ProcessTarget): Promise<Artifact> {
   const unusable = (error: unknown): never => {
     throw unusablePath(path, error);
   };
   const stats = await stat(path).catch(unusable);
   const name = toObjectName(basename(resolve(path)).replace(ARCHIVE_NAME, ''));
   if (stats.isDirectory()) {
-    const { files, packages } = await readFolder(path);
+    const { files, packages } = await (process ? readApplication(path, {}) : readFolder(path));
     const own = packages.find(({ directory }) => directory === path);
-    return packLocal(
-      own ?? { name, directory: path, exclude: [...files.keys()].map((file) => basename(file)) },
-      settings,
-    );
+    const local = own ?? { name, directory: path, exclude: [...files.keys()].map((file) => basename(file)) };
+    const declared = [...files.values()].flatMap(({ objects }) => objects);
+    return packLocal(local, settings, process ?? targetFinder(declared, packages)(local));
   }
   checkArchiveSize(stats.size);
-  return packArchive(await readFile(path).catch(unusable), { defaultName: name, npm: settings.npmFor('.') });
+  return packArchive(await readFile(path).catch(unusable), { defaultName: name, process, npm: settings.npmFor('.') });
 }
 
 export function describeArtifact({ manifest: { name, version }, digest, archive }: Artifact): object {

@@ -1,14 +1,23 @@
 import { stat } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import type { Source } from '../../crds/index.ts';
+import type { ProcessSpec, Source } from '../../crds/index.ts';
+import { processTarget } from '../../operator/inputs/process.ts';
 import { type Artifact, GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import { refuseOn } from '../base/failure.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { ClusterFlags, Invocation } from '../base/invocation.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { artifactSource } from './artifact-source.ts';
-import { type Folder, type LocalPackage, manifestsOf, readFolder, readManifestFile, unusablePath } from './folder.ts';
-import { impliedBundle, link } from './link.ts';
+import {
+  type Folder,
+  type LocalPackage,
+  manifestsOf,
+  readApplication,
+  readFolder,
+  readManifestFile,
+  unusablePath,
+} from './folder.ts';
+import { impliedBundle, link, targetFinder } from './link.ts';
 import { type Member, withSource } from './members.ts';
 import { toObjectName } from './names.ts';
 import { type Declared, isDeployable, objectKey, skippedLine } from './objects.ts';
@@ -27,9 +36,12 @@ export interface ReleaseOptions {
   name?: string;
   /** For the resources that name no Runtime. */
   runtime?: string;
+  /** Makes the one package or .tgz run in a process of its own. */
+  process?: Partial<ProcessSpec>;
 }
 
-async function readPath(path: string, { stdin }: Invocation): Promise<Folder> {
+async function readPath(path: string, { stdin }: Invocation, { process }: ReleaseOptions): Promise<Folder> {
+  if (process) return readApplication(path, process);
   if (path === '-')
     return { files: new Map([[path, manifestsOf(await buffer(stdin()), 'standard input')]]), packages: [] };
   const stats = await stat(path).catch((error) => Promise.reject(unusablePath(path, error)));
@@ -52,7 +64,7 @@ function inRuntime(declared: Declared, runtime: string | undefined): Declared {
 /** Reads folders, manifests and archives. Fails with every fault in the manifests, before anything is packed. */
 export async function readRelease(invocation: Invocation, paths: string[], options: ReleaseOptions): Promise<Release> {
   const folders: Folder[] = [];
-  for (const path of paths.filter((each) => !isArchive(each))) folders.push(await readPath(path, invocation));
+  for (const path of paths.filter((each) => !isArchive(each))) folders.push(await readPath(path, invocation, options));
   const files = folders.flatMap((folder) => [...folder.files.values()]);
   const packages = folders.flatMap((folder) => folder.packages);
   const declared = files.flatMap((file) => file.objects);
@@ -61,20 +73,23 @@ export async function readRelease(invocation: Invocation, paths: string[], optio
 
   const archives: { name: string; artifact: Artifact; path: string }[] = [];
   for (const path of paths.filter(isArchive)) {
-    const artifact = await packPath(path, options.sources);
+    const artifact = await packPath(path, options.sources, processTarget(options.process));
     archives.push({ name: options.name ?? toObjectName(artifact.manifest.name), artifact, path });
   }
   if (declared.length + packages.length + archives.length === 0) {
     throw new GraftError(FAULTS.NothingToDeploy, `There is no package and no manifest in ${paths.join(', ')}.`);
   }
   const packed = new Map<LocalPackage, Artifact>();
-  for (const local of packages) packed.set(local, await packLocal(local, options.sources));
+  const targetOf = targetFinder(declared, packages);
+  for (const local of packages) packed.set(local, await packLocal(local, options.sources, targetOf(local)));
 
   return {
     artifacts: [...archives, ...[...packed].map(([{ name }, artifact]) => ({ name, artifact }))],
     objects(sourceOf = artifactSource) {
       const linked = link(declared, packages, (local) => sourceOf(packed.get(local) as Artifact));
-      const implied = archives.map(({ name, artifact, path }) => impliedBundle(name, sourceOf(artifact), path));
+      const implied = archives.map(({ name, artifact, path }) =>
+        impliedBundle(name, { source: sourceOf(artifact), process: options.process }, path),
+      );
       return [...linked.objects, ...implied].map((each) => inRuntime(each, options.runtime));
     },
   };
@@ -91,8 +106,10 @@ export function targetNamespace(objects: Declared[], flags: ClusterFlags, fromCo
   throw new GraftError(FAULTS.ManifestInvalid, message, { location: stray.location, remedy });
 }
 
-/** The spec to write. A Bundle that no manifest declares keeps all that it has in the cluster but its source. */
+/** The spec to write. A Bundle that no manifest declares keeps all that it has in the cluster but what was given. */
 export function specToWrite({ written, implied }: Declared, live: { spec: object } | undefined): object {
   const spec = (written.spec ?? {}) as JsonObject;
-  return implied && live ? { ...withSource(live.spec as Member, spec.source as Source), ...spec } : spec;
+  if (!implied || !live) return spec;
+  const kept = withSource(live.spec as Member, spec.source as Source);
+  return { ...kept, ...spec, ...(spec.process && { process: { ...kept.process, ...(spec.process as JsonObject) } }) };
 }

@@ -1,7 +1,15 @@
 import pMap from 'p-map';
 import { abortable } from '../../runtime/base/async.ts';
-import { deltaBetween, type Digest, EMPTY_PLAN, type Outcome, type Plan } from '../../runtime/protocol/index.ts';
+import {
+  deltaBetween,
+  type Digest,
+  EMPTY_PLAN,
+  GraftError,
+  type Outcome,
+  type Plan,
+} from '../../runtime/protocol/index.ts';
 import type { Connection } from './connection.ts';
+import { FAULTS } from './faults.ts';
 import type { PushOptions } from './types.ts';
 
 /** How many archives are in memory at once for one pod. */
@@ -23,6 +31,11 @@ export class Pusher {
     const options = { mode, startTimeoutSeconds, drainSeconds };
     const connection = this.#connection;
     let bundles = deltaBetween(this.#sent.bundles, plan.bundles);
+    // An older pod would ignore `process`, and run the bundle in its own. It gets nothing of such a plan.
+    const unfit =
+      !connection.report?.capabilities?.includes('process') && bundles.find(([, bundle]) => bundle?.process);
+    if (unfit)
+      throw new GraftError(FAULTS.RuntimeOutdated, `its image is too old to give ${unfit[0]} a process of its own`);
     let lacking = bundles.flatMap(([, bundle]) =>
       bundle && !connection.artifacts.has(bundle.digest) ? bundle.digest : [],
     );

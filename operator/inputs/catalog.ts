@@ -8,6 +8,7 @@ import type { Version } from '../store/types.ts';
 import type { Reference, References } from '../values/references.ts';
 import { referencesOf } from '../values/resolve.ts';
 import { configsOf, listedBundles, prepare, type Prepared } from './prepare.ts';
+import { processTarget } from './process.ts';
 import { Relation } from './relation.ts';
 import { Settling } from './settling.ts';
 
@@ -133,6 +134,7 @@ export class Catalog {
         digest: fields.digest,
         pollSeconds: fields.pollSeconds,
         defaultName: name,
+        process: processTarget(fields.process),
         retry: retryOf(entry.resource),
         known: Object.hasOwn(known, slot) ? known[slot] : undefined,
       });

@@ -14,6 +14,8 @@ import type { Version } from '../store/types.ts';
 import { checkProperties } from '../values/base/limits.ts';
 import type { References } from '../values/references.ts';
 import { resolveConfig } from '../values/resolve.ts';
+import { FAULTS } from './faults.ts';
+import { plannedProcess } from './process.ts';
 
 /** How far a resource is from being an input to the planner. */
 export type Prepared =
@@ -89,8 +91,12 @@ function feature({ kind, metadata, spec }: Feature, packed: Record<string, Packe
 }
 
 function bundleInput(name: string, fields: BundleFields, { digest, manifest }: Packed): BundleInput {
-  const { state, install, startLevel, updateStrategy } = fields;
-  return { name, digest, manifest, state, install, startLevel, updateStrategy };
+  const { state, install, startLevel, updateStrategy, process } = fields;
+  if (manifest.start && !process?.route) {
+    throw new GraftError(FAULTS.RouteMissing, `${name} is an ordinary server, and has no route`);
+  }
+  const input = { name, digest, manifest, state, install, startLevel, updateStrategy };
+  return process ? { ...input, process: plannedProcess(name, process) } : input;
 }
 
 function featureConfig({ pid, factoryPid, name, properties }: FeatureSpec['configs'][number]): ConfigInput {
@@ -101,6 +107,12 @@ function featureConfig({ pid, factoryPid, name, properties }: FeatureSpec['confi
 
 function fingerprinted<Content extends object>(content: Content): Content & { fingerprint: string } {
   return { ...content, fingerprint: hash('sha256', JSON.stringify(content), 'base64url') };
+}
+
+/** Whether some bundle of an input runs in a process of its own. */
+export function needsProcess(input: Input | undefined): boolean {
+  if (input?.kind !== 'Feature') return input?.kind === 'Bundle' && input.bundle.process !== undefined;
+  return [input.feature, ...input.feature.conditionals].some(({ bundles }) => bundles.some(({ process }) => process));
 }
 
 /** Every config layer that an input holds. */

@@ -14,6 +14,8 @@ export interface OwnCode {
   analyses: ReadonlyMap<string, Analysis>;
   files: Files;
   resolver: Resolver;
+  /** Whether it will run in a process of its own, which can load native addons. */
+  loadsAddons?: boolean;
 }
 
 /** Throws the first syntax error in a file to which imports lead from `roots`. */
@@ -30,7 +32,9 @@ export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<
   for (const path of reach(roots, code, (reference) => reference.certain)) {
     const { record = {}, references = [] } = code.analyses.get(path) ?? {};
     for (const reference of references.filter(({ certain }) => certain)) {
-      const fault = faultOf(reference, follow(reference, path, code), peers);
+      const found = follow(reference, path, code);
+      if (code.loadsAddons && found.kind === 'file' && found.path.endsWith('.node')) continue;
+      const fault = faultOf(reference, found, peers);
       if (!fault) continue;
       const [line = 1, column = 1] = reference.at.split(':').map(Number);
       fault.fault.location = createLocator(path, record, viewOf(code.files).readText)(line, column);

@@ -7,9 +7,9 @@ import { readPackage } from './package/directory.ts';
 import { withoutTopFolder } from './package/files.ts';
 import { createPace } from './package/pace.ts';
 import { packageInArchive } from './package/private-files.ts';
-import type { DirectoryOptions, Files, PackOptions } from './package/types.ts';
+import type { DirectoryOptions, Files, PackOptions, ProcessTarget } from './package/types.ts';
 
-export { readArtifact, type DirectoryOptions, type Files, type PackOptions };
+export { readArtifact, type DirectoryOptions, type Files, type PackOptions, type ProcessTarget };
 
 /** It includes formats that cannot be read, so that such a file is refused for what it is. */
 export const ARCHIVE_NAME = /\.(tar(\.\w+)?|tgz|txz|tbz2?|zip|7z|rar)$/i;
@@ -28,5 +28,6 @@ export async function packArchive(bytes: Buffer, options: PackOptions): Promise<
 
 /** Packs what npm would publish from a folder, with the dependencies that are installed there if they will do. */
 export async function packDirectory(directory: string, options: DirectoryOptions): Promise<Artifact> {
-  return pack(await readPackage(directory, options.exclude ?? [], createPace(options.signal)), options, directory);
+  const { files, process } = await readPackage(directory, options, createPace(options.signal));
+  return pack(files, { ...options, process }, directory);
 }

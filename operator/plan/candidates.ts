@@ -1,5 +1,5 @@
 import type { Digest, Manifest } from '../../runtime/protocol/index.ts';
-import { append, compareText, groupBy } from './collections.ts';
+import { append, compareText, groupBy, same } from './collections.ts';
 import { FAULTS } from './faults.ts';
 import { type SolverResult, chain, describeOwner, type Problem } from './problem.ts';
 import type { BundleInput, Owner, Resolution } from './types.ts';
@@ -56,8 +56,10 @@ export function gatherCandidates(all: Listing[], previous: Resolution): SolverRe
     for (const listing of listings) if (!inForce.includes(listing)) offer.overridden.set(listing, overriders);
 
     for (const [version, ofVersion] of groupBy(inForce, ({ bundle }) => bundle.manifest.version)) {
-      const { digest, manifest } = ofVersion[0]!.bundle;
+      const { digest, manifest, process } = ofVersion[0]!.bundle;
       if (ofVersion.some(({ bundle }) => bundle.digest !== digest)) problems.push(conflict(ofVersion, previous));
+      else if (ofVersion.some(({ bundle }) => !same(bundle.process, process)))
+        problems.push(twoPlaces(ofVersion, previous));
       const required = ofVersion.some(isAlways);
       append(offer.candidates, name, { name, version, peers: manifest.peers, digest, listings: ofVersion, required });
     }
@@ -65,6 +67,19 @@ export function gatherCandidates(all: Listing[], previous: Resolution): SolverRe
     if (listings.some(isAlways) && !inForce.some(isAlways)) offer.candidates.get(name)![0]!.required = true;
   }
   return problems.length > 0 ? { problems } : { value: offer };
+}
+
+/** One version of a package is one bundle, so those that list it must agree on where it runs. */
+function twoPlaces(listings: Listing[], previous: Resolution): Problem {
+  const { name, version } = listings[0]!.bundle.manifest;
+  const owners = listings.map(({ owner }) => owner);
+  const isKnown = ({ resource }: Owner): number => Number(previous.inputs.has(resource));
+  return {
+    kind: FAULTS.ProcessConflict,
+    message: `${chain(owners.map(describeOwner), ' and ')} run ${name} ${version} with different \`process\` settings`,
+    parties: owners.toReversed().sort((a, b) => isKnown(a) - isKnown(b)),
+    names: [`package ${name}`],
+  };
 }
 
 /** The incumbent is the one whose content runs, or else one that ran this version, or else the first by name. */

@@ -20,7 +20,13 @@ export function diffPlans(before: Plan, after: Plan): PlanDiff {
     },
   };
   const { touched, restaged } = touchedBundles(before, after);
-  for (const id of touched) diff[actionOn(before.bundles.get(id), after.bundles.get(id), restaged.has(id))].push(id);
+  const reconfigured = [...after.bundles]
+    .filter(([, { state, process }]) => state === 'Active' && process?.config && configs.includes(process.config))
+    .map(([id]) => id);
+  for (const id of [...new Set([...touched, ...reconfigured])].sort()) {
+    const restarts = restaged.has(id) || reconfigured.includes(id);
+    diff[actionOn(before.bundles.get(id), after.bundles.get(id), restarts)].push(id);
+  }
   return diff;
 }
 
@@ -28,7 +34,7 @@ function actionOn(old: PlannedBundle | undefined, next: PlannedBundle | undefine
   if (!next || (old?.state === 'Active' && next.state === 'Stopped')) return 'stop';
   if (next.state === 'Active' && old?.state !== 'Active') return 'start';
   if (!old) return 'adjust';
-  if (old.digest !== next.digest) return 'update';
+  if (old.digest !== next.digest || !same(old.process, next.process)) return 'update';
   if (!same(old.wires, next.wires)) return 'rewire';
   return restaged ? 'restart' : 'adjust';
 }
@@ -38,7 +44,9 @@ export function touchedBundles(before: Plan, after: Plan): { touched: BundleId[]
   const changed = differingKeys(before.bundles, after.bundles);
   const reloaded = changed.filter((id) => {
     const [old, next] = [before.bundles.get(id), after.bundles.get(id)];
-    return old?.digest !== next?.digest || old?.state !== next?.state || !same(old?.wires, next?.wires);
+    if (!old || !next) return true;
+    const samePlace = same(old.wires, next.wires) && same(old.process, next.process);
+    return old.digest !== next.digest || old.state !== next.state || !samePlace;
   });
   const restaged = withDependents(new Set(reloaded), after);
   return { touched: [...new Set([...changed, ...restaged])].sort(), restaged };

@@ -5,6 +5,9 @@ export const FAULTS = defineFaults({
   MissingFeature: { remedy: 'Apply a Feature of that name in a matching version, or change the requirement.' },
   WouldBreakDependent: { remedy: 'Update or delete the dependent too, or keep a version that it accepts on offer.' },
   PackageConflict: { remedy: 'Give one of them another version or package name, or give both the same content.' },
+  ProcessConflict: {
+    remedy: 'Give them the same `process`, with `config` written out, or give one of them another package name.',
+  },
   FeatureConflict: {
     remedy: 'Only one version of a Feature is installed at a time: delete one, or let the requirements agree on one.',
   },

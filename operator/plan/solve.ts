@@ -44,6 +44,7 @@ export function solve(inputs: Inputs, context: PlanningContext): SolverResult<Re
 function toPlanned(candidate: Candidate, { wiring }: Assembly, ids: Map<Candidate, BundleId>): PlannedBundle {
   const { name, version, digest } = candidate;
   const listed = candidate.listings.map(({ bundle }) => bundle);
+  const { process } = listed[0]!;
   const wires = wiring.get(candidate)!.map(([peer, to]) => [peer, to === SYSTEM ? SYSTEM : ids.get(to)!] as const);
   return {
     name,
@@ -53,6 +54,7 @@ function toPlanned(candidate: Candidate, { wiring }: Assembly, ids: Map<Candidat
     state: listed.some(({ state }) => state === 'Active') ? 'Active' : 'Stopped',
     startLevel: Math.min(...listed.map(({ startLevel }) => startLevel)),
     updateStrategy: listed.some(({ updateStrategy }) => updateStrategy === 'Recreate') ? 'Recreate' : 'Overlap',
+    ...(process && { process }),
   };
 }
 

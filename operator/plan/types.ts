@@ -8,6 +8,7 @@ import type {
   Manifest,
   Plan,
   PlannedConfig,
+  PlannedProcess,
 } from '../../runtime/protocol/index.ts';
 
 /** A bundle, or a Feature's member, once its source is packed. */
@@ -16,6 +17,7 @@ export interface BundleInput extends Pick<BundleFields, 'state' | 'install' | 's
   name: string;
   digest: Digest;
   manifest: Manifest;
+  process?: PlannedProcess;
 }
 
 /** One layer of a configuration, with its references read. */
@@ -123,11 +125,11 @@ export interface Change {
 export interface PlanDiff {
   /** Added, or set to Active. */
   start: BundleId[];
-  /** Its content changes. */
+  /** Its content changes, or the process that it runs in. */
   update: BundleId[];
   /** Its content stays, and a peer comes from another provider. */
   rewire: BundleId[];
-  /** Restaged only since it is wired to one that is. */
+  /** Restaged only since it is wired to one that is, or since its process has a new environment. */
   restart: BundleId[];
   /** Removed, or set to Stopped. */
   stop: BundleId[];

@@ -8,6 +8,7 @@ import { expireUnreadTrials, metricsRead, pollTrials } from './phases/observing.
 import {
   cancelPushes,
   convergePods,
+  followCapabilities,
   podConnected,
   podDisconnected,
   podReported,
@@ -45,6 +46,7 @@ export const INITIAL_STATE: RolloutState = {
   retries: new Map(),
   news: new Map(),
   pods: new Map(),
+  hasOutdatedPods: false,
   cleanBaselines: new Map(),
   lastId: 0,
   wakeAt: Infinity,
@@ -129,6 +131,7 @@ function close(draft: Draft): void {
 
 /** The order matters: what ends comes before what starts, and the pods follow last. */
 function advance(draft: Draft): void {
+  followCapabilities(draft);
   expireUnreadTrials(draft);
   reviewQuarantines(draft);
   reviewOutages(draft);

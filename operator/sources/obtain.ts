@@ -106,6 +106,7 @@ function packOptions(
   registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
 ): PackOptions {
   const npm = installOptions(registries, connections);
-  const { scratchDirectory, workspace } = settings;
-  return { defaultName: request.defaultName, scratchDirectory, workspace, keepPrivate, npm, signal };
+  const { scratchDirectory, workspace, platforms } = settings;
+  const { defaultName, process } = request;
+  return { defaultName, process, platforms, scratchDirectory, workspace, keepPrivate, npm, signal };
 }

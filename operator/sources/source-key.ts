@@ -8,9 +8,9 @@ export function isRemote(source: Source): boolean {
 }
 
 /** Keys are stored, so a change to how they are made would pack every source again. */
-export function sourceKey({ source, digest, defaultName }: SourceRequest, configMap?: Data): string {
+export function sourceKey({ source, digest, defaultName, process }: SourceRequest, configMap?: Data): string {
   const files = configMap && Object.fromEntries([...configMap].map(([name, bytes]) => [name, sha256(bytes)]));
-  return sha256(JSON.stringify({ source, digest, defaultName, files }, withSortedKeys));
+  return sha256(JSON.stringify({ source, digest, defaultName, process, files }, withSortedKeys));
 }
 
 function withSortedKeys(_key: string, value: unknown): unknown {

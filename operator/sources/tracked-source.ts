@@ -92,7 +92,7 @@ export class TrackedSource {
     try {
       const obtained = await obtain({ request, lookup, settings: this.#settings, latest: this.#latest, signal });
       if (obtained.artifact && !signal.aborted) await this.#listener.keep(obtained.artifact);
-      if (!signal.aborted) this.#accept(key, obtained);
+      if (!signal.aborted) this.#accept(key, request, obtained);
     } catch (error) {
       fault = toFault(error, FAULTS.SourceFailed);
       if (!signal.aborted) this.#retryAfterSeconds = error instanceof SessionError ? error.retryAfterSeconds : 0;
@@ -100,12 +100,13 @@ export class TrackedSource {
     if (!signal.aborted) this.#settle(fault);
   }
 
-  #accept(key: string, { artifact, ...origin }: Obtained): void {
+  #accept(key: string, { process }: SourceRequest, { artifact, ...origin }: Obtained): void {
     this.#latest = origin;
     const content = artifact ?? this.#packed;
     // A new stamp alone is no change, and must cause no write.
     if (!content || (content.digest === this.#packed?.digest && sameJson(origin.pinned, this.#packed.pinned))) return;
-    this.#packed = { sourceKey: key, digest: content.digest, manifest: content.manifest, ...origin };
+    const { digest, manifest } = content;
+    this.#packed = { sourceKey: key, digest, manifest, ...(process && { process }), ...origin };
   }
 
   #settle(fault: Fault | undefined): void {
@@ -148,5 +149,7 @@ function faultOf(state: SourceState): Fault | undefined {
 }
 
 function sameSource(a: SourceRequest, b: SourceRequest): boolean {
-  return a.source === b.source && a.digest === b.digest && a.defaultName === b.defaultName;
+  return (
+    a.source === b.source && a.digest === b.digest && a.defaultName === b.defaultName && sameJson(a.process, b.process)
+  );
 }

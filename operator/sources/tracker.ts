@@ -44,7 +44,7 @@ function lookUp(references: References, { source }: SourceRequest): Lookup | und
 }
 
 async function refetch(
-  { pinned, digest, manifest }: Packed,
+  { pinned, digest, manifest, process }: Packed,
   defaultName: string,
   settings: SourceSettings,
   references: References,
@@ -52,7 +52,7 @@ async function refetch(
 ): Promise<Artifact> {
   const name = `${manifest.name}@${manifest.version}`;
   if (!pinned) throw new GraftError(FAULTS.SourceChanged, `${name} has no remote source to be fetched from again.`);
-  const request = { ...pinned, defaultName };
+  const request = { ...pinned, defaultName, process };
 
   // A new operator may need an artifact before it has read the source's Secret.
   const deadline = Date.now() + settings.timeoutSeconds * 1000;

@@ -1,15 +1,18 @@
 import type { BundleFields, Source } from '../../crds/index.ts';
 import type { Artifact, Digest, Fault, Manifest } from '../../runtime/protocol/index.ts';
+import type { ProcessTarget } from '../pack/index.ts';
 import type { References } from '../values/references.ts';
 
 export type { SourceSettings } from './base/settings.ts';
 
 /** The result of packing a source. It is stored with the plan, so it holds no credential. */
 export interface Packed {
-  /** A hash of all that decides the content: the source, `digest`, the default name, and a ConfigMap's data. */
+  /** A hash of all that decides the content: the source, `digest`, the default name, `process` and a ConfigMap's data. */
   sourceKey: string;
   digest: Digest;
   manifest: Manifest;
+  /** What it was packed for, if that was a process of its own. */
+  process?: ProcessTarget;
   /** For a remote source: the source and `digest` that fetch these very bytes again, after a tag or range has moved. */
   pinned?: { source: Source; digest?: Digest };
   /** What the server called these bytes: an integrity, an ETag or a digest. While it does, a poll downloads nothing. */
@@ -19,6 +22,7 @@ export interface Packed {
 export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 'pollSeconds'> {
   /** The package name, for a source with no package.json. */
   defaultName: string;
+  process?: ProcessTarget;
   /** A new value makes the source be fetched and packed again at once, which also brings back a lost artifact. */
   retry?: string;
   /** The earlier result. While its `sourceKey` fits, it is used, and only polling or `retry` fetches. */

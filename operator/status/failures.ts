@@ -1,5 +1,5 @@
 import type { ResourceKey } from '../../crds/index.ts';
-import { configKey, type Fault } from '../../runtime/protocol/index.ts';
+import { configKey, type Fault, type ProcessReport } from '../../runtime/protocol/index.ts';
 import { configsOf } from '../inputs/prepare.ts';
 import type { Input } from '../plan/types.ts';
 import { FAULTS } from '../rollout/rules/faults.ts';
@@ -57,6 +57,19 @@ function failureInPods(key: ResourceKey, input: Input, observation: Observation)
     for (const { pod, report } of reports) {
       const rejection = report.rejected.find((one) => one.config === configKey(config));
       if (rejection) return { fault: inPod(pod, rejection.fault) };
+    }
+  }
+  return undefined;
+}
+
+/** A process that has ended, and whose successor does not serve yet. */
+export function missingProcess(key: ResourceKey, observation: Observation): (LocatedFault & ProcessReport) | undefined {
+  for (const { id, member } of bundlesOf(observation.good, key)) {
+    const instances = observation.good.plan.bundles.get(id)?.process?.instances ?? 1;
+    for (const { pod, report } of reportsOf(observation, id)) {
+      const { process } = report;
+      if (process?.lastExit && process.running < instances)
+        return { ...process, fault: inPod(pod, process.lastExit), at: member };
     }
   }
   return undefined;

@@ -1,17 +1,20 @@
 import { resourceKey, type ResourceKey } from '../../crds/index.ts';
-import type { Fault } from '../../runtime/protocol/index.ts';
+import type { BundleReport, Fault } from '../../runtime/protocol/index.ts';
 import type { Entry } from '../inputs/catalog.ts';
 import { sameInput } from '../plan/resolution.ts';
 import type { Input } from '../plan/types.ts';
 import { versionLabel } from '../rollout/rules/history.ts';
 import type { Readiness } from './conditions.ts';
-import { failureOfDeployed, type LocatedFault, quarantineOf } from './failures.ts';
+import { failureOfDeployed, type LocatedFault, missingProcess, quarantineOf } from './failures.ts';
 import { bundlesOf, isWiredTo } from './ownership.ts';
 import { inPod, reportsOf } from './running.ts';
 import type { Observation } from './types.ts';
 
 /** What is missing right after an apply may be the next document of that apply. */
 const ABSENT_REFERENCES = new Set(['SecretNotFound', 'ConfigMapNotFound']);
+
+/** Up to this many, a process that is being replaced is on its way back. After that, it keeps failing. */
+const PATIENT_RESTARTS = 2;
 
 export type ResourceCondition = Readiness & { located?: LocatedFault };
 
@@ -70,6 +73,11 @@ function ofDeployed(key: ResourceKey, input: Input, observation: Observation): R
   if (pods.length === 0) return NO_PODS;
   const failure = failureOfDeployed(key, input, observation);
   if (failure) return { type: 'stalled', reason: failure.fault.code, message: tell(failure), located: failure };
+  const missing = missingProcess(key, observation);
+  if (missing) {
+    const type = missing.restarts > PATIENT_RESTARTS ? 'stalled' : 'reconciling';
+    return { type, reason: missing.fault.code, message: tell(missing), located: missing };
+  }
   const behind = pods.length - confirmations(key, input, observation);
   const faulty = pods.find(({ fault, confirmed }) => fault && !sameInput(confirmed?.inputs.get(key), input));
   if (faulty) return delayedBy(inPod(faulty.name, faulty.fault!));
@@ -110,7 +118,7 @@ function describeReady(key: ResourceKey, input: Input, observation: Observation)
     const noStart = !isWiredTo(observation.good, id) && reportsOf(observation, id)[0]?.report.noStart;
     return noStart ? [{ member, ...noStart }] : [];
   });
-  const hints = idle.flatMap(({ member, lookalike }) => (lookalike ? [hintFor(lookalike, member)] : [])).join('');
+  const hints = idle.map(({ member, ...noStart }) => hintFor(noStart, member)).join('');
   if (idle.length > 0 && idle.length === bundles.length) {
     const message = `${version} is installed in every pod, but it exports no start and nothing imports it${hints}`;
     return { reason: 'NoStart', message };
@@ -122,7 +130,11 @@ function describeReady(key: ResourceKey, input: Input, observation: Observation)
   return { reason: 'Deployed', message: `${version} serves in every pod${stuck.join('')}${hints}` };
 }
 
-function hintFor(lookalike: string, member = 'its entry'): string {
+function hintFor({ lookalike, server }: NonNullable<BundleReport['noStart']>, member = 'its entry'): string {
+  if (server) {
+    return `; ${member} is an ordinary server, which gets no requests and no updates this way: set \`spec.process.route\`, or pass --route / to graft dev or graft deploy`;
+  }
+  if (!lookalike) return '';
   const found = lookalike === 'default' ? 'has a default export' : `exports ${lookalike}`;
   return `; ${member} ${found}, which is not called: write \`export function start(context)\``;
 }

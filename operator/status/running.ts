@@ -2,6 +2,7 @@ import type { RunningBundle, StatusFault } from '../../crds/index.ts';
 import { type BundleId, type BundleReport, type Fault, SYSTEM } from '../../runtime/protocol/index.ts';
 import { statusFault } from './bounds.ts';
 import { FAULTS } from './faults.ts';
+import { describeProcesses } from './processes.ts';
 import type { Observation } from './types.ts';
 
 /** What each serving pod says of the last good version of a bundle. A canary that runs another has no say. */
@@ -43,6 +44,7 @@ export function describeRunning(observation: Observation, id: BundleId): Running
     uses: report?.uses,
     components: report?.components,
     pids: report?.pids,
+    process: describeProcesses(reports),
     warnings: warningsOf(observation, id),
   };
 }
@@ -50,7 +52,9 @@ export function describeRunning(observation: Observation, id: BundleId): Running
 /** One warning of each kind, from the first pod that has it. */
 function warningsOf(observation: Observation, id: BundleId): StatusFault[] {
   const reported = reportsOf(observation, id).flatMap(({ pod, report }) =>
-    [report.unhealthy, report.lastError, leakOf(report)].flatMap((fault) => (fault ? [inPod(pod, fault)] : [])),
+    [report.unhealthy, report.process?.lastExit, report.lastError, leakOf(report)].flatMap((fault) =>
+      fault ? [inPod(pod, fault)] : [],
+    ),
   );
   const crashes = observation.pods.flatMap(({ name, crash }) =>
     crash?.bundle === id ? [inPod(name, crash.fault)] : [],

@@ -14,6 +14,7 @@ const CLEAN = { requests: 0, errors: 0, uncaught: 0 };
 /** A pod as the machine can tell it from outside: it runs plans, and each version has the flaw that it was made with. */
 class SimulatedPod {
   boots = 0;
+  capabilities = ['supervision'];
   connected = true;
   terminating = false;
   diskFull = false;
@@ -46,7 +47,7 @@ class SimulatedPod {
       running,
       crash,
       findings,
-      capabilities: ['supervision'],
+      capabilities: this.capabilities,
       systemPackages: SYSTEM_PACKAGES,
       bundles: new Map(bundles),
     };

@@ -3,6 +3,7 @@ import type { Pace } from '../package/pace.ts';
 import type { PackageJson } from '../package/package-json.ts';
 import type { Files, PackOptions } from '../package/types.ts';
 import { findWorkspace } from '../package/workspace.ts';
+import { POD_PLATFORMS } from './addons.ts';
 import { installedGraph, NotInstalled } from './installed.ts';
 import { layOut, type Embedded } from './layout.ts';
 import { readLock } from './lock.ts';
@@ -32,8 +33,10 @@ export async function embed(request: EmbedRequest): Promise<Embedded> {
     Object.fromEntries(wanted.filter((need) => need.optional === optional).map(({ name, spec }) => [name, spec]));
   const root = { name: json.name, dependencies: specs(false), optionalDependencies: specs(true) };
   const lock = readLock(files);
+  const { process, platforms = POD_PLATFORMS } = request.options;
+  const surroundings = { peers, brought, platforms: process && platforms };
   try {
-    if (directory !== undefined) return await layOut(installedGraph(directory, root, lock, pace), peers, brought);
+    if (directory !== undefined) return await layOut(installedGraph(directory, root, lock, pace), surroundings);
   } catch (error) {
     if (!(error instanceof NotInstalled)) throw error;
   }
@@ -41,5 +44,5 @@ export async function embed(request: EmbedRequest): Promise<Embedded> {
   const { overrides } = json;
   const options =
     directory === undefined ? request.options : { ...request.options, workspace: findWorkspace(directory) };
-  return withRegistryGraph({ ...root, overrides }, lock, options, (graph) => layOut(graph, peers, brought));
+  return withRegistryGraph({ ...root, overrides }, lock, options, (graph) => layOut(graph, surroundings));
 }

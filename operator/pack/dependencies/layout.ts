@@ -3,8 +3,9 @@ import { GraftError, type Peer } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../../../runtime/protocol/packaging/faults.ts';
 import { Allowance } from '../../../runtime/protocol/packaging/limits.ts';
 import { ancestors } from '../../../runtime/protocol/packaging/resolver.ts';
-import type { Files } from '../package/types.ts';
-import { isNative, isPlatformBound, needsOf, type PackageNeed, type Package } from './package.ts';
+import type { Files, Platform } from '../package/types.ts';
+import { isForeignAddon, namesPlatform, needsCompiling, notPrebuilt, suitsPlatform } from './addons.ts';
+import { isNative, isPlatformBound, needsOf, NEXT_COMPILERS, type PackageNeed, type Package } from './package.ts';
 
 export interface Embedded {
   files: Files;
@@ -12,11 +13,19 @@ export interface Embedded {
   native: string[];
 }
 
+export interface Surroundings {
+  peers: ReadonlyMap<string, Peer>;
+  /** The `node_modules` that came with the package. */
+  brought: Files;
+  /** Set for a process of its own, which gets the prebuilt addons for these. A shared bundle gets none. */
+  platforms?: readonly Platform[];
+}
+
 /**
  * Lays a graph of packages out in `node_modules` as npm does: each at the top, unless another version or a wire has its
  * name there. The result depends on the graph alone, not on where it was installed or by which package manager.
  */
-export async function layOut(root: Package, peers: ReadonlyMap<string, Peer>, brought: Files): Promise<Embedded> {
+export async function layOut(root: Package, { peers, brought, platforms }: Surroundings): Promise<Embedded> {
   const embedded: Embedded = { files: new Map(brought), native: [] };
   const isTaken = (name: string): boolean => peers.has(name) || brought.has(`node_modules/${name}/package.json`);
   const allowance = new Allowance();
@@ -24,20 +33,18 @@ export async function layOut(root: Package, peers: ReadonlyMap<string, Peer>, br
   const placed = new Map([['.', root]]);
   for (const [folder, dependent] of placed) {
     const needs = needsOf(dependent.json).filter((need) => !isWired(need, dependent === root, peers));
-    const found = await Promise.all(needs.map((need) => load(dependent, need)));
+    const found = await Promise.all(needs.map((need) => load(dependent, need, platforms)));
     for (const [index, need] of needs.entries()) {
       const { dependency, files } = found[index] ?? {};
       if (!dependency || !files) continue;
-      const native = isNative(dependency.json, files);
+      const native = platforms ? needsCompiling(dependency.json, files, platforms) : isNative(dependency.json, files);
       if (native && (need.optional || peers.has(need.name))) continue;
-      if (native && dependent === root)
-        throw new GraftError(FAULTS.NativeAddon, `The dependency ${need.name} is a native addon`);
+      if (native) refuseAddon(need.name, dependent === root, platforms);
       const home = homeFor(need.name, dependency, folder, placed, isTaken(need.name));
       if (home === undefined) continue;
       placed.set(home, dependency);
       if (native) embedded.native.push(home);
-      for (const [path, content] of files) {
-        if (path.endsWith('.node')) continue;
+      for (const [path, content] of [...files].filter(([name]) => isLoadable(name, platforms))) {
         allowance.spend(content.length);
         embedded.files.set(`${home}/${path}`, content);
       }
@@ -46,13 +53,30 @@ export async function layOut(root: Package, peers: ReadonlyMap<string, Peer>, br
   return embedded;
 }
 
+/** Deep in a shared bundle an addon is let through, since many are loaded only on demand. */
+function refuseAddon(name: string, isDirect: boolean, platforms: Surroundings['platforms']): void {
+  if (platforms) throw notPrebuilt(`The dependency ${name}`, platforms);
+  if (isDirect) throw new GraftError(FAULTS.NativeAddon, `The dependency ${name} is a native addon`);
+}
+
+function isLoadable(path: string, platforms: Surroundings['platforms']): boolean {
+  return platforms ? !isForeignAddon(path, platforms) : !path.endsWith('.node');
+}
+
 function isWired(need: PackageNeed, ofRoot: boolean, peers: ReadonlyMap<string, Peer>): boolean {
   return peers.has(need.name) && (ofRoot || need.peer);
 }
 
-async function load(dependent: Package, need: PackageNeed): Promise<{ dependency: Package; files: Files } | undefined> {
-  const dependency = await dependent.find(need);
-  if (!dependency || (need.optional && isPlatformBound(dependency.json))) return undefined;
+async function load(
+  dependent: Package,
+  need: PackageNeed,
+  platforms: readonly Platform[] = [],
+): Promise<{ dependency: Package; files: Files } | undefined> {
+  if (need.optional && need.name.startsWith(NEXT_COMPILERS)) return undefined;
+  // npm installs only this machine's binaries, and a lockfile may list only those. The others must be fetched.
+  const dependency = await dependent.find(namesPlatform(need.name, platforms) ? { ...need, optional: false } : need);
+  if (!dependency) return undefined;
+  if (need.optional && isPlatformBound(dependency.json) && !suitsPlatform(dependency.json, platforms)) return undefined;
   return { dependency, files: await dependency.files() };
 }
 

@@ -32,6 +32,9 @@ export interface Package {
   find(need: PackageNeed): Promise<Package | undefined>;
 }
 
+/** Next.js builds with these native packages, and serves without them. */
+export const NEXT_COMPILERS = '@next/swc-';
+
 /** What npm would install for a package, by name. That leaves out optional peers. */
 export function needsOf(json: DependencyFields): PackageNeed[] {
   const needs = new Map<string, PackageNeed>();
@@ -84,5 +87,5 @@ export function isNative(json: DependencyFields, files: Files): boolean {
 /** Whether installing it compiles an addon, or picks one of a family of packages by platform. */
 export function buildsAddon(json: DependencyFields, files: Files): boolean {
   const family = Object.keys(json.optionalDependencies ?? {}).filter((name) => /[-/](linux|darwin|win32)-/.test(name));
-  return family.length > 1 || files.has('binding.gyp');
+  return family.filter((name) => !name.startsWith(NEXT_COMPILERS)).length > 1 || files.has('binding.gyp');
 }

@@ -8,6 +8,10 @@ export const FAULTS = defineFaults({
       'Add index.ts or index.js, or point `exports` or `main` in package.json at a file that the package includes. A package of assets alone sets `graft.activator` to false.',
   },
   SourceTooComplex: { remedy: 'Split the file, leave it out, or keep its data in JSON.' },
+  AddonNotPrebuilt: {
+    remedy:
+      'Use a version or a package that publishes its binaries to npm. Or install it in a custom runtime image as a system package, and name it in `peerDependencies`.',
+  },
   DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },
   DependencyUnresolved: {
     remedy: 'Check the names and ranges in `dependencies`, the lockfile, and the registry credentials.',

@@ -3,9 +3,28 @@ import type { Workspace } from './workspace.ts';
 /** Content by posix path, relative to the package's root. */
 export type Files = Map<string, Buffer>;
 
+/** A process of its own, as far as it matters to packing. */
+export interface ProcessTarget {
+  /** Whether it is an ordinary server, and not a bundle that exports `start`. */
+  server: boolean;
+  /** A path in the package. */
+  entry?: string;
+}
+
+/** In the words of `process.platform` and `process.arch`. */
+export interface Platform {
+  os: string;
+  cpu: string;
+  musl?: boolean;
+}
+
 export interface PackOptions {
   /** The name of a package that gives none. */
   defaultName: string;
+  /** Set when it will run in a process of its own. */
+  process?: ProcessTarget;
+  /** Where that process's native addons must run; by default, in any pod. */
+  platforms?: readonly Platform[];
   /** Options of npm-registry-fetch (registry, auth, ca, agent, cache) for installing dependencies. */
   npm?: Record<string, unknown>;
   /** Its own packages are never taken from a registry. A folder's is found by itself. */

@@ -33,6 +33,14 @@ export function podsChanged(draft: Draft, pods: (PodInfo & { report?: PodReport 
   );
 }
 
+/** A pod that is shutting down takes no more changes, so it holds none back. */
+export function followCapabilities(draft: Draft): void {
+  const hasOutdatedPods = [...draft.pods.values()].some(
+    ({ report, terminating }) => report && !terminating && !report.capabilities?.includes('process'),
+  );
+  if (hasOutdatedPods !== draft.hasOutdatedPods) Object.assign(draft, { hasOutdatedPods, needsPlan: true });
+}
+
 /** A trial does not outlast the connection, which it may have ended. */
 export function podDisconnected(draft: Draft, name: string): void {
   if (name === draft.canary) canaryLost(draft);

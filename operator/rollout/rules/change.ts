@@ -29,7 +29,10 @@ export function needsWatching({ replacesCode }: Change, { strategy }: RolloutSpe
 }
 
 /** The inputs of `base`, with these in their place. An undefined input is a removal. */
-export function inputsWith(base: Resolution, edits: [ResourceKey, Input | undefined][]): Map<ResourceKey, Input> {
+export function inputsWith(
+  base: Pick<Resolution, 'inputs'>,
+  edits: [ResourceKey, Input | undefined][],
+): Map<ResourceKey, Input> {
   const inputs = new Map(base.inputs);
   for (const [key, input] of edits) {
     if (input) inputs.set(key, input);

@@ -9,6 +9,7 @@ export interface Situation {
   /** The resources, deleted ones too, that wait for the other parts of a config. */
   settling: ReadonlySet<ResourceKey>;
   good: Resolution;
+  hasOutdatedPods: boolean;
   held: ReadonlyMap<ResourceKey, unknown>;
   /** Changes that some pod runs or is starting. They go on while their resources' next version is being prepared. */
   underWay: TargetChange[];

@@ -1,7 +1,11 @@
 import type { ResourceKey } from '../../../crds/index.ts';
+import { FAULTS as CONTROL_FAULTS } from '../../control/faults.ts';
 import type { Entry } from '../../inputs/catalog.ts';
+import { needsProcess } from '../../inputs/prepare.ts';
 import { plan } from '../../plan/index.ts';
-import type { Input, PlanResult, Resolution, SystemPackages } from '../../plan/types.ts';
+import { sameInput } from '../../plan/resolution.ts';
+import type { Input, Inputs, PlanResult, Resolution, SystemPackages } from '../../plan/types.ts';
+import { inputsWith } from './change.ts';
 import { desiredInputs, type Situation } from './desired.ts';
 import { FAULTS } from './faults.ts';
 import { withProviders } from './providers.ts';
@@ -11,8 +15,21 @@ type Entries = Situation['entries'];
 /** Where the Runtime is heading, and why each resource that is left behind is. */
 export function planTarget(situation: Situation, systemPackages: SystemPackages): PlanResult {
   const { good, entries } = situation;
-  const asked = plan({ desired: desiredInputs(situation), previous: good, systemPackages });
-  const refusals = withProviders(asked.refusals, situation);
+  const wanted = desiredInputs(situation);
+  const waiting = situation.hasOutdatedPods ? needingProcesses(wanted, good) : [];
+  const possible =
+    waiting.length === 0
+      ? wanted
+      : inputsWith(
+          { inputs: wanted },
+          waiting.map((key) => [key, good.inputs.get(key)]),
+        );
+  const asked = plan({ desired: possible, previous: good, systemPackages });
+  const refusals = new Map(withProviders(asked.refusals, situation));
+  for (const key of waiting) {
+    const message = `${key} needs a process of its own, which some of the Runtime's pods are too old to give it.`;
+    refusals.set(key, { type: 'waiting', fault: { ...CONTROL_FAULTS.RuntimeOutdated, message } });
+  }
   const standIns = awaitingSuccessors(good, asked.resolution, entries);
   if (standIns.length === 0) return { resolution: asked.resolution, refusals };
 
@@ -24,6 +41,12 @@ export function planTarget(situation: Situation, systemPackages: SystemPackages)
   }
   const kept = plan({ desired, previous: good, systemPackages });
   return { resolution: kept.resolution, refusals: new Map([...kept.refusals, ...refusals]) };
+}
+
+/** The resources whose new versions have a bundle that runs in a process of its own. */
+function needingProcesses(desired: Inputs, good: Resolution): ResourceKey[] {
+  const keys = [...desired].filter(([key, input]) => needsProcess(input) && !sameInput(input, good.inputs.get(key)));
+  return keys.map(([key]) => key);
 }
 
 /** The installed Features that were deleted in favour of another of the same name, which cannot go in yet. */

@@ -167,6 +167,8 @@ export interface RolloutState {
   news: ReadonlyMap<ResourceKey, string[]>;
 
   pods: ReadonlyMap<string, PodState>;
+  /** Whether some pod has an image that cannot run a bundle in a process of its own. */
+  hasOutdatedPods: boolean;
   /** It stays the same pod for as long as it can, so that bad versions never cost more than one. */
   canary?: string;
   /** The pod that last ended under a change. If that change ends a pod again, it should be the same one. */

@@ -1,4 +1,5 @@
 import { tmpdir } from 'node:os';
+import type { Platform } from '../../pack/package/types.ts';
 import type { Workspace } from '../../pack/package/workspace.ts';
 
 /** The operator's settings for all sources. */
@@ -11,6 +12,8 @@ export interface SourceSettings {
   npmrc?: Record<string, string>;
   /** On a user's machine: the workspace whose own packages no registry is asked for. */
   workspace?: Workspace;
+  /** In local mode: the machine that native addons are for, in place of the pods. */
+  platforms?: Platform[];
   /** PEM certificates to trust besides Node's. */
   ca?: string;
   /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */

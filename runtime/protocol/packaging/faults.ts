@@ -11,7 +11,8 @@ export const FAULTS = defineFaults({
     remedy: 'Add the file, or name the package in `dependencies` (to embed it) or `peerDependencies` (to share it).',
   },
   NativeAddon: {
-    remedy: 'Install the package in a custom runtime image as a system package, and name it in `peerDependencies`.',
+    remedy:
+      'Give the bundle a process of its own with `spec.process`, or with --process to `graft pack`. Or install the package in a custom runtime image as a system package, and name it in `peerDependencies`.',
   },
   SourceSyntax: { remedy: 'Correct the source at that place.' },
 });

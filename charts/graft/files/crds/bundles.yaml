@@ -230,6 +230,52 @@ spec:
                   enum:
                     - Overlap
                     - Recreate
+                process:
+                  type: object
+                  description: Runs it in a process of its own. An empty object is enough for a bundle that exports start.
+                  x-kubernetes-validations:
+                    - rule: "!has(self.host) || has(self.route)"
+                      message: host needs route
+                    - rule: "!has(self.instances) || self.instances == 1 || has(self.route)"
+                      message: more than one instance needs route
+                  properties:
+                    route:
+                      description: Runs it as an ordinary server, which gets the requests under this path, with the path taken off.
+                      type: string
+                      minLength: 1
+                      maxLength: 256
+                      pattern: ^\/([\w~@+-][\w.~@+-]*(\/[\w~@+-][\w.~@+-]*)*\/?)?$
+                    host:
+                      description: Gives the server only the requests for this host name.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    entry:
+                      description: The file to run. Defaults to the file of a server's start script, or else the package's entry.
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                      pattern: ^(\.\/)?(\.?[^./\\][^/\\]*\/)*\.?[^./\\][^/\\]*$
+                    config:
+                      description: The PID whose properties are its environment. For a server it defaults to the bundle's own name.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      pattern: ^[^~\s]+$
+                    memory:
+                      description: The heap and native memory that each process may use. One that uses more is replaced.
+                      type: string
+                      minLength: 1
+                      maxLength: 8
+                      pattern: ^((6[4-9]|[7-9][0-9]|[1-9][0-9]{2,5})Mi?|[1-9][0-9]{0,2}(\.[0-9]{1,2})?Gi?)$
+                    instances:
+                      default: 1
+                      description: How many processes each pod runs.
+                      type: integer
+                      minimum: 1
+                      maximum: 16
+                      format: int32
             status:
               description: What is observed.
               default:
@@ -506,6 +552,57 @@ spec:
                     type: string
                     maxLength: 4096
                     description: A PID or factory PID.
+                process:
+                  description: Present while it runs in processes of its own.
+                  type: object
+                  required:
+                    - running
+                    - restarts
+                  properties:
+                    running:
+                      type: integer
+                      description: How many of its processes serve, in all ready pods together.
+                      format: int64
+                    restarts:
+                      type: integer
+                      description: How often one of this version's processes has been replaced, in those pods.
+                      format: int64
+                    lastExit:
+                      description: Why the latest one ended, in the pod that has replaced the most.
+                      type: object
+                      required:
+                        - code
+                        - message
+                        - remedy
+                      properties:
+                        code:
+                          type: string
+                          maxLength: 4096
+                          description: A stable code, listed in the manual.
+                        message:
+                          type: string
+                          maxLength: 4096
+                          description: What went wrong.
+                        remedy:
+                          type: string
+                          maxLength: 4096
+                          description: What to do about it.
+                        location:
+                          type: string
+                          maxLength: 4096
+                          description: File, line and column in the bundle's source.
+                        stack:
+                          type: string
+                          maxLength: 4096
+                          description: The stack trace.
+                        resource:
+                          type: string
+                          maxLength: 4096
+                          description: The resource or member at fault, when it is not this one.
+                    lastOutput:
+                      type: string
+                      maxLength: 4096
+                      description: The last lines that it wrote.
                 warnings:
                   maxItems: 100
                   type: array
