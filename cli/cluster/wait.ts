@@ -71,6 +71,11 @@ function failureLines({ resource, state, reason, message, fault }: WriteProgress
   return [['', toned('red', `${resource} is ${state}: ${reason}`)], ...indent(details)];
 }
 
+function probationLines({ resource, status }: WriteProgress): Line[] {
+  const note = probationNote(status);
+  return note ? [toned('dim', `${resource}: ${note}`)] : [];
+}
+
 /** Waits for written resources as the flags say, prints how they fared, and gives the exit code. */
 export async function awaitResources(
   cluster: Cluster,
@@ -82,14 +87,14 @@ export async function awaitResources(
     ? await follow(cluster, written, flags.timeout, terminal)
     : written.map((resource) => progressOf(resource, resource));
   const failed = flags.wait ? awaited.filter(({ state }) => state !== 'Ready') : [];
-  const lines = awaited
-    .filter(({ state }) => state === 'Ready')
-    .flatMap(({ resource, status }) => [`${resource} is ready.`, ...indent([probationNote(status) ?? []].flat())]);
+  const ready = awaited.filter(({ state }) => state === 'Ready');
+  const lines = ready.map(({ resource }) => `${resource} is ready.`);
   terminal.show(
     flags.output,
     awaited.map(({ resource, state, status }) => ({ resource, state, status })),
     lines,
   );
+  terminal.tell(ready.flatMap(probationLines));
   terminal.tell(failed.flatMap(failureLines));
   if (failed.length > 0 && !failed.some(({ state }) => state === 'Stalled')) {
     const names = failed.map(({ resource }) => resource).join(', ');

@@ -19,18 +19,13 @@ export const firstLine = (text: string): string => text.split(/\r?\n/, 1)[0] ?? 
 
 type Row = (TextSpan | undefined)[];
 
-function statusCell(resource: Deployable): TextSpan {
-  const { state } = summaryOf(resource);
-  return state === 'Ready' && resource.status?.probation ? toned(TONES.Ready, 'Ready (probation)') : stateSpan(state);
-}
-
 function codeCells({ package: name, version, digest, state, routes = [], note }: Partial<Running>): Row {
   return [state, name && `${name}@${version}`, digest && shortDigest(digest), routes.join(' ') || note];
 }
 
 function codeRows(resource: Deployable): Row[] {
   if (resource.kind === 'ManagedServiceConfig') return [];
-  const head = [resourceKey(resource), statusCell(resource), resource.status?.pods];
+  const head = [resourceKey(resource), stateSpan(summaryOf(resource).state), resource.status?.pods];
   if (resource.kind === 'Bundle') return [[...head, ...codeCells(resource.status ?? {})]];
   const version = resource.status?.version;
   return [
@@ -42,7 +37,7 @@ function codeRows(resource: Deployable): Row[] {
 function configRows(resource: Deployable): Row[] {
   if (resource.kind !== 'ManagedServiceConfig') return [];
   const { pods, pid, listeners = [] } = resource.status ?? {};
-  return [[resource.metadata.name, statusCell(resource), pods, pid, listeners.join(' ') || 'none']];
+  return [[resource.metadata.name, stateSpan(summaryOf(resource).state), pods, pid, listeners.join(' ') || 'none']];
 }
 
 /** What a table cannot say about a resource: why it is not ready, and the trouble that does not stop it. */
@@ -77,6 +72,7 @@ function heading({ name, runtime, hidden }: RuntimeView): Line[] {
 
 function runtimeLines(runtime: RuntimeView): Line[] {
   const held = runtime.runtime?.status?.heldRemovals ?? [];
+  const onProbation = runtime.resources.filter(({ status }) => status?.probation).map(resourceKey);
   const notes: Line[] = [
     ...runtime.resources.flatMap(remarks),
     ...held.map(({ message }) => [toned('yellow', 'Held'), ` ${firstLine(message)}`]),
@@ -85,6 +81,7 @@ function runtimeLines(runtime: RuntimeView): Line[] {
     heading(runtime),
     table(['NAME', 'STATUS', 'PODS', 'STATE', 'SERVING', 'DIGEST', 'ROUTES'], runtime.resources.flatMap(codeRows)),
     table(['CONFIG', 'STATUS', 'PODS', 'PID', 'LISTENERS'], runtime.resources.flatMap(configRows)),
+    onProbation.length > 0 ? [toned('dim', `On probation: ${onProbation.join(', ')}`)] : [],
     notes.length > 0 ? [...notes, toned('dim', '`graft why NAME` says more.')] : [],
   );
 }

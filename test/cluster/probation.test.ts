@@ -22,7 +22,8 @@ import {
 const ns = useNamespace('probation');
 const graft = graftIn(ns);
 const everywhere = (answer) => Array(3).fill(answer);
-const expectVersion = (name, version) => expect.poll(() => ns.askPods(`/${name}/version`)).toEqual(everywhere(version));
+const expectVersion = (name, version) =>
+  expect.poll(() => ns.askPods(`/${name}/version`)).toEqual(everywhere(`${version}`));
 const history = (name) => graft('history', name);
 
 /** Stands for a database: it can go down, and takes one password. */
@@ -60,7 +61,7 @@ describe('goes back by itself', () => {
     await ns.deploy(late('quiet', 1));
     await ns.deploy(late('quiet', 2, LATE_FAULTS.errors));
     expect(await ns.status('bundle/quiet')).toMatchObject({ probation: { canRollBack: true } });
-    expect(await graft('status')).toContain('Ready (probation)');
+    expect(await graft('status')).toMatch(/On probation: .*Bundle\/quiet/);
     expect(await graft('why', 'quiet')).toContain('goes back by itself');
     await killContainer(await leader());
     await underLoad((await ns.expose('/quiet/version')).replace('/version', ''), async () => {

@@ -88,7 +88,7 @@ describe.each([
     expect(await graft('history')).toContain('Quarantined');
     expect((await ns.events('culprit')).map(({ reason }) => reason)).toContain('Quarantined');
     await graft('retry', 'culprit');
-    expect(await ns.askPods('/culprit/version')).toEqual([1, 1, 1]);
+    expect(await ns.askPods('/culprit/version')).toEqual(['1', '1', '1']);
   });
 });
 
@@ -100,7 +100,7 @@ describe('an update that hangs on probation', () => {
     await ns.deploy(culprit('hang', 2));
     await whileProvoked(url, async () => {
       expect((await ns.stalled('bundle/culprit')).fault.code).toBe('EventLoopHung');
-      await expect.poll(() => ns.askPods('/culprit/version')).toEqual([1]);
+      await expect.poll(() => ns.askPods('/culprit/version')).toEqual(['1']);
       await expectContained(ns, url, 1);
     });
     expect(await restarts(ns)).toEqual([1]);
@@ -122,7 +122,7 @@ describe('with no operator', () => {
     await ns.deploy(late('culprit', 2));
     expect([await restarts(ns), await ns.askPods('/culprit/version')]).toEqual([
       [1, 1],
-      [2, 2],
+      ['2', '2'],
     ]);
   });
 });

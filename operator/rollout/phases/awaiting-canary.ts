@@ -1,9 +1,8 @@
-import type { PodReport } from '../../../runtime/protocol/index.ts';
 import { groupBy } from '../../plan/collections.ts';
 import { explainExit } from '../rules/outage.ts';
 import { affectedBy } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, move } from '../state/draft.ts';
-import type { CanaryOutage, PendingChange } from '../state/types.ts';
+import type { CanaryOutage, PendingChange, PodState } from '../state/types.ts';
 import { fail, requeue, withdraw } from './failing.ts';
 import { attemptOnCanary } from './observing.ts';
 
@@ -27,17 +26,18 @@ export function reviewOutages(draft: Draft): void {
   for (const [outage, suspects] of outages) review(draft, outage, suspects);
 }
 
-function hasNamedCulprit({ crash, findings }: PodReport): boolean {
-  return (
-    findings?.quarantined.some(({ bundle, digest }) => bundle === crash?.bundle && digest === crash.digest) ?? false
-  );
+/** Whether the pod has named a culprit that has been quarantined or rolled back, and is not of these changes. */
+function isDealtWith({ quarantines }: Draft, { report, behindOn = [] }: PodState, suspects: PendingChange[]): boolean {
+  const { bundle = '', digest } = report?.crash ?? {};
+  if ([...quarantines.values()].flat().some((one) => one.bundle === bundle && one.digest === digest)) return true;
+  return behindOn.includes(bundle) && !suspects.some(({ bundles }) => bundles.includes(bundle));
 }
 
 function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): void {
   const pod = draft.pods.get(outage.pod);
   const report = pod?.connected ? pod.report : undefined;
-  // The pod was deleted, or only the connection broke, or it has named a culprit that these changes did not affect.
-  if (!pod || pod.terminating || (report && (report.bootId === outage.bootId || hasNamedCulprit(report)))) {
+  // The pod was deleted, or only the connection broke, or something else ended it.
+  if (!pod || pod.terminating || (report && (report.bootId === outage.bootId || isDealtWith(draft, pod, suspects)))) {
     for (const change of suspects) requeue(draft, change, outage.pod);
     return;
   }
