@@ -1,15 +1,6 @@
-import type { BundleId } from '../protocol/index.ts';
 import type { Route } from './entry.ts';
 import { isAmbiguous, isUnder, mayBeUnder } from './paths.ts';
-
-/** The paths of a bundle that is kept from serving. They answer 503. */
-export interface Closure {
-  bundle: BundleId;
-  routes: readonly string[];
-  /** The prefixes of its filters. What a filter guarded must not become open because the filter is gone. */
-  filters: readonly string[];
-  applies(): boolean;
-}
+import type { Closure } from './types.ts';
 
 /** `route` is the one that would get the request otherwise. Another bundle's longer prefix stays open. */
 export function isClosed(closures: readonly Closure[], path: string, route: Route | undefined): boolean {

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../base/async.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
-import { type Closure, isClosed } from './closures.ts';
+import { isClosed } from './closures.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
@@ -12,7 +12,7 @@ import { sendStatus } from './responses.ts';
 import { prefixTaken, RouteGroup } from './route-group.ts';
 import { RouteHistory } from './route-history.ts';
 import { RouteTable } from './table.ts';
-import type { HttpRoutes, Router } from './types.ts';
+import type { Closure, HttpRoutes, Router } from './types.ts';
 import { UnansweredRequests } from './unanswered.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
 

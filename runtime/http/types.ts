@@ -4,7 +4,6 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { HttpApi, HttpHandlerOptions } from '../api/http.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
-import type { Closure } from './closures.ts';
 import type { RouteHistory } from './route-history.ts';
 import type { TrafficCounter } from './traffic.ts';
 
@@ -41,6 +40,15 @@ export interface HttpRoutes {
   drain(deadline: AbortSignal): Promise<void>;
   /** Closes its Fastify instances. */
   close(): Promise<void>;
+}
+
+/** The paths of a bundle that is kept from serving. They answer 503. */
+export interface Closure {
+  bundle: BundleId;
+  routes: readonly string[];
+  /** The prefixes of its filters. What a filter guarded must not become open because the filter is gone. */
+  filters: readonly string[];
+  applies(): boolean;
 }
 
 export interface Router {

@@ -1,4 +1,5 @@
 import { type HeapProfiler, type Runtime, Session } from 'node:inspector';
+import { isAnyArrayBuffer } from 'node:util/types';
 import type { Culprit, Culprits } from '../host/culprits.ts';
 
 const HEAP_SAMPLE_BYTES = 2 ** 20;
@@ -20,7 +21,7 @@ class Holdings extends Map<string, Holding> {
 
 /**
  * Finds out which bundles allocated the memory that is still in use, by sampling the heap and new Buffers. It has a
- * price, so it runs only while memory is high.
+ * price, so it runs only while memory is high and has lately grown.
  */
 export class AllocationTracer {
   readonly #culprits: Pick<Culprits, 'current' | 'behind'>;
@@ -52,7 +53,7 @@ export class AllocationTracer {
   }
 
   close(): void {
-    for (const undo of this.#undo) undo();
+    for (const undo of this.#undo.splice(0)) undo();
     this.#session.post('HeapProfiler.stopSampling');
     this.#session.disconnect();
   }
@@ -66,20 +67,26 @@ export class AllocationTracer {
 
   #trace(name: (typeof BUFFER_MAKERS)[number]): void {
     const original = Buffer[name] as (...args: unknown[]) => Buffer;
-    const traced = (...args: unknown[]): Buffer => {
-      if (this.#making) return original.apply(Buffer, args);
-      this.#making = true;
-      try {
-        const buffer = original.apply(Buffer, args);
-        // A view of memory that exists takes none.
-        if (buffer.buffer !== args[0]) this.#made(buffer);
-        return buffer;
-      } finally {
-        this.#making = false;
-      }
+    const make = (args: unknown[]): Buffer => this.#make(original, args);
+    // Some packages call these with `new`.
+    const traced = function (...args: unknown[]): Buffer {
+      return make(args);
     };
     Reflect.set(Buffer, name, traced);
     this.#undo.push(() => Buffer[name] === traced && Reflect.set(Buffer, name, original));
+  }
+
+  #make(original: (...args: unknown[]) => Buffer, args: unknown[]): Buffer {
+    if (this.#making || this.#undo.length === 0) return original.apply(Buffer, args);
+    this.#making = true;
+    try {
+      const buffer = original.apply(Buffer, args);
+      // A view of memory that exists takes none.
+      if (!isAnyArrayBuffer(args[0])) this.#made(buffer);
+      return buffer;
+    } finally {
+      this.#making = false;
+    }
   }
 
   #made(buffer: Buffer): void {

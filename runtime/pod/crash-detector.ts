@@ -88,7 +88,7 @@ export class CrashDetector {
     const surge = this.memory.sample();
     const { pressure } = this.memory;
     if (!surge) {
-      const culprit = this.#memoryNote?.culprit;
+      const culprit = this.#memoryNote?.culprit ?? this.memory.holder;
       if (pressure >= DANGER) this.#expectDeath(this.memory.hasRival(culprit) ? undefined : culprit);
       return;
     }

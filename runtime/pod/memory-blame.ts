@@ -5,12 +5,16 @@ import { isSameVersion } from './stall.ts';
 
 /** Growth is traced once the process has taken this share of its smaller limit, beyond what it began with. */
 const TRACED = 0.2;
-/** From this share of a limit on, a process that dies while its memory grows is taken to have run out. */
+/** From this share of a limit on, it is worth knowing who holds the memory. */
+const COUNTED = 0.6;
+/** From this share on, a process that dies while its memory grows is taken to have run out. */
 export const DANGER = 0.7;
 /** From this share on, a bundle that has most of the memory and takes more has exhausted it. */
 export const EXHAUSTED = 0.88;
 /** Asking who holds the memory costs a full collection, so it is done only after growth by this share of a limit. */
 const RECOUNT = 0.04;
+/** Tracing ends when memory has not grown for this long. */
+const SETTLED_MS = 600_000;
 
 /** What one request or callback has taken without giving the thread back. */
 export interface Surge extends Holding {
@@ -27,6 +31,7 @@ export class MemoryBlame {
   readonly #limits: MemoryLimits;
   readonly #atStart = memoryUse();
   #run: (Surge & { progress: string; from: number }) | undefined;
+  #grewAt = 0;
   #tracer: AllocationTracer | undefined;
   #counted: { pressure: number; largest?: Holding; holder?: Culprit } | undefined;
 
@@ -38,6 +43,11 @@ export class MemoryBlame {
 
   get pressure(): number {
     return pressureOf(memoryUse(), this.#limits);
+  }
+
+  /** Who had most of the memory at the latest count, and more than at the one before. */
+  get holder(): Culprit | undefined {
+    return this.#counted?.holder;
   }
 
   /** Samples the code that was interrupted. @returns its surge, if that is most of the memory. */
@@ -62,7 +72,9 @@ export class MemoryBlame {
   /** The event loop has turned. */
   turned(): void {
     this.#run = undefined;
-    if (this.#tracer && process.memoryUsage.rss() < this.tracedAboveBytes) this.close();
+    if (!this.#tracer) return;
+    const settled = performance.now() - this.#grewAt > SETTLED_MS;
+    if (settled || process.memoryUsage.rss() < this.tracedAboveBytes) this.close();
   }
 
   /**
@@ -70,11 +82,15 @@ export class MemoryBlame {
    * finds the memory exhausted. Call it from the event loop, when memory grows.
    */
   count(): { holder?: Culprit; exhausted?: boolean } {
+    this.#grewAt = performance.now();
     this.#tracer ??= new AllocationTracer(this.#culprits);
     const { pressure } = this;
     const last = this.#counted?.pressure ?? 0;
-    if (pressure < DANGER - 2 * RECOUNT) return {};
-    if (pressure < last + RECOUNT) return { holder: this.#counted?.holder };
+    if (pressure < COUNTED) {
+      if (this.holder) this.#counted = undefined;
+      return {};
+    }
+    if (pressure < last + RECOUNT) return { holder: this.holder };
     const largest = this.#tracer.largest(() => memoryUse().external);
     const before = this.#counted?.largest;
     // A large cache that has stopped growing is not what runs away.

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { parentPort, workerData } from 'node:worker_threads';
 
-const { hook, beats, beatMs, unreachableMs, watchAboveBytes, lastResort } = workerData;
+const { hook, beats, dying, beatMs, unreachableMs, watchAboveBytes, lastResort } = workerData;
 
 const TICK_MS = 50;
 /** While memory grows, there may be little time left. */
@@ -88,14 +88,14 @@ if (Number.parseInt(process.versions.v8) >= 12) setFlagsFromString('--no-turbosh
 
 parentPort.postMessage('watching');
 
-for (let alertMs = 0, reachable = true; reachable;) {
+for (let alertMs = 0, reachable = true; reachable && !Atomics.load(dying, 0);) {
   const tickMs = alertMs > 0 ? ALERT_TICK_MS : TICK_MS;
   await sleep(tickMs);
   reachable = watchEventLoop(tickMs);
   alertMs = watchMemory() ? ALERT_MS : alertMs - tickMs;
 }
 
-writeFileSync(lastResort.file, lastResort.content);
+if (!Atomics.load(dying, 0)) writeFileSync(lastResort.file, lastResort.content);
 process.kill(process.pid, 'SIGKILL');
 // The kernel drops that signal for the first process of a container, so the main thread is made to exit instead.
 for (;;) {

@@ -6,6 +6,7 @@ import { FAULTS } from './faults.ts';
 /** The thread reaches the main thread's half through the inspector, which runs even while the event loop does not. */
 const HOOK = 'graft.watchdog';
 const BEAT_MS = 250;
+const KILL_WAIT_MS = 500;
 
 export interface WatchdogOptions extends Omit<CrashDetectorParts, 'die'> {
   note: CrashNote;
@@ -17,15 +18,18 @@ export interface Watchdog {
   stop(): Promise<void>;
 }
 
-function die(): void {
-  process.kill(process.pid, 'SIGKILL');
+/** The thread sends the signal, since Node prints a line about a debugger when the main thread ends the process. */
+function die(dying: Int32Array): void {
+  Atomics.store(dying, 0, 1);
   // The kernel drops that signal for the first process of a container.
+  if (process.pid !== 1) Atomics.wait(dying, 0, 1, KILL_WAIT_MS);
   (process as unknown as { reallyExit(code: number): never }).reallyExit(137);
 }
 
 export function startWatchdog(options: WatchdogOptions): Watchdog {
   const { hangLimits, note, log } = options;
-  const detector = new CrashDetector({ ...options, die });
+  const dying = new Int32Array(new SharedArrayBuffer(4));
+  const detector = new CrashDetector({ ...options, die: () => die(dying) });
   const beats = new Int32Array(new SharedArrayBuffer(4));
   const hook = {
     // A question may arrive after the stall that it is about.
@@ -42,6 +46,7 @@ export function startWatchdog(options: WatchdogOptions): Watchdog {
     workerData: {
       hook: HOOK,
       beats,
+      dying,
       beatMs: BEAT_MS,
       unreachableMs: hangLimits.otherMs,
       watchAboveBytes: detector.memory.tracedAboveBytes,
