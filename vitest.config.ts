@@ -14,7 +14,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/cluster/**', 'test/system/**', '**/fixtures/**'],
+          exclude: ['test/cluster/**', 'test/system/**', 'test/applications/**', '**/fixtures/**'],
           execArgv,
           ...patience(60_000),
           expect: { poll: { timeout: 20_000, interval: 20 } },
@@ -29,6 +29,15 @@ export default defineConfig({
           execArgv,
           ...patience(240_000),
           expect: { poll: { timeout: 30_000, interval: 50 } },
+        },
+      },
+      {
+        // Servers on real frameworks, which are installed from the npm registry and built.
+        test: {
+          name: 'applications',
+          include: ['test/applications/*.test.ts'],
+          ...patience(600_000),
+          expect: { poll: { timeout: 120_000, interval: 100 } },
         },
       },
       {
