@@ -8,13 +8,24 @@ import { failures } from './rows/failures.ts';
 import { fleet } from './rows/fleet.ts';
 import { largeUpdates, manySwaps } from './rows/heap.ts';
 import { memory } from './rows/memory.ts';
+import { isolation, server } from './rows/server.ts';
 import { scale } from './rows/scale.ts';
 import { start } from './rows/start.ts';
 import { swap } from './rows/swap.ts';
 import { throughput } from './rows/throughput.ts';
 
 const ON_CLUSTER = { code: codeChange, config: configChange, scale, failures };
-const LOCAL = { swap, throughput, memory, start, heap: manySwaps, 'large-heap': largeUpdates, fleet };
+const LOCAL = {
+  swap,
+  throughput,
+  memory,
+  start,
+  heap: manySwaps,
+  'large-heap': largeUpdates,
+  fleet,
+  server,
+  isolation,
+};
 const ROWS: Record<string, (run: Run) => Promise<Line[]>> = { ...ON_CLUSTER, ...LOCAL };
 
 const USAGE = `Usage: npm run bench -- [--cluster] [--quick] [--record] [ROW...]

@@ -41,8 +41,8 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
 
   let plan = { bundles: new Map(), configs: new Map() };
   /** Adds these bundles to the pod, each in place of any of its name. */
-  async function deploy(bundles: Packed[]): Promise<void> {
-    const entries = bundles.map(({ name, digest }) => [name, { ...PLANNED, name, digest }] as const);
+  async function deploy(bundles: (Packed & { process?: object })[]): Promise<void> {
+    const entries = bundles.map(({ name, digest, process }) => [name, { ...PLANNED, name, digest, process }] as const);
     const archives = new Map(bundles.map(({ digest, archive }) => [digest, archive]));
     plan = { ...plan, bundles: new Map([...plan.bundles, ...entries]) };
     const outcome = await link.push(plan, { ...APPLY, archive: async (digest) => archives.get(digest)! });

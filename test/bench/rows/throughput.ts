@@ -7,10 +7,10 @@ import { interleave, range, repeat, sum } from '../harness/sampling.ts';
 import { fastifyApplication } from '../peers/fastify.ts';
 import { type Line, shareAtLeast } from '../report/table.ts';
 
-const CONNECTIONS = 64;
+export const CONNECTIONS = 64;
 
 /** A shared machine changes its speed several times a second. Turns this short give each contender the same mix. */
-const TURN_MS = 40;
+export const TURN_MS = 40;
 
 /** Two bundles that have nothing to do with the route under load. */
 const WITH_A_SERVICE = {
@@ -22,12 +22,16 @@ const WITH_A_SERVICE = {
 };
 
 /** One turn under load. */
-async function turn(clients: Client[], durationMs: number): Promise<{ requests: number; ms: number }> {
+export async function turn(
+  clients: Client[],
+  durationMs: number,
+  path = '/b0',
+): Promise<{ requests: number; ms: number }> {
   const expected = answerOf('1');
   let [requests, wrong] = [0, 0];
   const answered = ({ body }: Answer) => void (body === expected ? requests++ : wrong++);
   const began = performance.now();
-  await underLoad({ clients, path: '/b0', answered }, () => setTimeout(durationMs));
+  await underLoad({ clients, path, answered }, () => setTimeout(durationMs));
   if (wrong > 0) throw new Error(`${wrong} requests failed`);
   return { requests, ms: performance.now() - began };
 }
