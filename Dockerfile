@@ -20,6 +20,6 @@ COPY --from=build /app/dist dist
 # Numeric, so that the kubelet can check runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080
-# Node is process 1. The kernel drops the signals that it has no handler for, and a SIGKILL from inside the container.
+ENTRYPOINT ["/bin/sh", "/app/dist/runtime/init.sh"]
 # After an idle spell V8 shrinks the young generation to 1 MB, and under load takes half a minute to grow it again.
 CMD ["node", "--min-semi-space-size=16", "dist/runtime/main.js"]
