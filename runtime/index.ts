@@ -7,4 +7,10 @@ export type * from './api/http.ts';
 export type { Registration } from './api/registration.ts';
 export type { ServiceFactory, ServiceFilter, ServiceInfo, ServiceOptions, ServiceProperties } from './api/services.ts';
 export type { ServiceRegistration, Services, ServicesApi, ServiceTracker } from './api/services.ts';
-export { createRuntime, type Deployment, type Runtime, type RuntimeOptions } from './embed/index.ts';
+export {
+  createRuntime,
+  type Deployment,
+  type ProcessOptions,
+  type Runtime,
+  type RuntimeOptions,
+} from './embed/index.ts';

@@ -1,9 +1,8 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
-import type { Platform } from '../../operator/pack/package/types.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import type { CommandResult, Invocation } from '../base/invocation.ts';
+import { thisMachine } from '../base/platform.ts';
 import { startConsole, type WebConsole } from '../console/server.ts';
 import { DevOutput } from '../local/dev-output.ts';
 import { LocalSession } from '../local/session.ts';
@@ -23,10 +22,6 @@ interface DevFlags extends PackFlags, ProcessFlags {
 
 /** Lets a burst of status changes pass before they are printed. */
 const PRINT_DELAY_MS = 25;
-
-function thisMachine(): Platform {
-  return { os: process.platform, cpu: process.arch, musl: existsSync('/etc/alpine-release') };
-}
 
 function printChanges(session: LocalSession, url: string, terminal: Terminal): void {
   const output = new DevOutput(url);

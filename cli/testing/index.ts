@@ -13,6 +13,7 @@ import { packDirectory } from '../../operator/pack/index.ts';
 import { deploy } from '../../runtime/embed/deployment.ts';
 import { createHostParts } from '../../runtime/host/parts.ts';
 import type { Artifact, JsonObject } from '../../runtime/protocol/index.ts';
+import { thisMachine } from '../base/platform.ts';
 import { userSettings } from '../registry/npm-config.ts';
 import { inject } from './inject.ts';
 import type { StartOptions, TestBundle } from './types.ts';
@@ -22,9 +23,10 @@ export type { StartOptions, TestBundle, TestRequest, TestResponse } from './type
 /** Packs the package in `directory` and starts it. Rejects with the bundle's own error if it does not start. */
 export async function startBundle(directory: string | URL, options: StartOptions = {}): Promise<TestBundle> {
   const folders = [directory, ...(options.bundles ?? [])].map(pathOf);
-  const pack = (folder: string): Promise<Artifact> =>
-    packDirectory(folder, { defaultName: basename(folder), npm: userSettings({}, process.env, folder).npmrc });
-  const artifacts = await Promise.all(folders.map(pack));
+  const artifacts = await Promise.all(
+    folders.map((folder, index) => pack(folder, index === 0 ? options.process : undefined)),
+  );
+  const processes = options.process && { [artifacts[0]!.manifest.name]: options.process };
   const store = await mkdtemp(join(tmpdir(), 'graft-test-'));
   const logs: Record<string, unknown>[] = [];
   const parts = createHostParts({
@@ -47,7 +49,7 @@ export async function startBundle(directory: string | URL, options: StartOptions
       const next = Object.fromEntries(
         entries.flatMap(([key, value]) => (value ? [[key, structuredClone(value)]] : [])),
       );
-      await deploy(parts, { bundles: artifacts.map(({ archive }) => archive), configs: next });
+      await deploy(parts, { bundles: artifacts.map(({ archive }) => archive), configs: next, processes });
       configs = next;
     });
   const stop = async (): Promise<void> => {
@@ -80,6 +82,14 @@ export async function startBundle(directory: string | URL, options: StartOptions
     stop,
     [Symbol.asyncDispose]: stop,
   };
+}
+
+function pack(folder: string, own: StartOptions['process']): Promise<Artifact> {
+  return packDirectory(folder, {
+    defaultName: basename(folder),
+    npm: userSettings({}, process.env, folder).npmrc,
+    ...(own && { process: { server: own.route !== undefined, entry: own.entry }, platforms: [thisMachine()] }),
+  });
 }
 
 function pathOf(folder: string | URL): string {

@@ -1,4 +1,4 @@
-import type { EventsApi, ServicesApi } from '../../runtime/index.ts';
+import type { EventsApi, ProcessOptions, ServicesApi } from '../../runtime/index.ts';
 import type { BundleReport, JsonObject } from '../../runtime/protocol/index.ts';
 
 export interface StartOptions {
@@ -8,6 +8,8 @@ export interface StartOptions {
   services?: Record<string, object>;
   /** The folders of further bundles to start with it. */
   bundles?: (string | URL)[];
+  /** Runs it in a process of its own. With `route`, it is an ordinary server. */
+  process?: ProcessOptions;
 }
 
 export interface TestRequest {
@@ -28,7 +30,7 @@ export interface TestResponse {
   json<Value = any>(): Value;
 }
 
-/** A bundle that runs in the test's own process, in the same runtime as in a pod. */
+/** A bundle that runs inside the test, in the same runtime as in a pod. */
 export interface TestBundle extends AsyncDisposable {
   /** Where it listens, on loopback: for streams, WebSockets and browsers. */
   readonly url: string;

@@ -1,11 +1,13 @@
 import semver from 'semver';
+import { expectArgument } from '../base/arguments.ts';
 import type { HostParts } from '../host/parts.ts';
+import { parsePrefix } from '../http/paths.ts';
 import type { SystemPackage } from '../loader/types.ts';
 import { GraftError, parseConfigKey, SYSTEM } from '../protocol/index.ts';
-import type { ApplyOptions, Digest, Manifest, Plan, PlannedBundle } from '../protocol/index.ts';
+import type { ApplyOptions, Digest, Manifest, Plan, PlannedBundle, PlannedProcess } from '../protocol/index.ts';
 import { readArchive } from '../protocol/packaging/archive.ts';
 import { FAULTS } from './faults.ts';
-import type { Deployment } from './types.ts';
+import type { Deployment, ProcessOptions } from './types.ts';
 
 const OPTIONS: ApplyOptions = { mode: 'atomic', startTimeoutSeconds: 30, drainSeconds: 30 };
 
@@ -41,11 +43,29 @@ function wire(manifest: Manifest, given: Given[], system: ReadonlyMap<string, Sy
   return Object.fromEntries(wires);
 }
 
-function planFor(given: Given[], { configs = {}, secrets = [] }: Deployment, { systemPackages }: HostParts): Plan {
+function processFor(name: string, { route, host, instances = 1, ...rest }: ProcessOptions): PlannedProcess {
+  expectArgument(
+    Number.isInteger(instances) && instances > 0,
+    `The instances of ${name} must be a whole number above 0`,
+  );
+  if (route !== undefined)
+    return { config: name, ...rest, route: parsePrefix(route), host: host?.toLowerCase(), instances };
+  expectArgument(
+    host === undefined && instances === 1,
+    `The process of ${name} needs a route to have a host or instances`,
+  );
+  return { ...rest, instances };
+}
+
+function planFor(given: Given[], deployment: Deployment, { systemPackages }: HostParts): Plan {
+  const { configs = {}, secrets = [], processes = {} } = deployment;
+  const stray = Object.keys(processes).find((name) => !given.some(({ manifest }) => manifest.name === name));
+  expectArgument(stray === undefined, `processes names ${stray}, which is not among the bundles`);
   const bundles = given.map(({ id, digest, manifest }): [string, PlannedBundle] => {
     const { name, version } = manifest;
     const wires = wire(manifest, given, systemPackages);
-    return [id, { name, version, digest, wires, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' }];
+    const place = Object.hasOwn(processes, name) && { process: processFor(name, processes[name]!) };
+    return [id, { name, version, digest, wires, state: 'Active', startLevel: 80, updateStrategy: 'Overlap', ...place }];
   });
   const planned = Object.entries(structuredClone(configs));
   const entries = planned.map(([key, properties]) => [key, { ...parseConfigKey(key), properties, secrets }] as const);

@@ -7,7 +7,7 @@ import { GraftError } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import type { Runtime, RuntimeOptions } from './types.ts';
 
-export type { Deployment, Runtime, RuntimeOptions } from './types.ts';
+export type { Deployment, ProcessOptions, Runtime, RuntimeOptions } from './types.ts';
 
 /** Makes a runtime inside this process. In a Runtime's pod the operator manages it; elsewhere, `deploy` does. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {

@@ -18,7 +18,8 @@ export class RuntimeProcess {
       packages: { names: settings.systemPackages, directory: process.cwd(), modules: packages },
       logLevel: log?.level ?? settings.logLevel,
       logStream: log?.stream,
-      processes: { env: process.env, hangSeconds: settings.hangSeconds },
+      // A process that is busy holds up no other bundle, so it gets the longer of the two limits.
+      processes: { env: process.env, hangSeconds: settings.startHangSeconds },
     });
   }
 

@@ -2,7 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { EventsApi } from '../api/events.ts';
 import type { ServicesApi } from '../api/services.ts';
-import type { JsonObject } from '../protocol/index.ts';
+import type { JsonObject, PlannedProcess } from '../protocol/index.ts';
 
 export interface RuntimeOptions {
   /** Modules of the application that bundles may name as peers. They get the application's own instance. */
@@ -10,6 +10,9 @@ export interface RuntimeOptions {
   /** By default, the level is `GRAFT_LOG_LEVEL` or `info`, and the JSON lines go to standard output. */
   log?: { level?: string; stream?: { write(line: string): void } };
 }
+
+/** The fields of a Bundle's `spec.process`, with the memory in bytes. A server's `config` is by default its package's name. */
+export type ProcessOptions = Partial<Omit<PlannedProcess, 'moved'>>;
 
 /** All that a runtime outside a pod should run. */
 export interface Deployment {
@@ -19,6 +22,8 @@ export interface Deployment {
   configs?: Record<string, JsonObject>;
   /** Values in `configs` to mask in logs and errors. */
   secrets?: string[];
+  /** The bundles that run in processes of their own, by package name. */
+  processes?: Record<string, ProcessOptions>;
 }
 
 export interface Runtime {

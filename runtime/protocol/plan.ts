@@ -43,6 +43,8 @@ export interface PlannedProcess {
   memoryBytes?: number;
   /** How many processes each pod runs. More than one needs `route`. */
   instances: number;
+  /** Only a pod sets it, for a quarantined bundle. That keeps the pod's variables, and gets a share of its memory. */
+  moved?: true;
 }
 
 /** A PID, or `factoryPid~instance`. A PID cannot hold `~`. */

@@ -122,3 +122,13 @@ test("as a Fastify hook, bundles come after the application's earlier hooks", as
   const get = await serve(app.server);
   expect(await Promise.all(['/a', '/a?key=1', '/own?key=1'].map(get))).toEqual(['denied', 'bundle', 'own']);
 });
+
+test('a deployment can run a server in a process of its own', async () => {
+  const runtime = await open();
+  const get = await serve(createServer((request, response) => runtime.handle(request, response)));
+  const bundles = [await artifact('shop', `export default { fetch: () => new Response(process.env.WORD) };`)];
+  await runtime.deploy({ bundles, processes: { shop: { route: '/shop/' } }, configs: { shop: { WORD: 'open' } } });
+  expect(await get('/shop')).toBe('open');
+  await expect(runtime.deploy({ bundles, processes: { shp: {} } })).rejects.toThrow('not among the bundles');
+  await expect(runtime.deploy({ bundles, processes: { shop: { instances: 2 } } })).rejects.toThrow('needs a route');
+});

@@ -30,3 +30,15 @@ it("rejects with the bundle's own error, and where it was thrown", async () => {
     fault: { location: expect.stringContaining('index.ts:2') },
   });
 });
+
+it('runs an ordinary server by its start script, and starts it again with new configuration', async () => {
+  const directory = testFolder({
+    'package.json': JSON.stringify({ name: 'shop', scripts: { start: 'node --import ./trace.mjs app.js' } }),
+    'trace.mjs': `await null; globalThis.traced = 'traced';`,
+    'app.js': `require('http').createServer(({ url }, response) => response.end([url, traced, process.env.WORD].join())).listen(80);`,
+  });
+  const bundle = await startBundle(directory, { process: { route: '/shop' } });
+  onTestFinished(() => bundle.stop());
+  await bundle.configure({ shop: { WORD: 'open' } });
+  expect((await bundle.inject('/shop/cart')).body).toBe('/cart,traced,open');
+});
