@@ -1,5 +1,5 @@
 import type { ResourceKey } from '../../crds/index.ts';
-import { configKey, type Fault, type ProcessReport } from '../../runtime/protocol/index.ts';
+import { type BundleId, configKey, type Fault, type ProcessReport } from '../../runtime/protocol/index.ts';
 import { configsOf } from '../inputs/prepare.ts';
 import type { Input } from '../plan/types.ts';
 import { FAULTS } from '../rollout/rules/faults.ts';
@@ -23,15 +23,24 @@ export function failureOfDeployed(key: ResourceKey, input: Input, observation: O
   );
 }
 
-export function quarantineOf(key: ResourceKey, { good, quarantines }: Observation): LocatedFault | undefined {
+export function quarantineOf(key: ResourceKey, observation: Observation): LocatedFault | undefined {
+  const { good, quarantines } = observation;
   for (const { bundle, pod, fault } of quarantines) {
     const owner = good.owners.get(bundle)?.find(({ resource }) => resource === key);
     if (!owner) continue;
-    const message = `${inPod(pod, fault).message} It is stopped in every pod, and its routes answer 503.`;
+    const message = `${inPod(pod, fault).message} ${placeOfQuarantined(observation, bundle)}`;
     const remedy = `${fault.remedy} ${FAULTS.Quarantined.remedy}`;
     return { fault: { ...fault, code: FAULTS.Quarantined.code, message, remedy }, at: owner.member };
   }
   return undefined;
+}
+
+function placeOfQuarantined(observation: Observation, id: BundleId): string {
+  const reports = reportsOf(observation, id).filter(({ report }) => report.quarantined);
+  const stopped = reports.filter(({ report }) => !report.process).map(({ pod }) => pod);
+  if (stopped.length === reports.length) return 'It is stopped in every pod, and its routes answer 503.';
+  const moved = 'It has moved to a process of its own, and keeps serving there';
+  return stopped.length === 0 ? `${moved}.` : `${moved}, but is stopped in pod ${stopped.join(', ')}.`;
 }
 
 /** It has not gone back, since there is no way back or it was not the cause. */

@@ -12,6 +12,21 @@ interface Home extends PackageHome {
 
 export const TRANSPILED = /\.([cm]?ts|[jt]sx)$/;
 
+/** TypeScript may use these in an ES module, as it may in the pod's process. */
+const COMMONJS_NAMES = {
+  require: "process.getBuiltinModule('node:module').createRequire(import.meta.url)",
+  __filename: 'import.meta.filename',
+  __dirname: 'import.meta.dirname',
+};
+
+/** A `var` may be declared again with `var`, but with nothing else. */
+function commonJsNamesFor(code: string): string {
+  const isDeclared = (name: string): boolean =>
+    new RegExp(`^(export )?(const|let|function|import)\\s[^=(;"]*\\b${name}\\b`, 'm').test(code);
+  const wanted = Object.entries(COMMONJS_NAMES).filter(([name]) => code.includes(name) && !isDeclared(name));
+  return wanted.map(([name, value]) => `var ${name} = ${value};`).join('');
+}
+
 /** What the packer knows of a bundle and its providers, and Node does not. */
 export class Packages {
   readonly #homes: Home[];
@@ -44,7 +59,7 @@ export class Packages {
     if (error) throw new SyntaxError(`${error.message} (${error.location})`);
     if (code === undefined) return undefined;
     const payload = Buffer.from(JSON.stringify({ version: 3, names: [], ...Object(map) })).toString('base64');
-    const source = `${code}\n//# sourceMappingURL=data:application/json;base64,${payload}`;
+    const source = `${linkage ? commonJsNamesFor(code) : ''}${code}\n//# sourceMappingURL=data:application/json;base64,${payload}`;
     return { format: linkage ? 'module' : 'commonjs', source };
   }
 

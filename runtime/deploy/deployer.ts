@@ -46,8 +46,11 @@ export class Deployer {
   async reapply(): Promise<void> {
     if (this.#current?.retry) this.#current.controller.abort();
     await this.#queue(async () => {
-      const { requested } = this.#parts.running.quarantined;
-      if (requested && !this.#closing) await this.#transact({ plan: requested, mode: 'tolerant' });
+      const { requested, list } = this.#parts.running.quarantined;
+      // A version that moves is stopped by the first, and started in its new place by the second.
+      for (let left = list.some(({ movable }) => movable) ? 2 : 1; left > 0; left--) {
+        if (requested && !this.#closing) await this.#transact({ plan: requested, mode: 'tolerant' });
+      }
     });
     if (this.retries.due.length > 0) await this.#queue(() => this.#retry());
   }
@@ -72,7 +75,7 @@ export class Deployer {
     const { redactor } = this.#parts.reporting;
     const change = planChange(running, {
       ...request,
-      plan: running.quarantined.place(request.plan),
+      plan: running.quarantined.place(request.plan, running.serving),
       requested: request.plan,
     });
     const secrets = change.configs.flatMap(([, config]) => config?.secrets ?? []);

@@ -38,7 +38,8 @@ export class Containment {
     quarantined.list = list;
     router.close(
       list.map(({ bundle, digest, routes = [], filters = [] }) => {
-        const applies = (): boolean => quarantined.of(bundle)?.digest === digest;
+        const applies = (): boolean =>
+          quarantined.of(bundle)?.digest === digest && !running.serving.get(bundle)?.planned.process?.moved;
         return { bundle, routes, filters, applies };
       }),
     );

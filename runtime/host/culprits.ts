@@ -19,7 +19,7 @@ const SHOWN_FRAMES = 10;
 const HANDOVERS = { request: 'proceed', callback: 'runAs' };
 
 /** The version that some work is done for. */
-export interface Culprit extends Required<Pick<Quarantine, 'bundle' | 'digest' | 'routes' | 'filters'>> {
+export interface Culprit extends Required<Pick<Quarantine, 'bundle' | 'digest' | 'routes' | 'filters' | 'movable'>> {
   name: string;
   /** Whether it has yet to go live. */
   starting: boolean;
@@ -36,6 +36,8 @@ interface Frame {
 export interface CulpritSources {
   running: Pick<RunningBundles, 'loaded' | 'dependents'>;
   services: Pick<ServiceRegistry, 'registeredBy'>;
+  /** The registry behind `context.bundles`. */
+  bundles: Pick<ServiceRegistry, 'usedBy'>;
   router: Pick<Router, 'progress' | 'lastCodeId'>;
   requests: Pick<RequestContext, 'current'>;
 }
@@ -61,18 +63,6 @@ function currentSites(): NodeJS.CallSite[] {
 
 function isLibrary({ state, planned }: Revision): boolean {
   return state === 'Library' || planned.state === 'Stopped';
-}
-
-function culpritOf({ id, identity, root }: Revision): Culprit {
-  const groups = root.family.flatMap((scope) => scope.http ?? []);
-  return {
-    bundle: id,
-    digest: identity.digest,
-    name: identity.name,
-    starting: !root.committed,
-    routes: groups.flatMap((group) => group.prefixes),
-    filters: groups.flatMap((group) => group.filterPrefixes),
-  };
 }
 
 /**
@@ -107,7 +97,7 @@ export class Culprits {
     if (handover) return this.#culprit(outermost);
     // After an await, the stack may no longer show who called.
     const requester = requests.current?.response && this.#revision(requests.current.codeId);
-    if (outermost) return culpritOf(requester && this.#servesOthers(outermost) ? requester : outermost);
+    if (outermost) return this.#describe(requester && this.#servesOthers(outermost) ? requester : outermost);
     return this.#culprit(requester ?? this.#revision(initiators()[0]));
   }
 
@@ -116,7 +106,7 @@ export class Culprits {
     const { outermost, handover } = this.#walk(
       stack.map(({ url, functionName }) => ({ revision: this.#revisionAt(url), functionName })),
     );
-    return outermost && (handover || !this.#servesOthers(outermost)) ? culpritOf(outermost) : undefined;
+    return outermost && (handover || !this.#servesOthers(outermost)) ? this.#describe(outermost) : undefined;
   }
 
   /** Where the thread is now, in the authors' terms. */
@@ -153,7 +143,28 @@ export class Culprits {
   }
 
   #culprit(revision: Revision | undefined): Culprit | undefined {
-    return revision && !isLibrary(revision) ? culpritOf(revision) : undefined;
+    return revision && !isLibrary(revision) ? this.#describe(revision) : undefined;
+  }
+
+  #describe(revision: Revision): Culprit {
+    const { id, identity, root } = revision;
+    const groups = root.family.flatMap((scope) => scope.http ?? []);
+    const filters = groups.flatMap((group) => group.filterPrefixes);
+    return {
+      bundle: id,
+      digest: identity.digest,
+      name: identity.name,
+      starting: !root.committed,
+      routes: groups.flatMap((group) => group.prefixes),
+      filters,
+      movable: root.committed && filters.length === 0 && !this.#servesOthers(revision) && !this.#usesOthers(revision),
+    };
+  }
+
+  /** From another process, its calls would become asynchronous, and the libraries that it shares would be copies. */
+  #usesOthers({ root, needs, providers }: Revision): boolean {
+    const imports = root.family.some((scope) => this.#sources.bundles.usedBy(scope).length > 0);
+    return imports || needs.services.size > 0 || providers.length > 0;
   }
 
   #servesOthers({ id, root, imported }: Revision): boolean {

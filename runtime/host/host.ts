@@ -81,7 +81,7 @@ export function createHost(options: HostOptions): Host {
     context: { services: application.services, events: application.events },
     watches,
     containment: new Containment({ running, deployer, router, reporting }),
-    culprits: new Culprits({ running, services, router, requests }),
+    culprits: new Culprits({ running, services, bundles, router, requests }),
     get plan() {
       return running.plan;
     },

@@ -47,7 +47,7 @@ export function reportOf(sources: ReportSources, id: BundleId): BundleReport | u
   const { plan, serving, failed, quarantined } = sources.running;
   if (!plan.bundles.has(id)) return undefined;
   const quarantine = quarantined.of(id);
-  const revision = quarantine ? undefined : serving.get(id);
+  const revision = quarantine && !serving.get(id)?.planned.process?.moved ? undefined : serving.get(id);
   const failure = failed.get(id);
   return {
     state: 'Failed',
@@ -59,7 +59,7 @@ export function reportOf(sources: ReportSources, id: BundleId): BundleReport | u
     rejected: [],
     ...(revision && describe(sources, revision)),
     ...(failure && { state: 'Failed', fault: sources.redactor.maskFault(failure.fault, namesIn(failure, plan)) }),
-    ...(quarantine && { fault: quarantine.fault, quarantined: quarantine.fault }),
+    ...(quarantine && { quarantined: quarantine.fault, ...(!revision && { fault: quarantine.fault }) }),
   };
 }
 

@@ -11,7 +11,7 @@ import { isError, type Result, type RouteRecord } from './route-history.ts';
 import type { PendingRequest, UnansweredRequests, Wait } from './unanswered.ts';
 
 /** Nginx's status for a request whose client left before the answer. */
-const CLIENT_LEFT = 499;
+export const CLIENT_LEFT = 499;
 
 export interface RequestObserver {
   responded(bundle: BundleId, status: number, seconds: number): void;

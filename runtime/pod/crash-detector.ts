@@ -30,8 +30,11 @@ export interface CrashDetectorParts {
 export function noteOf(kind: FaultKind, action: string, culprit?: Culprit, place?: Place): Note {
   const fault = { ...kind, message: `${culprit ? `The bundle ${culprit.name}` : 'Some code'} ${action}.`, ...place };
   if (!culprit) return { crash: { fault } };
-  const { bundle, digest, routes, filters } = culprit;
-  return { crash: { fault, bundle, digest }, quarantine: { id: randomUUID(), bundle, digest, fault, routes, filters } };
+  const { bundle, digest, routes, filters, movable } = culprit;
+  return {
+    crash: { fault, bundle, digest },
+    quarantine: { id: randomUUID(), bundle, digest, fault, routes, filters, movable },
+  };
 }
 
 function outOfMemory(culprit?: Culprit, place?: Place): Note {

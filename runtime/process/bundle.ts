@@ -9,11 +9,11 @@ import type { Child } from './child-process.ts';
 import { proxyTo } from './proxy.ts';
 import { Relay, type RelayOwner } from './relay/relay.ts';
 import { bundleHead } from './request-head.ts';
-import type { Supervisor } from './supervisor.ts';
+import type { ProcessPool } from './pool.ts';
 
 /** Imports a bundle in a process of its own. @returns hooks that relay to it, or to the process that replaces it. */
-export async function bundleActivator(supervisor: Supervisor, revision: RunnerRevision): Promise<Activator> {
-  const owner = relayOwner(supervisor, revision);
+export async function bundleActivator(pool: ProcessPool, revision: RunnerRevision): Promise<Activator> {
+  const owner = relayOwner(pool, revision);
   let relay: Relay;
 
   function load(child: Child): Promise<{ handover: boolean }> {
@@ -37,27 +37,27 @@ export async function bundleActivator(supervisor: Supervisor, revision: RunnerRe
       throw new GraftError(FAULTS.StartTimedOut, `It did not start again in ${seconds} s`);
   }
 
-  const [first, exported] = await supervisor.launch(load);
+  const [first, exported] = await pool.launch(load);
   return {
     async start(context) {
-      context.onStop(() => supervisor.stop());
-      await supervisor.launch(() => start(context, context.previous), first);
-      supervisor.keep(first, (child) => restart(context, child));
-      context.health(() => supervisor.expectRunning());
+      context.onStop(() => pool.stop());
+      await pool.launch(() => start(context, context.previous), first);
+      pool.keep(first, (child) => restart(context, child));
+      context.health(() => pool.expectRunning());
     },
     stop: () => relay.unlessEnded(relay.calls.call('stop', 'stop')),
     ...(exported.handover && { handover: () => relay.calls.call('handover', 'handover') }),
   };
 }
 
-function relayOwner(supervisor: Supervisor, revision: RunnerRevision): RelayOwner {
+function relayOwner(pool: ProcessPool, revision: RunnerRevision): RelayOwner {
   /** The routes of `start`, which outlast a process. */
   const lasting = new Map<string, Registration>();
   return {
     name: revision.identity.name,
     reportUncaught: (error) => revision.reportUncaught(error),
     route({ http }, scope, prefix) {
-      const register = (): Registration => http.handler(prefix, ...proxyTo(supervisor, bundleHead(scope)));
+      const register = (): Registration => http.handler(prefix, ...proxyTo(pool, bundleHead(scope)));
       if (scope !== ROOT_SCOPE) return register();
       if (!lasting.has(prefix)) lasting.set(prefix, register());
       const unregister = (): void => {

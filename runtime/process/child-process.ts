@@ -60,12 +60,7 @@ export class Child {
 
   /** Its private memory. Where the system does not tell, it is the resident size that the process last reported. */
   get bytes(): number {
-    try {
-      const status = readFileSync(`/proc/${this.#process.pid}/status`, 'latin1');
-      return Number(/^RssAnon:\s*(\d+)/m.exec(status)?.[1]) * 1024 || this.#reportedBytes;
-    } catch {
-      return this.#reportedBytes;
-    }
+    return privateBytes(this.#process.pid) ?? this.#reportedBytes;
   }
 
   pipe(name: keyof typeof PIPES): Duplex {
@@ -143,4 +138,14 @@ function startKeeper(pid: number, folder: string): ChildProcess {
     stdio: ['pipe', 'ignore', 'ignore'],
     detached: true,
   }).on('error', ignore);
+}
+
+/** What a process holds of memory that no file backs. Only Linux tells. */
+export function privateBytes(pid: number | undefined): number | undefined {
+  if (process.platform !== 'linux') return undefined;
+  try {
+    return Number(/^RssAnon:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1]) * 1024 || undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -11,7 +11,7 @@ import { isOwn, MODULES_FILE, type ModuleIndex } from '../protocol/packaging/mod
 import { Resolver } from '../protocol/packaging/resolver.ts';
 import { FAULTS } from './faults.ts';
 
-/** All that a process gets of the pod's own variables. */
+/** All that a process gets of the pod's own variables, unless its bundle has had them all before a quarantine. */
 const INHERITED =
   /^(PATH|HOME|USER|LANG|LC_\w+|TZ|TMPDIR|TE?MP|SYSTEMROOT|NODE_ENV|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR))$/i;
 /** The rest of `process.memory` is for buffers, addons and Node itself. */
@@ -45,7 +45,7 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
     args: ['--require', childFile('preload.cjs'), ...heap, ...start.flags, ...main],
     directory,
     env: {
-      ...inherited(sources.env),
+      ...inherited(sources.env, spec),
       ...(server && { PORT: '3000' }),
       ...start.env,
       ...variables(revision.environment),
@@ -116,8 +116,9 @@ function homesOf(revision: WiredArtifact, { systemPackages }: CommandSources): P
   return [...homes.values()];
 }
 
-function inherited(env: NodeJS.ProcessEnv): Record<string, string> {
-  return Object.fromEntries(Object.entries(env).filter(([name]) => INHERITED.test(name))) as Record<string, string>;
+function inherited(env: NodeJS.ProcessEnv, { moved }: PlannedProcess): Record<string, string> {
+  const isInherited = (name: string): boolean => (moved ? !/^(GRAFT_|NODE_OPTIONS$)/.test(name) : INHERITED.test(name));
+  return Object.fromEntries(Object.entries(env).filter(([name]) => isInherited(name))) as Record<string, string>;
 }
 
 /** Text stays as it is, and any other value is written as JSON. */

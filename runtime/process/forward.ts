@@ -1,10 +1,14 @@
 import type { ServerResponse } from 'node:http';
+import { performance } from 'node:perf_hooks';
 import type { MountedRequest } from '../api/http.ts';
+import { CLIENT_LEFT } from '../http/exchange.ts';
 import { field } from './request-head.ts';
 import { type ResponseHead, ResponseParser, type ResponseSink } from './response-parser.ts';
 import type { Connection, ConnectionUser, Upstream } from './upstream.ts';
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
+const IN_VAIN_MS = 500;
+const SMALL_BYTES = 4096;
 
 export interface ForwardOutcomes {
   /** No connection could be made, so nothing was sent and another process may have the request. */
@@ -21,6 +25,7 @@ export class Forward implements ConnectionUser, ResponseSink {
   readonly #parser: ResponseParser;
   readonly #head: string;
   readonly #body: 'none' | 'sized' | 'chunked';
+  readonly #began = performance.now();
   #connection: Connection | undefined;
   #state: 'connecting' | 'sending' | 'sent' = 'connecting';
   #reused = false;
@@ -50,8 +55,7 @@ export class Forward implements ConnectionUser, ResponseSink {
 
   start(): void {
     this.#upstream.active++;
-    // Closing the connection is how the process learns that the client has left.
-    this.#response.on('close', () => this.#finish(false));
+    this.#response.on('close', () => this.#connection && this.#clientLeft());
     this.#connection = this.#upstream.reuse(this);
     this.#reused = this.#connection !== undefined;
     if (this.#reused) this.#send();
@@ -98,7 +102,7 @@ export class Forward implements ConnectionUser, ResponseSink {
   onBody(chunk: Buffer): void {
     this.#headPending = false;
     const socket = this.#connection?.socket;
-    if (this.#response.write(chunk) || !socket || socket.isPaused()) return;
+    if (this.#response.write(copyOf(chunk), 'latin1') || !socket || socket.isPaused()) return;
     socket.pause();
     this.#response.once('drain', () => this.#connection?.socket.resume());
   }
@@ -107,7 +111,18 @@ export class Forward implements ConnectionUser, ResponseSink {
     this.#headPending = false;
     this.#finish(reusable && this.#state === 'sent');
     if (trailers) this.#response.addTrailers(trailers);
-    this.#response.end(last);
+    this.#response.end(last && copyOf(last), 'latin1');
+  }
+
+  /**
+   * Closing the connection tells the process, so nobody learns whether it would have answered. A response that is left
+   * open may count as unanswered, which is fair only when the client has waited in vain for some time.
+   */
+  #clientLeft(): void {
+    this.#finish(false);
+    if (!this.#heard && performance.now() - this.#began >= IN_VAIN_MS) return;
+    if (!this.#response.headersSent) this.#response.statusCode = CLIENT_LEFT;
+    this.#response.end();
   }
 
   #connect(): void {
@@ -158,4 +173,9 @@ export class Forward implements ConnectionUser, ResponseSink {
     this.#upstream.release(this.#connection, reusable);
     this.#connection = undefined;
   }
+}
+
+/** Node sends text in one write with the headers. In Latin-1 each byte is one character, so nothing is lost. */
+function copyOf(chunk: Buffer): string | Buffer {
+  return chunk.length <= SMALL_BYTES ? chunk.toString('latin1') : Buffer.from(chunk);
 }

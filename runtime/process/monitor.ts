@@ -1,10 +1,10 @@
 import { type BundleId, GraftError, type PlannedProcess } from '../protocol/index.ts';
-import type { Child } from './child-process.ts';
+import { type Child, privateBytes } from './child-process.ts';
 import { FAULTS } from './faults.ts';
 
 /** Time is counted in these ticks and not by the clock, so that a container which stood still blames nobody. */
-const TICK_MS = 100;
-const TICKS_PER_PING = 5;
+const TICK_MS = 25;
+const TICKS_PER_PING = 20;
 /** What a process without `memory` is expected to need. */
 const ASSUMED_BYTES = 48 * 2 ** 20;
 /** The share of the pod's limit that its processes may fill. At the limit itself the kernel would kill them all. */
@@ -35,7 +35,7 @@ export class Monitor {
 
   /** Throws unless the pod can hold these processes. Those that they replace will not grow, so they count as they are. */
   admit(bundle: BundleId, { memoryBytes = ASSUMED_BYTES, instances }: PlannedProcess): void {
-    let taken = process.memoryUsage.rss();
+    let taken = hostBytes();
     for (const [child, other] of this.#children) {
       taken += Math.max(child.bytes, other.bundle === bundle ? 0 : (other.memoryBytes ?? ASSUMED_BYTES));
     }
@@ -69,7 +69,7 @@ export class Monitor {
       killFor(child, bytes, `past its limit of ${mebibytes(memoryBytes!)}`);
 
     const { podBytes } = this.#limits;
-    const total = sizes.reduce((sum, { bytes }) => sum + bytes, process.memoryUsage.rss());
+    const total = sizes.reduce((sum, { bytes }) => sum + bytes, hostBytes());
     if (over.length > 0 || total <= podBytes * USABLE_SHARE) return;
     const [largest] = sizes.filter(({ memoryBytes }) => !memoryBytes).sort((a, b) => b.bytes - a.bytes);
     if (largest && largest.bytes > ASSUMED_BYTES)
@@ -83,6 +83,10 @@ export class Monitor {
     if (hangSeconds === 0 || child.silence * TICKS_PER_PING * TICK_MS <= hangSeconds * 1000) return child.ping();
     child.kill({ ...FAULTS.ProcessHung, message: `The event loop of its process did not turn for ${hangSeconds} s` });
   }
+}
+
+function hostBytes(): number {
+  return privateBytes(process.pid) ?? process.memoryUsage.rss();
 }
 
 function killFor(child: Child, bytes: number, reason: string): void {

@@ -60,7 +60,7 @@ export class ResponseParser {
       const next = this.#step(data, at);
       if (next < 0) {
         if (data.length - at > MOST_HEAD_BYTES) throw new Error('its headers are too large');
-        this.#unread = data.subarray(at);
+        this.#unread = Buffer.from(data.subarray(at));
         return;
       }
       at = next;

@@ -8,14 +8,17 @@ import { commandFor, type CommandSources } from './command.ts';
 import { FAULTS } from './faults.ts';
 import { Monitor, type MonitorLimits } from './monitor.ts';
 import { serverActivator } from './server.ts';
-import { Supervisor, type SupervisorParts } from './supervisor.ts';
+import { ProcessPool, type PoolParts } from './pool.ts';
+
+/** The share of the pod's memory that a quarantined bundle gets. */
+const MOVED_SHARE = 0.4;
 
 export interface ProcessSettings extends Partial<MonitorLimits> {
   /** The host's environment, of which a process gets only what the system and Node need. */
   env?: NodeJS.ProcessEnv;
 }
 
-export interface ProcessRunnerParts extends Pick<SupervisorParts, 'redactor'>, Pick<CommandSources, 'systemPackages'> {
+export interface ProcessRunnerParts extends Pick<PoolParts, 'redactor'>, Pick<CommandSources, 'systemPackages'> {
   loader: Pick<Loader, 'load'>;
 }
 
@@ -26,16 +29,18 @@ export function createProcessRunner(parts: ProcessRunnerParts, settings: Process
 
   return {
     load(request, revision): LoadedCode {
-      const spec = revision.planned.process!;
-      let supervisor: Supervisor | undefined;
+      const planned = revision.planned.process!;
+      const podBytes = settings.podBytes ?? containerBytes();
+      const spec = planned.moved ? { ...planned, memoryBytes: podBytes * MOVED_SHARE } : planned;
+      let pool: ProcessPool | undefined;
       let library: LoadedCode | undefined;
 
       async function activator(): Promise<Activator> {
         const command = commandFor(revision, spec, { env, systemPackages: parts.systemPackages });
-        monitor ??= new Monitor({ hangSeconds, podBytes: settings.podBytes ?? containerBytes() });
+        monitor ??= new Monitor({ hangSeconds, podBytes });
         monitor.admit(revision.id, spec);
-        supervisor = new Supervisor({ monitor, redactor: parts.redactor }, revision, spec, command);
-        return spec.route === undefined ? bundleActivator(supervisor, revision) : serverActivator(supervisor, spec);
+        pool = new ProcessPool({ monitor, redactor: parts.redactor }, revision, spec, command);
+        return spec.route === undefined ? bundleActivator(pool, revision) : serverActivator(pool, spec);
       }
 
       /** A bundle of the pod's own process that imports this one gets an instance there. */
@@ -53,7 +58,7 @@ export function createProcessRunner(parts: ProcessRunnerParts, settings: Process
         require: (subpath) => imported().require(subpath),
         resolve: (subpath, mode) => imported().resolve?.(subpath, mode),
         unload() {
-          supervisor?.kill();
+          pool?.kill();
           return library?.unload() ?? isNotRetained;
         },
       };

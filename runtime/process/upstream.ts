@@ -2,9 +2,14 @@ import { connect, type Socket } from 'node:net';
 import { ignore } from '../base/async.ts';
 
 const MOST_IDLE = 256;
+const READ_BYTES = 64 * 1024;
+
+/** All connections read into this one, which spares each read an allocation and the work of a stream. */
+let shared: Buffer | undefined;
 
 /** Has a connection for the length of one request. */
 export interface ConnectionUser {
+  /** The bytes are overwritten once it returns. */
   onData(bytes: Buffer): void;
   onClose(): void;
 }
@@ -35,9 +40,14 @@ export class Upstream {
   }
 
   open(user: ConnectionUser): Connection {
-    const socket = connect(this.path);
+    const buffer = (shared ??= Buffer.allocUnsafeSlow(READ_BYTES));
+    const callback = (length: number): boolean => {
+      if (connection.user) connection.user.onData(buffer.subarray(0, length));
+      else socket.destroy();
+      return true;
+    };
+    const socket = connect({ path: this.path, onread: { buffer, callback } });
     const connection: Connection = { socket, user };
-    socket.on('data', (bytes: Buffer) => (connection.user ? connection.user.onData(bytes) : socket.destroy()));
     socket.on('error', ignore).on('close', () => {
       const place = this.#idle.indexOf(connection);
       if (place >= 0) this.#idle.splice(place, 1);

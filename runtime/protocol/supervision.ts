@@ -39,6 +39,8 @@ export interface Quarantine {
   /** The prefixes of its routes and of its filters. They answer 503, also in a pod that never ran it. */
   routes?: string[];
   filters?: string[];
+  /** Set when it would behave the same in a process of its own. Each pod then runs it there, and it keeps serving. */
+  movable?: boolean;
 }
 
 /** A version that has kept a pod's event loop busy for some time. It may be hung, or may be honestly at work. */
@@ -50,7 +52,7 @@ export interface Suspicion {
 /** All that the operator asks of a pod besides its plan. Each one takes the place of the last. */
 export interface Directives {
   watches: Watch[];
-  /** The versions that no pod may run. A pod saves them with its plan. */
+  /** The versions that no pod may run in its own process. A pod saves them with its plan. */
   quarantined: Quarantine[];
   /**
    * The pod's own quarantines that the operator has dealt with. The pod forgets them: each is in `quarantined` from then

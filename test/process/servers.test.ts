@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { bundle, startHost } from '../support/host.ts';
+import { bundle, starting, startHost } from '../support/host.ts';
 import { application, isRunning, server } from './servers.ts';
 
 const commonJs = (main, files) => ({ 'package.json': JSON.stringify({ name: 'app', main }), ...files });
@@ -17,7 +17,8 @@ const FORMS = {
   'a default export with fetch': `setInterval(() => {}, 1000); await null; export default ${FETCH};`,
   'a CommonJS export with fetch': commonJs('app.js', { 'app.js': `module.exports = ${FETCH};` }),
   TypeScript: commonJs('src/main.ts', {
-    'src/main.ts': `import { Word } from './word'; import data from './data.json'; import { createServer } from 'node:http';
+    'src/main.ts': `import { Word } from './word'; import data from './data.json'; const { createServer } = require('node:http');
+        const __dirname = __filename;
         createServer((_, r: any) => r.end(Word.O + data.k)).listen(3000);`,
     'src/word.ts': `export enum Word { O = 'o' }`,
     'src/data.json': '{ "k": "k" }',
@@ -117,4 +118,45 @@ it.each([
 ])('refuses a server that %s', async (_, app, code, startTimeoutSeconds) => {
   const { apply } = await startHost({ startTimeoutSeconds });
   expect((await apply({ bundles: { app } })).failures).toMatchObject([{ fault: { code } }]);
+});
+
+it('runs Express unchanged, after the flags and with the variables of its start script', async () => {
+  const { plan, applyPlan, text, artifacts } = await startHost();
+  const files = commonJs('other.js', {
+    'other.js': '',
+    'trace.mjs': `await null; globalThis.traced = true;`,
+    'app.js': `const express = require('module').createRequire(${JSON.stringify(import.meta.url)})('express');
+      express().get('/:id', ({ params, ip }, response) => response.json([params.id, ip, traced, process.env.MODE, process.argv[2]]))
+        .listen(process.env.PORT);`,
+  });
+  const next = await plan({ bundles: { app: application(files, { route: '/shop' }) } });
+  const start = { file: 'app.js', flags: ['--import', './trace.mjs'], args: ['-v'], env: { MODE: 'fast' } };
+  artifacts.open(next.bundles.get('app').digest).manifest.start = start;
+  expect(await applyPlan(next)).toMatchObject({ result: 'committed' });
+  expect(JSON.parse(await text('/shop/é'))).toEqual(['é', '127.0.0.1', true, 'fast', '-v']);
+});
+
+it.each([
+  ['moves to a process of its own', '', 200, { state: 'Active', process: { running: 1 } }],
+  [
+    'stays stopped when it cannot start there',
+    `if (process.pid !== ${process.pid}) throw 1;`,
+    503,
+    { state: 'Failed' },
+  ],
+])('a quarantined bundle that is running %s', async (_, before, status, report) => {
+  const { deploy, get, host, logs } = await startHost();
+  const body = `${before} context.onStop(() => context.log.info('stopped ' + process.pid));
+    context.http.handler('/app', (_, response) => response.end(String(process.pid)));`;
+  await deploy({ app: starting(body, { alone: true }) });
+  const fault = { code: 'EventLoopHung', message: '', remedy: '' };
+  const { digest } = host.plan.bundles.get('app');
+  host.containment.quarantine([{ id: '1', bundle: 'app', digest, fault, routes: ['/app'], movable: true }]);
+
+  await expect.poll(() => host.plan.bundles.get('app').process).toBeDefined();
+  await expect.poll(() => logs.map(({ msg }) => msg)).toContain(`stopped ${process.pid}`);
+  expect(await get('/app')).toEqual({ status, text: expect.not.stringMatching(`^${process.pid}$`) });
+  expect(host.report('app')).toMatchObject({ ...report, quarantined: fault });
+  host.containment.quarantine([]);
+  await expect.poll(() => get('/app')).toEqual({ status: 200, text: String(process.pid) });
 });

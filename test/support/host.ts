@@ -112,6 +112,7 @@ export async function startHost({ observer, runnerFor, processes, ...defaults } 
 
   return {
     host,
+    artifacts,
     url,
     logs,
     notes,

@@ -37,6 +37,9 @@ async function podWith(sources, env) {
   });
 }
 
+/** It looks for a service, so it cannot move to a process of its own. */
+const tied = (prefix, body) => serving(prefix, body).replace('{', `{ context.services.get('clock');`);
+
 const busy = (ms) => `for (const end = Date.now() + ${ms}; Date.now() < end;);`;
 
 describe('a bundle costs the process once', () => {
@@ -70,7 +73,7 @@ describe('a bundle costs the process once', () => {
       smallContainer,
     ],
   ])('with %s', async (_name, body, code, env) => {
-    const pod = await podWith({ bad: serving('/bad', body) }, env());
+    const pod = await podWith({ bad: tied('/bad', body) }, env());
     const version = { bundle: 'bad', digest: pod.plan.bundles.get('bad').digest };
     const report = await pod.afterRestart(() => pod.status('/bad'));
     const fault = { code, location: expect.stringMatching(/^index\.js:\d/) };
@@ -86,7 +89,7 @@ describe('a bundle costs the process once', () => {
   });
 
   test('and stays out over restarts until the operator, having acknowledged it, ends the quarantine', async () => {
-    const pod = await podWith({ bad: serving('/bad', `while (request.url === '/hang'); response.end('ok');`) }, QUICK);
+    const pod = await podWith({ bad: tied('/bad', `while (request.url === '/hang'); response.end('ok');`) }, QUICK);
     const { quarantined } = (await pod.afterRestart(() => pod.status('/bad/hang'))).findings;
     pod.link.direct(NO_DIRECTIVES);
     await push(pod.link, pod.plan);
@@ -103,11 +106,26 @@ describe('a bundle costs the process once', () => {
   });
 });
 
+test('a bundle that shares nothing moves to a process of its own, where it can hang at no cost to the pod', async () => {
+  const body = `while (request.url === '/hang'); response.end(process.env.WORD + ' ' + process.pid);`;
+  const pod = await podWith({ bad: serving('/bad', body) }, { ...QUICK, WORD: 'ok' });
+  const { bootId, findings } = await pod.afterRestart(() => pod.status('/bad/hang'));
+  const { quarantined } = findings;
+  expect(quarantined).toMatchObject([{ bundle: 'bad', movable: true }]);
+  expect([await pod.get('/bad'), await pod.status('/bad/hang')]).toEqual([expect.stringMatching(/^ok \d/), 502]);
+  const moved = { state: 'Active', quarantined: { code: 'EventLoopHung' }, process: { running: 1, restarts: 1 } };
+  await expect.poll(() => pod.link.report.bundles.get('bad')).toMatchObject(moved);
+  expect(pod.link.report.bootId).toBe(bootId);
+
+  pod.link.direct({ ...NO_DIRECTIVES, acknowledged: [quarantined[0].id] });
+  await expect.poll(() => pod.get('/bad')).toBe(`ok ${pod.pid}`);
+});
+
 test.each([
   ['heap', 'new Array(2 ** 17).fill(0.5)', () => SMALL_HEAP],
   ['buffers', 'Buffer.alloc(2 ** 20, 1)', smallContainer],
 ])('a bundle that leaks %s in a timer is quarantined, and not its wasteful neighbour', async (_name, value, env) => {
-  const leaky = serving(
+  const leaky = tied(
     '/leaky',
     `const kept = []; setInterval(() => kept.length < 600 && kept.push(${value}), 20); response.end();`,
   );
@@ -139,7 +157,7 @@ describe('the blame goes to the bundle whose request it is', () => {
   ])('and not to %s', async (_name, other, source) => {
     const pod = await podWith({ other, user: { source, peers: ['other'] } }, QUICK);
     const { findings } = await pod.afterRestart(() => pod.status('/user'));
-    expect(findings.quarantined.map(({ bundle }) => bundle)).toEqual(['user']);
+    expect(findings.quarantined).toMatchObject([{ bundle: 'user', movable: false }]);
   });
 });
 

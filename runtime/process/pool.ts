@@ -16,14 +16,14 @@ const STEADY_MS = 60_000;
 /** Staging and stopping have the same time limits, and know less about what went wrong. */
 const MARGIN_SECONDS = 0.2;
 
-export interface SupervisorParts {
+export interface PoolParts {
   monitor: Monitor;
   redactor: Pick<Redactor, 'mask' | 'maskFault'>;
 }
 
 /** Keeps a revision's processes running, from its start to its stop. */
-export class Supervisor implements Upstreams {
-  readonly #parts: SupervisorParts;
+export class ProcessPool implements Upstreams {
+  readonly #parts: PoolParts;
   readonly #revision: RunnerRevision;
   readonly #spec: PlannedProcess;
   readonly #command: Command;
@@ -33,7 +33,7 @@ export class Supervisor implements Upstreams {
   #history: Omit<ProcessReport, 'running'> = { restarts: 0 };
   #turn = 0;
 
-  constructor(parts: SupervisorParts, revision: RunnerRevision, spec: PlannedProcess, command: Command) {
+  constructor(parts: PoolParts, revision: RunnerRevision, spec: PlannedProcess, command: Command) {
     this.#parts = parts;
     this.#revision = revision;
     this.#spec = spec;
