@@ -7,7 +7,9 @@ import { fail, requeue, withdraw } from './failing.ts';
 import { attemptOnCanary } from './observing.ts';
 
 /** How long a silent canary may stay away before it is taken for dead. */
-export const OUTAGE_MS = 90_000;
+const OUTAGE_MS = 90_000;
+
+const MOST_PARDONS = 3;
 
 /** The canary is gone, going or out of reach. Call it while the draft still shows the pod as it was. */
 export function canaryLost(draft: Draft): void {
@@ -36,8 +38,8 @@ function isDealtWith({ quarantines }: Draft, { report, behindOn = [] }: PodState
 function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): void {
   const pod = draft.pods.get(outage.pod);
   const report = pod?.connected ? pod.report : undefined;
-  // The pod was deleted, or only the connection broke, or something else ended it.
-  if (!pod || pod.terminating || (report && (report.bootId === outage.bootId || isDealtWith(draft, pod, suspects)))) {
+  // The pod was deleted, or only the connection broke.
+  if (!pod || pod.terminating || (report && report.bootId === outage.bootId)) {
     for (const change of suspects) requeue(draft, change, outage.pod);
     return;
   }
@@ -46,6 +48,11 @@ function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): 
   const { name, lastTermination } = pod;
   const ending = { pod: name, restarted: report !== undefined, crash: report?.crash, lastTermination };
   const failure = explainExit({ ...ending, plan: outage.attempt.resolution.plan }, suspects);
+  // Others may be at fault again and again, but changes that are there every time end up as suspects.
+  if (report && isDealtWith(draft, pod, suspects) && suspects.every(({ pardons }) => pardons < MOST_PARDONS)) {
+    for (const change of suspects) requeue(draft, { ...change, pardons: change.pardons + 1 }, name);
+    return;
+  }
   if (failure) return fail(draft, suspects, [failure], outage.attempt, name);
   draft.lastCrashedPod = name;
   for (const change of suspects) requeue(draft, { ...change, crashes: change.crashes + 1 }, name);

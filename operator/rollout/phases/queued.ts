@@ -55,7 +55,7 @@ function toPending(draft: Draft, change: TargetChange): PendingChange {
       input && (versionOf(draft.entries.get(key), input) ?? earlier(key, input)),
     ]),
   );
-  const counts = { deferrals: 0, crashes: 0, failures: 0, unfitPods: [] };
+  const counts = { deferrals: 0, crashes: 0, pardons: 0, failures: 0, unfitPods: [] };
   const attempts = [...change.inputs].flatMap(([key, input]) => {
     const attempt = draft.stored.records.get(key)?.secondAttempt;
     return attempt?.fingerprint === (input?.fingerprint ?? '') ? [attempt.kind] : [];

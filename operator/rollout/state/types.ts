@@ -62,6 +62,8 @@ export interface PendingChange extends TargetChange {
   deferrals: number;
   /** How often the canary's process ended while it was there. */
   crashes: number;
+  /** How often that was not counted, since the pod named another culprit. */
+  pardons: number;
   /** How often it failed alone, and no resource could be held. */
   failures: number;
   /** The pods that could not try it because of a fault of their own, such as a full disk. */
