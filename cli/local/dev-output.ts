@@ -99,10 +99,12 @@ export class DevOutput {
 
   #routeTopics(resource: Deployable, starting: boolean): Topic[] {
     const routes = runningOf(resource).flatMap((running) => running.routes ?? []);
-    return routes.map((route) => [
-      `route ${route}`,
-      starting ? undefined : [['Try ', toned('cyan', this.#url + route)]],
-    ]);
+    return routes.map((route) => {
+      // A route for one host begins with the host's name.
+      const [host, path] = [route.slice(0, route.indexOf('/')), route.slice(route.indexOf('/'))];
+      const line = ['Try ', toned('cyan', this.#url + path), host && ` with the header Host: ${host}`];
+      return [`route ${route}`, starting ? undefined : [line]];
+    });
   }
 
   #setAside(resource: Deployable, topics: Map<string, string>): void {

@@ -4,7 +4,7 @@ import { GraftError, type Peer } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
 import { isOwn, TYPES_PACKAGE } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
-import type { ResolvedImport, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
+import { type FileView, isRelative, type ResolvedImport, Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { Analysis } from './inspect.ts';
 import { checkEncoding, CODE_OR_JSON, viewOf } from './package/files.ts';
 import type { Files } from './package/types.ts';
@@ -16,6 +16,8 @@ export interface OwnCode {
   resolver: Resolver;
   /** Whether it will run in a process of its own, which can load native addons. */
   loadsAddons?: boolean;
+  /** The package's folder, which may have files that were not packed. */
+  folder?: FileView;
 }
 
 /** Throws the first syntax error in a file to which imports lead from `roots`. */
@@ -34,13 +36,22 @@ export function checkImports(roots: string[], code: OwnCode, peers: ReadonlyMap<
     for (const reference of references.filter(({ certain }) => certain)) {
       const found = follow(reference, path, code);
       if (code.loadsAddons && found.kind === 'file' && found.path.endsWith('.node')) continue;
-      const fault = faultOf(reference, found, peers);
+      const fault = leftOut(reference, found, path, code) ?? faultOf(reference, found, peers);
       if (!fault) continue;
       const [line = 1, column = 1] = reference.at.split(':').map(Number);
       fault.fault.location = createLocator(path, record, viewOf(code.files).readText)(line, column);
       throw fault;
     }
   }
+}
+
+function leftOut(reference: ImportSite, found: ResolvedImport, from: string, code: OwnCode): GraftError | undefined {
+  if (found.kind !== 'missing' || !code.folder || !isRelative(reference.specifier)) return undefined;
+  const onDisk = follow(reference, from, { ...code, resolver: new Resolver(code.folder) });
+  if (onDisk.kind !== 'file') return undefined;
+  const message = `Cannot find module '${reference.specifier}': ${onDisk.path} is there, but is left out of the package`;
+  const remedy = 'List it in `files` in package.json, which overrides .gitignore and .npmignore.';
+  return new GraftError(FAULTS.ImportMissing, message, { remedy });
 }
 
 function faultOf(

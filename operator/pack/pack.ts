@@ -20,6 +20,7 @@ import { buildsAddon } from './dependencies/package.ts';
 import { findEntries } from './entry.ts';
 import type { Analysis } from './inspect.ts';
 import { isSelfContained } from './package/built-output.ts';
+import { viewOfFolder } from './package/directory.ts';
 import { admit, checkFolders, viewOf } from './package/files.ts';
 import { createPace } from './package/pace.ts';
 import { declaredPeers, LOCKFILES, parsePackageJson, type PackageJson } from './package/package-json.ts';
@@ -91,7 +92,8 @@ async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: 
   const embedded = await embed({ ...request, peers });
   for (const [path, content] of embedded.files) files.set(path, content);
   const loadsAddons = options.process !== undefined;
-  checkImports(entries.main, { analyses, files, resolver: new Resolver(view), loadsAddons }, peers);
+  const folder = request.directory === undefined ? undefined : viewOfFolder(request.directory);
+  checkImports(entries.main, { analyses, files, resolver: new Resolver(view), loadsAddons, folder }, peers);
   // Only Node's own loader ever runs a server's dependencies, so they need no analysis.
   const start = options.process?.server ? command : undefined;
   for (const [path, analysis] of await analyse(start ? [] : embedded.files.keys(), view, pace))

@@ -83,6 +83,14 @@ describe('built output', () => {
     expect(await pathsIn(artifact)).toEqual(['build/client/.well-known/a', 'build/index.js', 'package.json']);
   });
 
+  test('is named when a bundle imports it and git ignores it', async () => {
+    const files = { 'index.js': `import './build/handler.js';`, 'build/handler.js': '', '.gitignore': 'build' };
+    expect(await faultOf(pack(files, { process: undefined }))).toMatchObject({
+      message: expect.stringContaining('build/handler.js is there'),
+      remedy: expect.stringContaining('.gitignore'),
+    });
+  });
+
   test('does not bring what is ignored among sources', async () => {
     const sources = { 'src/index.js': '', 'src/a.js': '', 'src/key.pem': '', '.gitignore': '*.pem' };
     const artifact = await pack({ 'package.json': { main: 'src/index.js' }, ...sources });

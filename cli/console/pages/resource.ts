@@ -45,6 +45,7 @@ function summary(resource: Deployable, bundle: Running | undefined): Content {
     State: bundle?.state,
     Digest: bundle?.digest && shortDigest(bundle.digest),
     Routes: bundle?.routes?.join(' '),
+    Processes: bundle?.process && `${bundle.process.running} running, ${bundle.process.restarts} replaced`,
     'Pods confirmed': resource.status?.pods,
     Generation: resource.metadata.generation,
   });

@@ -54,7 +54,7 @@ export async function readPackage(
 
 const inPlace = (path: string): [string, string] => [path, path];
 
-function viewOfFolder(directory: string): FileView {
+export function viewOfFolder(directory: string): FileView {
   const isFile = (path: string): boolean =>
     existsSync(join(directory, path)) && statSync(join(directory, path)).isFile();
   const readText = (path: string): string =>
