@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { underLoad } from '../cluster/support/load.ts';
+import { underLoad } from '../support/load.ts';
 import { GRAFT, launch } from '../support/cli.ts';
 import { testFolder, writeFiles } from '../support/folders.ts';
 import { config } from '../support/resources.ts';

@@ -14,7 +14,7 @@ const LONGEST_MS = 10 * 60_000;
 const PAUSE_MS = 40;
 
 /**
- * Runs `work` under steady load on a URL from `Namespace.expose`: kept-alive connections, and no request is tried twice.
+ * Runs `work` under steady load on a URL of this machine: kept-alive connections, and no request is tried twice.
  * Each connection sticks to a pod, so there are enough of them to reach every pod of a small Runtime. With `reconnect`,
  * each request has a connection of its own.
  */
