@@ -6,9 +6,9 @@ const LOOPBACK = /^(localhost|127\.0\.0\.1|0\.0\.0\.0|::1?)$/;
 
 /**
  * Sends the first `listen` of an HTTP server on a fixed port to a Unix socket, so that two versions can overlap.
- * @returns a function that tells whether that has happened.
+ * @returns a function that gives that server, once there is one.
  */
-export function divertListen(path: string, onListening: () => void): () => boolean {
+export function divertListen(path: string, onListening: () => void): () => Server | undefined {
   const { listen } = Server.prototype;
   let diverted: { port: number; server: Server } | undefined;
   let twins = 0;
@@ -25,7 +25,7 @@ export function divertListen(path: string, onListening: () => void): () => boole
     const options = { path: isTwin ? `${path}${++twins}` : path, backlog: BACKLOG };
     return Reflect.apply(listen, this, [options, ...parameters.filter((it) => typeof it === 'function')]);
   };
-  return () => diverted !== undefined;
+  return () => diverted?.server;
 }
 
 function portOf(target: unknown): number {

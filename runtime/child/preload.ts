@@ -2,7 +2,15 @@
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
-import { type ChildSettings, LISTENING, PIPES, SERVE_EXPORTS, SETTINGS, SETTINGS_VARIABLE } from '../ipc/types.ts';
+import {
+  type ChildSettings,
+  CLOSED,
+  LISTENING,
+  PIPES,
+  SERVE_EXPORTS,
+  SETTINGS,
+  SETTINGS_VARIABLE,
+} from '../ipc/types.ts';
 import { divertListen } from './listen.ts';
 
 const LOOK_MS = 5;
@@ -42,7 +50,9 @@ function prepare(settings: ChildSettings): void {
   const pulse = openPulse();
   if (homes) (load('./hooks.cjs') as typeof import('./hooks.ts')).installHooks(homes);
   if (!server) return;
-  const listens = divertListen(socket, () => pulse.write(`${LISTENING}\n`));
+  const diverted = divertListen(socket, () => pulse.write(`${LISTENING}\n`));
+  const listens = (): boolean => diverted() !== undefined;
+  pulse.on('data', () => diverted()?.listening === false && pulse.write(`${CLOSED}\n`));
   const serve = (exports: object): void => serveExports(exports, listens);
   Object.defineProperty(process, SERVE_EXPORTS, { value: serve });
   whenMainHasRun(serve, listens);

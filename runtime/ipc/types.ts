@@ -13,6 +13,8 @@ export const PIPES = {
 } as const;
 
 export const LISTENING = 'listening';
+/** A server adds this line to its answer when it has stopped listening. */
+export const CLOSED = 'closed';
 
 /** An unpacked artifact, or an installed package. */
 export interface PackageHome {

@@ -4,8 +4,9 @@ import { within } from '../base/async.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { RunnerRevision } from '../deploy/runner.ts';
 import { ROOT_SCOPE } from '../ipc/context.ts';
-import { GraftError } from '../protocol/index.ts';
+import { type FaultKind, GraftError } from '../protocol/index.ts';
 import type { Child } from './child-process.ts';
+import { located } from './location.ts';
 import { proxyTo } from './proxy.ts';
 import { Relay, type RelayOwner } from './relay/relay.ts';
 import { bundleHead } from './request-head.ts';
@@ -14,6 +15,10 @@ import type { ProcessPool } from './pool.ts';
 /** Imports a bundle in a process of its own. @returns hooks that relay to it, or to the process that replaces it. */
 export async function bundleActivator(pool: ProcessPool, revision: RunnerRevision): Promise<Activator> {
   const owner = relayOwner(pool, revision);
+  const failAs =
+    (kind: FaultKind) =>
+    (error: unknown): Promise<never> =>
+      Promise.reject(located(error, kind, revision.identity.directory));
   let relay: Relay;
 
   function load(child: Child): Promise<{ handover: boolean }> {
@@ -37,11 +42,11 @@ export async function bundleActivator(pool: ProcessPool, revision: RunnerRevisio
       throw new GraftError(FAULTS.StartTimedOut, `It did not start again in ${seconds} s`);
   }
 
-  const [first, exported] = await pool.launch(load);
+  const [first, exported] = await pool.launch(load).catch(failAs(FAULTS.ImportFailed));
   return {
     async start(context) {
       context.onStop(() => pool.stop());
-      await pool.launch(() => start(context, context.previous), first);
+      await pool.launch(() => start(context, context.previous), first).catch(failAs(FAULTS.StartFailed));
       pool.keep(first, (child) => restart(context, child));
       context.health(() => pool.expectRunning());
     },
@@ -55,7 +60,8 @@ function relayOwner(pool: ProcessPool, revision: RunnerRevision): RelayOwner {
   const lasting = new Map<string, Registration>();
   return {
     name: revision.identity.name,
-    reportUncaught: (error) => revision.reportUncaught(error),
+    reportUncaught: (error) =>
+      revision.reportUncaught(located(error, FAULTS.UncaughtError, revision.identity.directory)),
     route({ http }, scope, prefix) {
       const register = (): Registration => http.handler(prefix, ...proxyTo(pool, bundleHead(scope)));
       if (scope !== ROOT_SCOPE) return register();

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { ignore, within } from '../base/async.ts';
-import { LISTENING, PIPES, SETTINGS_VARIABLE } from '../ipc/types.ts';
+import { CLOSED, LISTENING, PIPES, SETTINGS_VARIABLE } from '../ipc/types.ts';
 import type { Fault } from '../protocol/index.ts';
 import type { Command } from './command.ts';
 import { FAULTS } from './faults.ts';
@@ -14,6 +14,8 @@ import { Upstream } from './upstream.ts';
 const WINDOWS = process.platform === 'win32';
 /** How long the output of a process that has ended may take to arrive. One that left its group may hold the pipes. */
 const LAST_WORDS_SECONDS = 1;
+/** For so many pings, a server that has stopped listening may finish its requests or listen again. */
+const MOST_CLOSED_ANSWERS = 6;
 /**
  * A host that is killed can end nobody, and a process that hangs cannot end itself. So a shell waits for the host's end
  * of a pipe to close, and then kills the process with all that it has started.
@@ -35,6 +37,7 @@ export class Child {
   exited = false;
   readonly #process: ChildProcess;
   #reportedBytes = 0;
+  #closedAnswers = 0;
   #verdict: Fault | undefined;
 
   constructor({ args, directory, env, settings }: Command, output: Output) {
@@ -96,10 +99,17 @@ export class Child {
     this.pipe('pulse').on('data', (lines: Buffer) => {
       this.silence = 0;
       for (const line of lines.toString().split('\n')) {
+        if (line === LISTENING) this.#closedAnswers = 0;
         if (line === LISTENING) onListening();
+        else if (line === CLOSED) this.#noteClosed();
         else this.#reportedBytes = Number(line) || this.#reportedBytes;
       }
     });
+  }
+
+  #noteClosed(): void {
+    if (this.serving && ++this.#closedAnswers >= MOST_CLOSED_ANSWERS)
+      this.kill({ ...FAULTS.ProcessExited, message: 'Its process stopped listening' });
   }
 
   async #watch(folder: string): Promise<Fault> {

@@ -1,10 +1,12 @@
 import { backoffMs, pause } from '../base/backoff.ts';
+import { FAULTS as BASE_FAULTS } from '../base/faults.ts';
 import type { RunnerRevision } from '../deploy/runner.ts';
 import { type Fault, GraftError, type PlannedProcess, type ProcessReport, toFault } from '../protocol/index.ts';
 import type { Redactor } from '../redaction/redactor.ts';
 import { Child } from './child-process.ts';
 import type { Command } from './command.ts';
 import { FAULTS } from './faults.ts';
+import { locationIn } from './location.ts';
 import type { Monitor } from './monitor.ts';
 import { Output } from './output.ts';
 import type { Upstreams } from './proxy.ts';
@@ -42,7 +44,7 @@ export class ProcessPool implements Upstreams {
 
   /** Starts a process, and waits until `prepare` has done its part in it. Rejects when it ends first. */
   async launch<Result>(prepare: (child: Child) => Promise<Result>, child = this.#spawn()): Promise<[Child, Result]> {
-    const ended = child.ended.then((fault) => Promise.reject(failure(fault, child, ' as it started')));
+    const ended = child.ended.then((fault) => Promise.reject(this.#failure(fault, child, ' as it started')));
     try {
       return [child, await Promise.race([prepare(child), ended])];
     } catch (error) {
@@ -127,7 +129,7 @@ export class ProcessPool implements Upstreams {
         const since = performance.now();
         const fault = await child.ended;
         if (performance.now() - since >= STEADY_MS) failures = 0;
-        this.#record(failure(fault, child), child);
+        this.#record(this.#failure(fault, child), child);
       }
       if (failures > 0) await pause(backoffMs(failures, BACKOFF.firstMs, BACKOFF.mostMs), signal);
       const replacement = this.#replace(prepare);
@@ -149,6 +151,13 @@ export class ProcessPool implements Upstreams {
       await child?.ended;
       return undefined;
     }
+  }
+
+  /** An end that was asked for is no fault of the bundle's. */
+  #failure(fault: Fault, child: Child, when = ''): GraftError {
+    const { name, directory } = this.#revision.identity;
+    if (this.#closed.signal.aborted) return new GraftError(BASE_FAULTS.BundleStopped, `${name} has stopped`);
+    return explain(fault, child.output.last, when, directory);
   }
 
   #serve(child: Child): void {
@@ -181,12 +190,15 @@ export class ProcessPool implements Upstreams {
 }
 
 /** Says why a process ended, with the line of its output that tells most. All of its last output stands for a stack. */
-function failure(fault: Fault, { output }: Child, when = ''): GraftError {
-  const lines = output.last.split('\n');
+function explain(fault: Fault, output: string, when: string, directory: string): GraftError {
+  const lines = output.split('\n');
   const exited = fault.code === FAULTS.ProcessExited.code;
   const telling = lines.findLast((line) => /^\s*[\w.]*(Error|Exception)\b.*: /.test(line)) ?? lines.at(-1);
   const isIdle = when !== '' && fault.message.endsWith('code 0');
   const kind = isIdle ? FAULTS.ProcessDidNotListen : fault;
   const message = `${fault.message}${exited ? when : ''}${exited && telling ? `: ${telling.trim().slice(0, 300)}` : ''}`;
-  return new GraftError(kind, message, { stack: output.last || undefined });
+  return new GraftError(kind, message, {
+    stack: output || undefined,
+    location: exited ? locationIn(output, directory) : undefined,
+  });
 }

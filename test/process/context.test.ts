@@ -163,3 +163,13 @@ it.each([
   await deploy({ app: bundle(code) });
   await expect.poll(() => host.report('app').noStart?.server).toBe(true);
 });
+
+it("names the line of the author's TypeScript at which start threw", async () => {
+  const { apply } = await start();
+  const app = bundle(
+    { 'index.ts': `type A = 1;\n\nexport function start(): void {\n  throw new Error('no');\n}` },
+    OWN,
+  );
+  const fault = { code: 'StartFailed', message: 'no', location: 'index.ts:4:9' };
+  expect((await apply({ bundles: { app } })).failures).toMatchObject([{ fault }]);
+});

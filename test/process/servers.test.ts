@@ -78,7 +78,13 @@ it('takes new code and new configuration with no failed request, and keeps the o
     expect((await deploy({}, { app: { WORD: 'b' } })).baselines).toHaveProperty('app');
     const { failures } = await apply({ configs: { app: { WORD: 'bad' } } });
     const message = 'Its process exited with code 1 as it started: Error: no such word';
-    expect(failures).toMatchObject([{ bundle: 'app', config: 'app', fault: { code: 'ProcessExited', message } }]);
+    expect(failures).toMatchObject([
+      {
+        bundle: 'app',
+        config: 'app',
+        fault: { code: 'ProcessExited', message, location: expect.stringMatching(/^index\.js:1:/) },
+      },
+    ]);
     expect((await apply({ configs: { app: { 'A=B': 1 } } })).failures[0].fault.code).toBe('ProcessNotRunnable');
   });
   expect(answers).toEqual(['200 one a', '200 two a', '200 two b']);

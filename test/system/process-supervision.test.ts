@@ -51,6 +51,33 @@ it('is unhealthy and answers 503 while it cannot start again, and comes back by 
   expect([(await get('/')).status, (await host.vitals(['app'])).app.unhealthy]).toEqual([200, undefined]);
 });
 
+it('replaces a server that stops listening and stays', async () => {
+  const { deploy, get, host } = await startHost();
+  await deploy({
+    app: server(`if (request.url === '/close') server.close(); response.end();`, {}, 'setInterval(() => {}, 1000)'),
+  });
+  await get('/close');
+  const replaced = { running: 1, lastExit: { message: 'Its process stopped listening' } };
+  await expect.poll(() => host.report('app').process).toMatchObject(replaced);
+  expect((await get('/')).status).toBe(200);
+});
+
+it('counts a request that a server never answers, and not one whose client merely left', async () => {
+  const { deploy, get, url, host } = await startHost();
+  const body = `if (!request.headers.stall) response.end();`;
+  await deploy({ app: server(body) });
+  await get('/');
+  await deploy({ app: server(body, {}, '"changed"') });
+  const stall = (signal) => void fetch(url, { headers: { stall: '1' }, signal }).catch(() => {});
+  stall(AbortSignal.timeout(150));
+  const patient = new AbortController();
+  stall(patient.signal);
+  await expect.poll(async () => (await host.vitals(['app'])).app.unanswered).toBeGreaterThan(0);
+  patient.abort();
+  await expect.poll(async () => (await host.vitals(['app'])).app.waitingMs).toBeUndefined();
+  expect((await host.vitals(['app'])).app.unanswered).toBe(1);
+});
+
 it('ends a process without a limit before it fills the pod', async () => {
   const { deploy, get, host } = await startHost({ processes: { podBytes: process.memoryUsage.rss() + 400 * MIB } });
   await deploy({ app: server(FAULTY) });
