@@ -30,7 +30,7 @@ const RUNTIME_LAYERS = [
   ['host'],
   ['pod'],
   ['embed'],
-  ['index.ts', 'main.ts'],
+  ['index.ts', 'init.sh', 'main.ts'],
 ];
 
 const FOLDERS = ['crds', 'runtime', 'operator', 'cli', 'scripts', 'examples', 'test'];
