@@ -2,7 +2,7 @@ import { connect, type TLSSocket } from 'node:tls';
 import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
 import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
 import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
-import { type Alarm, ALARM_LINES, SILENT_BEATS } from '../../runtime/protocol/index.ts';
+import { type Alarm, ALARM_LINES, deltaBetween, SILENT_BEATS, type Watch } from '../../runtime/protocol/index.ts';
 import { keepAlarmLine } from './alarm-line.ts';
 import { FAULTS } from './faults.ts';
 import type { LinkOptions } from './types.ts';
@@ -50,6 +50,7 @@ export class Connection {
   #lastId = 0;
   /** That of the findings in `report`. */
   #sequence = 0;
+  #watches = new Map<string, Watch>();
 
   constructor(options: ConnectionOptions, listener: ConnectionListener) {
     const { host, port, epoch, heartbeatMs } = options;
@@ -98,8 +99,11 @@ export class Connection {
     }
   }
 
-  direct(directives: Directives): void {
-    if (this.report) this.#channel.send({ type: 'directives', directives });
+  direct({ watches, ...rest }: Directives): void {
+    if (!this.report) return;
+    const before = this.#watches;
+    this.#watches = new Map(watches.map((watch) => [watch.id, before.get(watch.id) ?? watch]));
+    this.#channel.send({ type: 'directives', directives: { ...rest, watches: deltaBetween(before, this.#watches) } });
   }
 
   /** Resolves when the archive has left this process. */

@@ -127,6 +127,9 @@ export class RolloutDriver {
   #setTimer(at: number): void {
     clearTimeout(this.#timer);
     if (at === Infinity) return;
-    this.#timer = setTimeout(() => this.dispatch({ type: 'Timer' }), Math.min(at - Date.now(), LONGEST_TIMER_MS));
+    this.#timer = setTimeout(
+      () => this.dispatch({ type: 'Timer' }),
+      Math.max(0, Math.min(at - Date.now(), LONGEST_TIMER_MS)),
+    );
   }
 }

@@ -1,9 +1,11 @@
-import { type BundleId, PROBATION_REQUESTS, type Watch, type WatchResult } from '../protocol/index.ts';
+import { PROBATION_REQUESTS, type Watch, type WatchResult } from '../protocol/index.ts';
 import { BundleWatch } from './bundle-watch.ts';
 import type { VitalsSources } from './vitals.ts';
 
 /** A count of answered requests is not worth more frequent reports. */
 const COUNT_PERIOD_MS = 1000;
+
+const NOTHING_SEEN: WatchResult = { answered: 0 };
 
 /** The watches that the operator has asked for, and what they have found. */
 export class Watches {
@@ -11,7 +13,7 @@ export class Watches {
   results: Record<string, WatchResult> = {};
   readonly #sources: VitalsSources;
   readonly #listeners: (() => void)[] = [];
-  #watches = new Map<string, Map<BundleId, BundleWatch>>();
+  #watches = new Map<string, BundleWatch[]>();
   #sinceCountMs = 0;
 
   constructor(sources: VitalsSources) {
@@ -25,32 +27,32 @@ export class Watches {
   /** Takes the place of the earlier list. Those that were in it go on where they are. */
   set(watches: Watch[]): void {
     const before = this.#watches;
-    this.#watches = new Map(watches.map((watch) => [watch.id, this.#follow(watch, before.get(watch.id))]));
-    for (const [id, bundles] of before) {
-      for (const [bundle, watch] of bundles) if (!this.#watches.get(id)?.has(bundle)) watch.close();
-    }
-    this.#publish(false);
+    this.#watches = new Map(watches.map((watch) => [watch.id, before.get(watch.id) ?? this.#follow(watch)]));
+    const ended = [...before].filter(([id]) => !this.#watches.has(id));
+    for (const [, bundles] of ended) for (const watch of bundles) watch.close();
+    if (ended.some(([id]) => Object.hasOwn(this.results, id))) this.#publish(false);
   }
 
   pass(milliseconds: number): void {
     if (this.#watches.size === 0) return;
-    for (const bundles of this.#watches.values()) for (const watch of bundles.values()) watch.pass(milliseconds);
+    for (const bundles of this.#watches.values()) for (const watch of bundles) watch.pass(milliseconds);
     this.#sinceCountMs = (this.#sinceCountMs + milliseconds) % COUNT_PERIOD_MS;
     this.#publish(this.#sinceCountMs < milliseconds);
   }
 
   /** A recheck is about the bundle that failed, and not about others that the change touched. */
-  #follow(watch: Watch, existing: Map<BundleId, BundleWatch> | undefined): Map<BundleId, BundleWatch> {
+  #follow(watch: Watch): BundleWatch[] {
     const all = Object.keys(watch.bundles);
     const failed = all.filter((id) => id === watch.recheck?.bundle);
-    const ids = failed.length > 0 ? failed : all;
-    return new Map(ids.map((id) => [id, existing?.get(id) ?? new BundleWatch(this.#sources, id, watch)]));
+    return (failed.length > 0 ? failed : all).map((id) => new BundleWatch(this.#sources, id, watch));
   }
 
   #publish(recount: boolean): void {
-    const results = Array.from(this.#watches, ([id, bundles]) => {
-      return [id, resultOf([...bundles.values()], this.results[id], recount)] as const;
-    });
+    const results: [string, WatchResult][] = [];
+    for (const [id, bundles] of this.#watches) {
+      const result = resultOf(bundles, this.results[id] ?? NOTHING_SEEN, recount);
+      if (result !== NOTHING_SEEN) results.push([id, result]);
+    }
     const same = results.every(([id, result]) => result === this.results[id]);
     if (same && results.length === Object.keys(this.results).length) return;
     this.results = Object.fromEntries(results);
@@ -59,11 +61,11 @@ export class Watches {
 }
 
 /** @returns `last` itself when nothing has changed. */
-function resultOf(bundles: BundleWatch[], last: WatchResult | undefined, recount: boolean): WatchResult {
+function resultOf(bundles: BundleWatch[], last: WatchResult, recount: boolean): WatchResult {
   const total = bundles.reduce((sum, watch) => sum + watch.answered, 0);
-  const answered = last && !recount ? last.answered : Math.min(total, PROBATION_REQUESTS);
+  const answered = recount ? Math.min(total, PROBATION_REQUESTS) : last.answered;
   const failure = bundles.find((watch) => watch.failure)?.failure;
   const cleared = bundles.length > 0 && bundles.every((watch) => watch.cleared);
-  if (last?.answered === answered && last.failure === failure && Boolean(last.cleared) === cleared) return last;
+  if (last.answered === answered && last.failure === failure && Boolean(last.cleared) === cleared) return last;
   return { answered, ...(failure && { failure }), ...(cleared && { cleared }) };
 }

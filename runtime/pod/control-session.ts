@@ -1,7 +1,15 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
 import { Channel, EMPTY_PLAN, GraftError, PROTOCOL_VERSIONS, toFault, withDelta } from '../protocol/index.ts';
-import type { BundleId, Call, OperatorMessage, PodMessage, ReportDelta } from '../protocol/index.ts';
+import type {
+  BundleId,
+  Call,
+  DirectivesDelta,
+  OperatorMessage,
+  PodMessage,
+  ReportDelta,
+  Watch,
+} from '../protocol/index.ts';
 import type { PodAgent } from './agent.ts';
 import { FAULTS } from './faults.ts';
 
@@ -17,6 +25,7 @@ export class ControlSession {
   readonly #changed = new Set<BundleId>();
   /** What the operator's next delta is against. */
   #plan = EMPTY_PLAN;
+  #watches: ReadonlyMap<string, Watch> = new Map();
   #reported: { running: string; sequence: number } | undefined;
   #flushing: NodeJS.Immediate | undefined;
   /** Set from the welcome on. */
@@ -61,8 +70,13 @@ export class ControlSession {
   #receive(message: OperatorMessage, body: Buffer): void {
     if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
-    else if (message.type === 'directives') this.#agent.supervisor.direct(message.directives);
+    else if (message.type === 'directives') this.#direct(message.directives);
     else if ('id' in message) void this.#answer(message);
+  }
+
+  #direct({ watches, ...rest }: DirectivesDelta): void {
+    this.#watches = withDelta(this.#watches, watches);
+    this.#agent.supervisor.direct({ ...rest, watches: [...this.#watches.values()] });
   }
 
   async #answer(call: Call): Promise<void> {

@@ -4,7 +4,7 @@ import type { Fault } from './fault.ts';
 import type { ApplyOptions, BundleId, PlannedBundle, PlannedConfig } from './plan.ts';
 import type { PodReport } from './pod.ts';
 import type { BundleReport, Outcome, Vitals } from './report.ts';
-import type { Directives } from './supervision.ts';
+import type { Directives, Watch } from './supervision.ts';
 
 /**
  * The versions of the control protocol that this build speaks. Pods outlive operator upgrades, so a version stays in
@@ -28,6 +28,11 @@ export interface ReportDelta extends Omit<PodReport, 'bundles'> {
   sequence?: number;
 }
 
+/** Its watches are a delta, by id, against those sent so far on this connection. */
+export interface DirectivesDelta extends Omit<Directives, 'watches'> {
+  watches: Delta<Watch>;
+}
+
 /** What the operator can ask, and what it gets back. */
 export interface Calls {
   apply: {
@@ -49,7 +54,7 @@ export type OperatorMessage =
   /** Calls off the `apply` with this id. */
   | { type: 'abort'; id: number }
   /** On a new connection it comes before the first `apply`. Until then the pod keeps its quarantines. */
-  | { type: 'directives'; directives: Directives }
+  | { type: 'directives'; directives: DirectivesDelta }
   | Call;
 
 export type PodMessage =

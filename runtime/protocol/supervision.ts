@@ -67,7 +67,7 @@ export const NO_DIRECTIVES: Directives = { watches: [], quarantined: [], acknowl
 
 /** A pod's answers. It can send them while its event loop is stuck, and sends them again whenever they change. */
 export interface Findings {
-  /** By the watch's id. */
+  /** By the watch's id. One that has seen nothing yet is left out. */
   watches: Record<string, WatchResult>;
   /** What this pod has quarantined by itself and the operator has not acknowledged. They outlast the process. */
   quarantined: Quarantine[];

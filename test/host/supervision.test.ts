@@ -48,7 +48,7 @@ async function startSupervised() {
       rig.host.watches.set([
         { id: recheck ? 'recheck' : 'probation', bundles: baselines, maxErrorPercent: 5, recheck },
       ]);
-      return () => Object.values(rig.host.watches.results)[0];
+      return () => Object.values(rig.host.watches.results)[0] ?? { answered: 0 };
     },
   });
 }

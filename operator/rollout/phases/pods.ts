@@ -68,10 +68,13 @@ export function podConnected(draft: Draft, name: string, report: PodReport): voi
 }
 
 export function podReported(draft: Draft, name: string, report: PodReport): void {
-  updatePod(draft, name, { report, failingWatches: failingWatches(report) });
+  const pod = draft.pods.get(name)!;
+  const isSame = report.findings === pod.report?.findings;
+  // No directive follows from a report alone, so the pod is not marked as touched.
+  draft.pods.set(name, { ...pod, report, failingWatches: isSame ? pod.failingWatches : failingWatches(report) });
 }
 
-/** A pod keeps its watches from one connection to the next. */
+/** A pod keeps its watches from one connection to the next. Those that have seen nothing may as well begin again. */
 function watchesOf(report: PodReport | undefined): Pick<PodState, 'watches' | 'failingWatches'> {
   return { watches: new Set(Object.keys(report?.findings?.watches ?? {})), failingWatches: failingWatches(report) };
 }
