@@ -51,8 +51,10 @@ class WatchedWorld extends World {
     super.send(event);
     const unverified = this.pods.filter((pod) => {
       const hasSome = [...pod.plan.bundles.values()].some(({ digest }) => !this.verified.has(digest));
-      // Nothing can be taken from a pod while it is out of reach, and one that is leaving gets no traffic.
-      pod.excused = hasSome && (pod.excused || !pod.connected || pod.terminating);
+      // Nothing can be taken from a pod while it is out of reach or cannot store the old version.
+      // One that is leaving gets no traffic.
+      pod.excused = hasSome && (pod.excused || !pod.connected || pod.terminating || pod.couldNotCatchUp);
+      pod.couldNotCatchUp = false;
       return hasSome && !pod.excused;
     });
     if (unverified.length > 1) throw new Error(`${unverified.map(({ name }) => name).join()} run unverified code`);
@@ -93,7 +95,7 @@ class WatchedWorld extends World {
       this.state.changes.size > 0 ||
       this.now < this.lastTransition + 100_000 ||
       this.pods.some(({ connected, push }) => !connected || push);
-    for (let round = 0; round === 0 || (round < 100 && isBusy()); round++) {
+    for (let round = 0; round < 2 || (round < 100 && isBusy()); round++) {
       for (const pod of this.pods) this.connect(pod);
       for (const pod of this.pods) this.serve(pod);
       this.run(20_000);

@@ -156,6 +156,7 @@ export class World {
     if (!push) return;
     pod.push = undefined;
     const outcome = push.aborted && !tooLate ? { result: 'aborted' } : this.#stage(pod, push);
+    pod.couldNotCatchUp = outcome.result === 'error' && push.options.mode === 'tolerant';
     if (outcome.result === 'committed') this.send({ type: 'PodReported', pod: pod.name, report: pod.report });
     this.send({ type: 'PushEnded', pod: pod.name, id: push.id, outcome });
   }
