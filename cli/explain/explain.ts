@@ -47,6 +47,11 @@ function readyChains(target: NamedTarget, bundles: Running[]): Step[][] {
   return demand(runtime, resource, new Set([resource])).map((chain) => [...head, ...chain]);
 }
 
+/** A quarantined bundle serves only if it has moved to a process of its own. */
+function isStopped({ state, process }: Running): boolean {
+  return state === 'Stopped' || (state === 'Quarantined' && !process?.running);
+}
+
 export function explainResource(target: NamedTarget): Explanation {
   const { runtime, resource, member } = target;
   const bundles = runningOf(resource).filter((bundle) => member === undefined || bundle.member === member);
@@ -55,9 +60,11 @@ export function explainResource(target: NamedTarget): Explanation {
     ...(summaryOf(resource).state === 'Ready' ? [] : [obstacles(runtime, resource)]),
     ...bundles.flatMap((bundle) => componentChains(runtime, bundle, seen)),
   ];
-  const serving = bundles.flatMap(({ package: name, version, digest, state }) =>
-    digest && state ? `${name}@${version} (${shortDigest(digest)})` : [],
-  );
+  const serving = bundles
+    .filter((bundle) => stuck.length === 0 || !isStopped(bundle))
+    .flatMap(({ package: name, version, digest, state }) =>
+      digest && state ? `${name}@${version} (${shortDigest(digest)})` : [],
+    );
   return {
     subject: targetLabel(target),
     healthy: stuck.length === 0,

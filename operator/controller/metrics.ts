@@ -34,9 +34,7 @@ export function createMetrics(resources: () => Iterable<GraftResource>): Operato
     collect() {
       supervised.reset();
       for (const resource of resources()) {
-        const { status } = resource;
-        const isOnProbation = status && 'probation' in status;
-        const state = status?.fault?.code === 'Quarantined' ? 'Quarantined' : isOnProbation && 'Probation';
+        const state = supervisionOf(resource);
         if (state) supervised.inc({ ...labelsOf(resource), state });
       }
     },
@@ -59,6 +57,15 @@ export function createMetrics(resources: () => Iterable<GraftResource>): Operato
       buckets: [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 30, 60, 300],
     }),
   };
+}
+
+/** The resource's fault may be that of a newer version, so it is the state of its bundles that tells of a quarantine. */
+function supervisionOf(resource: GraftResource): 'Quarantined' | 'Probation' | undefined {
+  if (resource.kind === 'Runtime') return undefined;
+  const members = resource.kind === 'Feature' ? (resource.status?.members ?? []) : [];
+  const bundles = resource.kind === 'Bundle' ? [resource.status] : members;
+  if (bundles.some((bundle) => bundle?.state === 'Quarantined')) return 'Quarantined';
+  return resource.status?.probation && 'Probation';
 }
 
 /** Not `namespace`, which Prometheus sets to the operator's own. */
