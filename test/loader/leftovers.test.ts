@@ -3,8 +3,10 @@ import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
 import dns from 'node:dns';
 import http from 'node:http';
+import https from 'node:https';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { packDirectory } from '../../operator/pack/index.ts';
 import { collectGarbage } from '../support/host.ts';
@@ -275,6 +277,22 @@ describe('patches', () => {
       expect(old.warnings().join()).toMatch(/traced replaced .*http\.request/);
     },
   );
+
+  test('of the default agents and of inspect are undone, with a warning', async () => {
+    const read = () => [http.globalAgent.maxSockets, { ...https.globalAgent.options }, inspect.defaultOptions.depth];
+    const before = read();
+    const careless = await application(
+      'careless',
+      `import http from 'node:http'; import https from 'node:https'; import { inspect } from 'node:util';
+      http.globalAgent.maxSockets = 1; https.globalAgent.options.rejectUnauthorized = false; inspect.defaultOptions.depth = 0;`,
+    );
+    expect(read()).toMatchObject([1, { rejectUnauthorized: false }, 0]);
+    careless.end();
+    expect(read()).toStrictEqual(before);
+    expect(careless.warnings().join()).toMatch(
+      /careless replaced .*https\.globalAgent\.options\.rejectUnauthorized[, ]/,
+    );
+  });
 
   test('that add to a prototype go, unless other code has been loaded since', async () => {
     onTestFinished(() => void delete Array.prototype.sample);

@@ -10,7 +10,7 @@ import { OwnedProcess } from './process.ts';
 import { Resources } from './resources.ts';
 import { Settings } from './settings.ts';
 import { OwnedTimers } from './timers.ts';
-import { watch, watchDefaults } from './watched.ts';
+import { watch, watchDefaults, watchOptions } from './watched.ts';
 
 const hostRequire = createRequire(import.meta.url);
 const hostBuiltins = new Map<string, object>();
@@ -106,6 +106,7 @@ function hostBuiltin(name: string): object {
   hostBuiltins.set(name, module);
   if (!OWNED_BUILTINS.has(name)) watch(module, name);
   if (name === 'dns' || name === 'net') watchDefaults(module, name);
+  watchOptions(module, name);
   const { Server } = module as { Server?: new () => object };
   if (Server) watch(Server.prototype, `${name}.Server.prototype`);
   return module;

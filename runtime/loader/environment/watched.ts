@@ -31,6 +31,15 @@ const SETTINGS = new Set<Key>([
   'setting',
 ]);
 
+const AGENT: [string, string[]] = ['globalAgent', ['keepAlive', 'maxSockets', 'maxFreeSockets', 'maxTotalSockets']];
+
+/** For each built-in module, where it keeps options that programs are known to set, and their keys. */
+const OPTIONS = new Map<string, [path: string, keys: string[]][]>([
+  ['http', [AGENT]],
+  ['https', [AGENT, ['globalAgent.options', ['ca', 'cert', 'key', 'rejectUnauthorized']]]],
+  ['util', [['inspect.defaultOptions', ['colors', 'depth', 'maxArrayLength', 'maxStringLength']]]],
+]);
+
 const snapshots = new Map<object, Snapshot>();
 
 /** Notes how an object is, so that `changes` can tell when it is patched. `only` limits that to some keys. */
@@ -75,8 +84,24 @@ export function watchDefaults(module: object, name: string): void {
   const functions = module as Record<string, (value?: unknown) => unknown>;
   for (const setting of ['DefaultResultOrder', 'DefaultAutoSelectFamily', 'DefaultAutoSelectFamilyAttemptTimeout']) {
     const [get, set] = [functions[`get${setting}`], functions[`set${setting}`]];
-    if (get && set) watch(Object.defineProperty({}, 'setting', { get, set }), `${name}.${setting}`, ['setting']);
+    if (get && set) watchSetting(`${name}.${setting}`, get, set);
   }
+}
+
+/** Watches the options of an object that the whole process shares, such as the default agent of `https`. */
+export function watchOptions(module: object, name: string): void {
+  for (const [path, keys] of OPTIONS.get(name) ?? []) {
+    const options = path.split('.').reduce((holder, key) => holder[key] as Members, module as Members);
+    for (const key of keys) {
+      // An option that is present and undefined would override that of each request.
+      const set = (value: unknown): unknown => (value === undefined ? delete options[key] : (options[key] = value));
+      watchSetting(`${name}.${path}.${key}`, () => options[key], set);
+    }
+  }
+}
+
+function watchSetting(name: string, get: () => unknown, set: (value: unknown) => unknown): void {
+  watch(Object.defineProperty({}, 'setting', { get, set }), name, ['setting']);
 }
 
 /** What has changed since the last call. */
@@ -84,7 +109,7 @@ export function changes(): Change[] {
   const found: Change[] = [];
   for (const [target, { name, keys, listKeys, values }] of snapshots) {
     const note = (key: Key, before?: PropertyDescriptor): void =>
-      void found.push({ target, key, label: `${name}.${String(key)}`, before });
+      void found.push({ target, key, label: key === 'setting' ? name : `${name}.${String(key)}`, before });
     values.forEach((value, key) => {
       if ((target as Members)[key] === value) return;
       values.set(key, (target as Members)[key]);
