@@ -393,3 +393,16 @@ describe('at its end', () => {
     expect(() => process.kill(pid, 0)).toThrow('ESRCH');
   });
 });
+
+test("a load's variables can be cloned, and given to a worker as its data", async () => {
+  const { exports } = await application(
+    'cloning',
+    `import { Worker } from 'node:worker_threads';
+    process.env.FLAVOUR = 'mint';
+    export const clones = [structuredClone(process.env), structuredClone({ env: process.env }).env];
+    const script = "const { parentPort, workerData } = require('node:worker_threads'); parentPort.postMessage(workerData.env)";
+    export const work = () => new Worker(script, { eval: true, workerData: { env: process.env } });`,
+  );
+  const [received] = await once(exports.work(), 'message');
+  expect([...exports.clones, received].map(({ FLAVOUR }) => FLAVOUR)).toEqual(['mint', 'mint', 'mint']);
+});

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { constructing, copyOf, type Members, wrapped } from './copies.ts';
 import type { WorkingDirectory } from './directory.ts';
 import type { Resources } from './resources.ts';
+import { cloneable } from './variables.ts';
 
 /** The parts of a load's environment that built-in modules must follow. */
 export interface Surroundings {
@@ -69,7 +70,8 @@ function workerThreads(real: typeof import('node:worker_threads'), surroundings:
   const { directory, resources, variables } = surroundings;
   const inherit = ([script, given]: unknown[]): unknown[] => {
     const options = (given ?? {}) as WorkerOptions;
-    return [options.eval ? script : directory.locate(script), { ...options, env: options.env ?? { ...variables() } }];
+    const own = { env: options.env ?? { ...variables() }, workerData: cloneable(options.workerData) };
+    return [options.eval ? script : directory.locate(script), { ...options, ...own }];
   };
   const Worker = constructing(
     real.Worker,

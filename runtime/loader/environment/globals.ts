@@ -2,6 +2,7 @@ import type { Origin } from '../tracing/origin.ts';
 import { warnOfReplacements } from './patches.ts';
 import type { Settings } from './settings.ts';
 import { SharedProperty } from './shared-property.ts';
+import { cloneable } from './variables.ts';
 import { View } from './view.ts';
 
 type Key = string | symbol;
@@ -28,6 +29,11 @@ const TELEMETRY = Symbol.for('opentelemetry.js.api.1');
 interface Agent {
   destroy?(done: () => void): void;
 }
+
+const nodeClone = structuredClone;
+const clone = {
+  structuredClone: (...args: unknown[]): unknown => Reflect.apply(nodeClone, undefined, args.map(cloneable)),
+}.structuredClone;
 
 const live = new Set<Globals>();
 
@@ -86,7 +92,8 @@ export class Globals extends View<typeof globalThis> {
     } else if (key === 'fetch' && !this.own.has(key)) {
       if (!SharedProperty.find(globalThis, key)?.isWrittenBy(this.origin)) return this.#fetch;
     }
-    return super.read(key);
+    const value = super.read(key);
+    return value === nodeClone ? clone : value;
   }
 
   protected override write(key: Key, descriptor: PropertyDescriptor | undefined): void {

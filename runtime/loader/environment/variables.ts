@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import type { Settings } from './settings.ts';
 
 /** Node reads these from the real environment as it runs, so a bundle's own value cannot have the usual effect. */
@@ -6,6 +6,18 @@ const READ_BY_NODE = new Map([
   ['TZ', "Set it in the Runtime's pod template, or give `timeZone` to Intl."],
   ['NODE_TLS_REJECT_UNAUTHORIZED', 'Give `ca` or `rejectUnauthorized` to the connection that needs it.'],
 ]);
+
+const proxies = new WeakSet<object>();
+
+/** Node can clone its own `process.env`, but no proxy. So this copies one that is the value, or a property of it. */
+export function cloneable(value: unknown): unknown {
+  const isVariables = (one: unknown): one is object => proxies.has(one as object);
+  if (isVariables(value)) return { ...value };
+  if (!value || types.isProxy(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  const found = Object.entries(Object.getOwnPropertyDescriptors(value)).filter(([, one]) => isVariables(one.value));
+  if (found.length === 0) return value;
+  return { ...value, ...Object.fromEntries(found.map(([key, one]) => [key, { ...one.value }])) };
+}
 
 /** The `process.env` of one load. It shows the host's variables under its own, and `null` marks one that it deleted. */
 export function ownedVariables(settings: Settings): NodeJS.ProcessEnv {
@@ -39,5 +51,6 @@ export function ownedVariables(settings: Settings): NodeJS.ProcessEnv {
       return value === undefined ? undefined : { value, writable: true, enumerable: true, configurable: true };
     },
   });
+  proxies.add(variables);
   return variables;
 }
