@@ -46,7 +46,8 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
     directory,
     env: {
       ...inherited(sources.env, spec),
-      ...(server && { PORT: '3000' }),
+      // Its output goes to a log. NestJS, for one, colours it even when that is no terminal.
+      ...(server && { PORT: '3000', NO_COLOR: '1' }),
       ...start.env,
       ...variables(revision.environment),
     },

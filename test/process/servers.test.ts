@@ -59,7 +59,7 @@ it("has its folder and its config, and nothing of the pod's, and its output is l
   const config = { KEY: 'hunter2-hunter2', N: 1, LIST: ['a'], NONE: null, $secrets: ['hunter2-hunter2'] };
   await deploy({ app: server(body, { config: 'app' }, before) }, { app: config });
 
-  const variables = { PATH: env.PATH, PORT: '3000', KEY: config.KEY, N: '1', LIST: '["a"]' };
+  const variables = { PATH: env.PATH, PORT: '3000', NO_COLOR: '1', KEY: config.KEY, N: '1', LIST: '["a"]' };
   expect(JSON.parse(await text('/'))).toEqual([variables, true, 'undefined']);
   expect(logs).toContainEqual(expect.objectContaining({ bundle: 'app', level: 50, msg: 'key ***' }));
   expect(logs).toContainEqual(expect.objectContaining({ bundle: 'app', level: 40, msg: '50%s', order: 7 }));
