@@ -1,13 +1,14 @@
 import type { Digest } from '../../runtime/protocol/index.ts';
 import type { Packed } from '../sources/types.ts';
+import { olderVersions } from '../store/artifacts.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
 import type { Recovery } from './archives.ts';
 import type { Parts } from './observe.ts';
 
 /** What the sources of the current and previous versions came to, with the slot that each is in. */
 function recorded({ records }: RuntimeState): [string, Packed][] {
-  return [...records.values()].flatMap(({ current, previous }) =>
-    [current, previous].flatMap((version) => Object.entries(version?.packed ?? {})),
+  return [...records.values()].flatMap((record) =>
+    [record.current, ...olderVersions(record)].flatMap((version) => Object.entries(version?.packed ?? {})),
   );
 }
 

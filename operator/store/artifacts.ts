@@ -1,6 +1,6 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
-import type { RuntimeState } from './types.ts';
+import type { ResourceRecord, RuntimeState, Version } from './types.ts';
 
 export interface ArtifactUse {
   /** One of the resources that need it. */
@@ -12,12 +12,18 @@ export interface ArtifactUse {
 /** What etcd is asked to hold of a Runtime's artifacts that could also be fetched again. */
 export const REMOTE_LIMITS = { eachBytes: 4 * 2 ** 20, totalBytes: 64 * 2 ** 20 } as const;
 
+/** The versions that a resource may yet go back to. */
+export function olderVersions({ previous, probation }: ResourceRecord): (Version | undefined)[] {
+  const kept = [...(probation?.versions ?? []), ...(probation?.earlier?.versions ?? [])];
+  return [previous, ...kept.map(([, version]) => version)];
+}
+
 /** The artifacts that a state needs, those of current versions first. */
 export function neededArtifacts({ records }: RuntimeState): Map<Digest, ArtifactUse> {
   const needed = new Map<Digest, ArtifactUse>();
-  for (const age of ['current', 'previous'] as const) {
+  for (const versionsOf of [({ current }: ResourceRecord) => [current], olderVersions]) {
     for (const [resource, record] of records) {
-      for (const { digest, pinned } of Object.values(record[age]?.packed ?? {})) {
+      for (const { digest, pinned } of versionsOf(record).flatMap((version) => Object.values(version?.packed ?? {}))) {
         if (!pinned || !needed.has(digest)) needed.set(digest, { resource, irreplaceable: !pinned });
       }
     }

@@ -27,6 +27,8 @@ export interface Hold {
   /** A change to one of these, or to a bundle that provides or listens to one, ends the hold. */
   needs: { pids: string[]; services: string[] };
   recheck?: Recheck;
+  /** The artifact that hung a pod, and is still deployed. If it does so again, this change was not the cause. */
+  hung?: Digest;
 }
 
 /** Something that the pods watch for a time. Times are in milliseconds since 1970. */
@@ -44,6 +46,10 @@ interface Watched {
 export interface Probation extends Watched {
   /** The inputs before it, with null for a resource that was not there. A first install has none. */
   fallback?: [ResourceKey, Input | null][];
+  /** How those inputs were written, once that is no longer the records' `previous`. */
+  versions?: [ResourceKey, Version][];
+  /** The unfinished probation of the version before, for the bundles that this change has left as they were. */
+  earlier?: Probation;
   secondAttempt?: SecondAttempt['kind'];
 }
 
@@ -54,6 +60,8 @@ export interface Recheck extends Watched {
   restarted?: { bundles: BundleId[]; configs: ConfigKey[] };
   /** The restored value comes from a Secret. An old password may work for a while, so it stays watched. */
   mayBeRevoked: boolean;
+  /** The inputs that were rolled back, when the resources ask for later ones and so would not bring these back. */
+  superseded?: [ResourceKey, Input | null][];
   /** What was restored has done well so far. */
   cleared?: boolean;
 }
@@ -91,7 +99,12 @@ export interface HistoryEntry {
   time: string;
   result: 'Deployed' | 'RolledBack' | 'Quarantined';
   /** At most 20; `more` counts the rest. `from` and `to` give a version and a short digest. */
-  changes: { resource: ResourceKey; action: 'install' | 'update' | 'remove' | 'stop'; from?: string; to?: string }[];
+  changes: {
+    resource: ResourceKey;
+    action: 'install' | 'update' | 'remove' | 'quarantine';
+    from?: string;
+    to?: string;
+  }[];
   more?: number;
   fault?: Pick<Fault, 'code' | 'message'>;
   /** Why it was deployed again after a rollback. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { RETRY_ANNOTATION } from '../../crds/index.ts';
-import { config } from '../plan/inputs.ts';
+import { config, feature, member } from '../plan/inputs.ts';
 import { CANARY_MS, World } from './world.ts';
 
 const PROBATION_MS = 300_000;
@@ -121,6 +121,47 @@ describe('probation', () => {
     expect(world.runs(good)).toEqual(ALL);
   });
 
+  test('outlasts an edit that alters nothing', () => {
+    const { world, deploy, pass, values } = settled();
+    const first = deploy(config('a', { value: 1 }));
+    pass();
+    deploy(config('a', { value: 2 }));
+    deploy(config('a', { value: 2 }, { priority: 5 }));
+    world.serve(world.pods[0], always);
+    world.run(0);
+    expect([values(), world.stored.records.get(first[0]).current.spec.input]).toEqual([
+      [1, 1, 1],
+      first[1].fingerprint,
+    ]);
+  });
+
+  test("of one member outlasts an update of the Feature's other member", () => {
+    const { world, deploy, pass } = settled();
+    const shop = (x, y) =>
+      feature('shop', { bundles: [member('x', {}, { content: x }), member('y', {}, { content: y })] });
+    const [key, first] = deploy(shop('1', '1'));
+    pass();
+    deploy(shop('2', '1'));
+    deploy(shop('2', '2'));
+    world.serve(world.pods[0], (id) => id === 'x');
+    world.run(0);
+    const { resolution, records } = world.stored;
+    expect([resolution.inputs.get(key), records.get(key).current.spec.input]).toEqual([first, first.fingerprint]);
+    expect(world.state.holds.get(key).member).toBe('x');
+  });
+
+  test('does not bring back a deleted Feature', () => {
+    const { world, deploy, pass, serve } = settled();
+    const [key] = deploy(
+      feature('shop', { bundles: [member('x')], configs: [{ pid: 'a', properties: {}, secrets: [] }] }),
+    );
+    pass();
+    world.delete(key);
+    world.run(0);
+    serve(always);
+    expect(world.stored.resolution.inputs.has(key)).toBe(false);
+  });
+
   test('finds the one of two changes to a bundle that is at fault', () => {
     const { world, old, serve, deploy, values } = settled();
     deploy(world.version('a', 'late'));
@@ -146,6 +187,15 @@ describe('a change that was not the cause goes forward again, once', () => {
     expect(world.runs(good)).toEqual(ALL);
     expect(world.stored.history.filter(({ result }) => result === 'RolledBack')).toHaveLength(1);
     expect(world.stored.history.at(-1).note).toContain('what was restored failed just as much');
+  });
+
+  test('also when the resource has since asked for a version that cannot start', () => {
+    const { world, serve, deploy } = settled();
+    const good = deploy(world.version('a'));
+    deploy(world.version('a', 'start'));
+    for (let round = 0; round < 3; round++) serve((id) => id === 'a');
+    expect([world.runs(good), world.state.holds.get('Bundle/a').fault.code]).toEqual([ALL, 'StartFailed']);
+    expect(world.stored.records.get('Bundle/a').current.spec.input).toBe(good[1].fingerprint);
   });
 
   test('when every pod refuses the old password, but not when one does', () => {
@@ -265,6 +315,15 @@ describe('a bundle that hangs a pod', () => {
       NONE,
       ALL,
     ]);
+  });
+
+  test('lets a value go forward again when it hangs without that value too', () => {
+    const { world, deploy, values } = settled();
+    deploy(password('new'));
+    hang(world);
+    expect(values()).toEqual([undefined, undefined, undefined]);
+    hang(world);
+    expect([values(), quarantined(world)]).toEqual([['new', 'new', 'new'], ALL]);
   });
 
   test('counts against no change that happens to be in the pod', () => {

@@ -29,7 +29,12 @@ export function reviewOutages(draft: Draft): void {
 }
 
 /** Whether the pod has named a culprit that has been quarantined or rolled back, and is not of these changes. */
-function isDealtWith({ quarantines }: Draft, { report, behindOn = [] }: PodState, suspects: PendingChange[]): boolean {
+function isPardonable(
+  { quarantines }: Draft,
+  { connected, report, behindOn = [] }: PodState,
+  suspects: PendingChange[],
+): boolean {
+  if (!connected || suspects.some(({ pardons }) => pardons >= MOST_PARDONS)) return false;
   const { bundle = '', digest } = report?.crash ?? {};
   if ([...quarantines.values()].flat().some((one) => one.bundle === bundle && one.digest === digest)) return true;
   return behindOn.includes(bundle) && !suspects.some(({ bundles }) => bundles.includes(bundle));
@@ -49,7 +54,7 @@ function review(draft: Draft, outage: CanaryOutage, suspects: PendingChange[]): 
   const ending = { pod: name, restarted: report !== undefined, crash: report?.crash, lastTermination };
   const failure = explainExit({ ...ending, plan: outage.attempt.resolution.plan }, suspects);
   // Others may be at fault again and again, but changes that are there every time end up as suspects.
-  if (report && isDealtWith(draft, pod, suspects) && suspects.every(({ pardons }) => pardons < MOST_PARDONS)) {
+  if (isPardonable(draft, pod, suspects)) {
     for (const change of suspects) requeue(draft, { ...change, pardons: change.pardons + 1 }, name);
     return;
   }

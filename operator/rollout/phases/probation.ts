@@ -4,11 +4,11 @@ import { type Failure, PROBATION_REQUESTS } from '../../../runtime/protocol/inde
 import { own } from '../../plan/collections.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input, Resolution } from '../../plan/types.ts';
-import type { Probation, ResourceRecord } from '../../store/types.ts';
+import type { Probation, Recheck, Version } from '../../store/types.ts';
 import { targetChanges, planWith } from '../rules/change.ts';
 import { type Draft, isDue, newId, updatePod } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
-import type { ChangeIn, PodState, RolloutState } from '../state/types.ts';
+import type { PendingChange, PodState, RolloutState } from '../state/types.ts';
 import { holdCulprits, recheckFor } from './failing.ts';
 
 /** A probation that has not seen enough requests ends after this long all the same. */
@@ -20,26 +20,57 @@ const OVERDUE_MS = 5000;
 /** How long the verdict on one rollback is awaited before another change to the same bundles is rolled back. */
 const VERDICT_MS = 5000;
 
-/** The probation of a change that is about to be deployed over `good`, if there is anything to watch. */
-export function probationFor(draft: Draft, change: ChangeIn<'Promoting'>, good: Resolution): Probation | undefined {
-  const { now, spec, pods } = draft;
+/** The probation of a change that is about to be deployed, if there is anything to watch. */
+export function probationFor(draft: Draft, change: PendingChange): Probation | undefined {
+  const { now, spec, pods, stored } = draft;
   const isSupervised = [...pods.values()].some(({ report }) => report?.capabilities?.includes('supervision'));
   if (spec.rollout.probationSeconds === 0 || !isSupervised) return undefined;
-  const affected = Object.entries(change.phase.trial.baselines);
-  const reconfigures = change.configs.length > 0 && affected.some(([id]) => good.plan.bundles.has(id));
-  const isUpdate = change.replacesCode || reconfigures;
+  const unfinished = unfinishedOf(draft, change);
+  const isUpdate = canGoBack(change, stored.resolution);
+  const affected = Object.entries('trial' in change.phase ? change.phase.trial.baselines : {});
   // A first install answers for its own bundles alone.
   const watched = isUpdate ? affected : affected.filter(([id]) => change.bundles.includes(id));
-  if (watched.length === 0) return undefined;
+  if (watched.length === 0) return unfinished;
+  const baselines = Object.fromEntries(watched.map(([id, { errorRate, troubled }]) => [id, { errorRate, troubled }]));
+  const earlier = unfinished && remainderOf(unfinished, baselines);
   return {
     id: newId(draft),
     resources: change.resources,
-    baselines: Object.fromEntries(watched.map(([id, { errorRate, troubled }]) => [id, { errorRate, troubled }])),
+    baselines: { ...earlier?.baselines, ...baselines },
     since: now,
     until: now + spec.rollout.probationSeconds * 1000,
-    ...(isUpdate && { fallback: change.resources.map((key) => [key, good.inputs.get(key) ?? null]) }),
+    ...(isUpdate && { fallback: change.resources.map((key) => [key, stored.resolution.inputs.get(key) ?? null]) }),
+    ...(earlier && { earlier }),
     ...(change.secondAttempt && { secondAttempt: change.secondAttempt }),
   };
+}
+
+/** Whether it updates code, or configures a running bundle. Bundles that were deleted never come back by themselves. */
+function canGoBack({ replacesCode, configs, inputs, phase }: PendingChange, good: Resolution): boolean {
+  if (replacesCode) return true;
+  const deletesCode = [...inputs].some(([key, input]) => !input && !key.startsWith('ManagedServiceConfig/'));
+  const affected = Object.keys('trial' in phase ? phase.trial.baselines : {});
+  return configs.length > 0 && !deletesCode && affected.some((id) => good.plan.bundles.has(id));
+}
+
+/** The probation of the version that a change replaces, made fit to outlast that version's record. */
+function unfinishedOf({ probations, stored }: Draft, { resources, inputs }: PendingChange): Probation | undefined {
+  const probation = probations.get(resources[0]!);
+  if (!probation || probation.resources.join() !== resources.join() || [...inputs.values()].includes(undefined))
+    return undefined;
+  const previous = resources.flatMap((key): [ResourceKey, Version][] => {
+    const version = stored.records.get(key)?.previous;
+    return version && probation.fallback ? [[key, version]] : [];
+  });
+  return { ...probation, versions: probation.versions ?? previous };
+}
+
+/** What is left of a probation once these bundles have one of their own. Of several in a row, the oldest way back stays. */
+function remainderOf(probation: Probation, covered: Probation['baselines']): Probation | undefined {
+  const rest = Object.entries(probation.baselines).filter(([id]) => !Object.hasOwn(covered, id));
+  const { earlier, ...latest } = probation;
+  const oldest = earlier?.fallback && rest.some(([id]) => Object.hasOwn(earlier.baselines, id)) ? earlier : latest;
+  return rest.length > 0 ? { ...oldest, baselines: Object.fromEntries(rest) } : undefined;
 }
 
 /** What some pod that can be believed has found wrong under this watch. */
@@ -91,12 +122,11 @@ function awaitsVerdict(draft: Draft, probation: Probation): boolean {
  * @returns false if there is no way back: after a first install, or when something deployed since needs the change.
  */
 export function rollBack(draft: Draft, probation: Probation, failure: Failure, pod: string): boolean {
-  const { resolution: failed, records, systemPackages } = draft.stored;
-  const { resources, fallback, since } = probation;
-  if (!fallback || draft.spec.suspend) return false;
-  const edits = fallback.map(([key, input]): [ResourceKey, Input | undefined] => [key, input ?? undefined]);
-  const restored = planWith(failed, edits, systemPackages);
-  if (!edits.every(([key, input]) => sameInput(restored.inputs.get(key), input))) return false;
+  const { resolution: failed } = draft.stored;
+  const { resources, since, earlier } = probation;
+  const { fallback, versions } = earlier && Object.hasOwn(earlier.baselines, failure.bundle) ? earlier : probation;
+  const restored = fallback && !draft.spec.suspend && reinstate(draft, fallback, versions);
+  if (!restored) return false;
 
   const parts = targetChanges(restored, failed);
   const inputs = new Map(resources.map((key) => [key, failed.inputs.get(key)]));
@@ -106,17 +136,16 @@ export function rollBack(draft: Draft, probation: Probation, failure: Failure, p
   const restarted = [...draft.probations].filter(([, other]) => other !== probation && overlap(other, probation));
   editRecords(draft, [
     ...restarted.map(([key, other]) => [key, { probation: { ...other, id: newId(draft) } }] as const),
-    ...resources.map((key) => [key, wentBack(records.get(key))] as const),
+    ...resources.map((key) => [key, { previousFailed: true, probation: undefined }] as const),
   ]);
-  Object.assign(draft, { stored: { ...draft.stored, resolution: restored }, combinations: [], needsPlan: true });
-  for (const { name, push } of draft.pods.values())
-    if (push) updatePod(draft, name, { push: { ...push, outdated: true } });
 
   const attempt = { good: restored, resolution: failed };
   const message = `on probation, in pod ${pod}: ${failure.fault.message}`;
   const late = { ...failure, fault: { ...failure.fault, message, transient: false } };
   const recheck = recheckFor(draft, { ...change, ...probation }, probation.baselines, late);
-  holdCulprits(draft, [change], late, attempt, recheck && { ...recheck, restarted: { bundles, configs } });
+  const full = recheck && { ...recheck, restarted: { bundles, configs } };
+  const { held } = holdCulprits(draft, [change], late, attempt, full);
+  if (full && held.length === 0) recheckSuperseded(draft, full, failed);
   draft.effects.push({
     type: 'ProbationFailed',
     resources,
@@ -127,9 +156,37 @@ export function rollBack(draft: Draft, probation: Probation, failure: Failure, p
   return true;
 }
 
-/** The version that failed takes the place of the previous one, so that its artifacts stay for a second attempt. */
-function wentBack({ current, previous }: ResourceRecord = {}): ResourceRecord {
-  return { current: previous, previous: current, previousFailed: true, probation: undefined };
+/**
+ * Puts these inputs straight into the last good plan. What they replace becomes the previous version, so that its
+ * artifacts stay.
+ * @returns the new last good plan, or undefined if they do not fit into it.
+ */
+export function reinstate(
+  draft: Draft,
+  inputs: [ResourceKey, Input | null][],
+  versions?: [ResourceKey, Version][],
+): Resolution | undefined {
+  const { resolution: good, records, systemPackages } = draft.stored;
+  const edits = inputs.map(([key, input]): [ResourceKey, Input | undefined] => [key, input ?? undefined]);
+  const resolution = planWith(good, edits, systemPackages);
+  if (!edits.every(([key, input]) => sameInput(resolution.inputs.get(key), input))) return undefined;
+  const versionOf = (key: ResourceKey): Version | undefined =>
+    versions ? new Map(versions).get(key) : records.get(key)?.previous;
+  editRecords(
+    draft,
+    edits.map(([key]) => [key, { current: versionOf(key), previous: records.get(key)?.current }]),
+  );
+  Object.assign(draft, { stored: { ...draft.stored, resolution }, combinations: [], needsPlan: true, touched: 'all' });
+  for (const { name, push } of draft.pods.values())
+    if (push) updatePod(draft, name, { push: { ...push, outdated: true } });
+  return resolution;
+}
+
+/** The resource is held for a later version already, so that hold carries the recheck of this one. */
+function recheckSuperseded(draft: Draft, recheck: Recheck, failed: Resolution): void {
+  const key = recheck.resources.find((one) => draft.holds.has(one));
+  const superseded = recheck.resources.map((one): [ResourceKey, Input | null] => [one, failed.inputs.get(one) ?? null]);
+  if (key) editRecords(draft, [[key, { hold: { ...draft.holds.get(key)!, recheck: { ...recheck, superseded } } }]]);
 }
 
 function endPassed(draft: Draft): void {

@@ -109,21 +109,12 @@ function release(draft: Draft, promotion: number): void {
 
 /** Makes the changes part of the last good plan, and puts them on probation. */
 export function deployChanges(draft: Draft, changes: PendingChange[]): void {
-  const { stored, now } = draft;
+  const { now } = draft;
   const resources = changes.flatMap((change) => change.resources);
   const isReplaced = isIn(new Set(resources));
-  endProbations(
-    draft,
-    [...draft.probations.values()].filter((probation) => probation.resources.some(isReplaced)),
-  );
-  const records = changes.flatMap((change) => {
-    const isInPods = change.phase.name === 'Promoting';
-    return recordsOf(
-      draft,
-      change,
-      isInPods ? probationFor(draft, change as ChangeIn<'Promoting'>, stored.resolution) : undefined,
-    );
-  });
+  const records = changes.flatMap((change) => recordsOf(draft, change, probationFor(draft, change)));
+  const replaced = [...draft.probations.values()].filter((probation) => probation.resources.some(isReplaced));
+  endProbations(draft, replaced);
   const note = records.find(([, { secondAttempt }]) => secondAttempt)?.[1].secondAttempt?.reason;
   const resolution = resolve(draft, changes);
   draft.stored = { ...withEntry(draft.stored, editsOf(changes), now, { result: 'Deployed', note }), resolution };

@@ -13,6 +13,7 @@ import { editRecords } from '../state/stored.ts';
 import type { PodState } from '../state/types.ts';
 import { fail } from './failing.ts';
 import { latestFirst, rollBack } from './probation.ts';
+import { goForward } from './recheck.ts';
 
 export function reviewQuarantines(draft: Draft): void {
   for (const [key, list] of draft.quarantines) {
@@ -41,6 +42,7 @@ function handle(draft: Draft, pod: PodState, quarantine: Quarantine): void {
   const isDeployed = draft.stored.resolution.plan.bundles.get(bundle)?.digest === digest;
   if (isKnown || (isDeployed && pod.behindOn?.includes(bundle))) return;
   const failure = bareFailure(bundle, { ...quarantine.fault, transient: false });
+  const heldBefore = draft.holds;
   if (!failCauses(draft, pod, quarantine, failure)) {
     if (!isDeployed) return;
     const probation = latestFirst(draft).find(
@@ -48,6 +50,18 @@ function handle(draft: Draft, pod: PodState, quarantine: Quarantine): void {
     );
     if (!probation || !rollBack(draft, probation, failure, pod.name)) return impose(draft, pod.name, quarantine);
   }
+  noteRollback(draft, pod, quarantine, heldBefore);
+}
+
+/** A change has gone back in place of a quarantine. */
+function noteRollback(draft: Draft, pod: PodState, { bundle, digest }: Quarantine, heldBefore: Draft['holds']): void {
+  const fresh = [...draft.holds].filter(([key]) => !heldBefore.has(key));
+  const isStillDeployed = draft.stored.resolution.plan.bundles.get(bundle)?.digest === digest;
+  if (isStillDeployed)
+    editRecords(
+      draft,
+      fresh.map(([key, hold]) => [key, { hold: { ...hold, hung: digest } }]),
+    );
   // Other pods may meet the same fault before they have gone back.
   for (const other of draft.pods.values()) {
     const mayHaveIt = other.name === pod.name || other.confirmed !== draft.stored.resolution;
@@ -87,4 +101,7 @@ function impose(draft: Draft, pod: string, quarantine: Quarantine): void {
   const edits = resources.map((owner) => [owner, stored.resolution.inputs.get(owner)] as const);
   draft.stored = withEntry(draft.stored, edits, now, { result: 'Quarantined', fault });
   draft.effects.push({ type: 'Quarantined', resources, fault });
+  for (const [held, hold] of draft.holds) {
+    if (hold.hung === quarantine.digest) goForward(draft, held, hold, 'the bundle ended a pod without it too');
+  }
 }

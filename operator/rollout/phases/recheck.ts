@@ -1,11 +1,13 @@
 // After a rollback the pods watch what was restored. If that fails as the change did, the change was not the cause.
 import type { ResourceKey } from '../../../crds/index.ts';
 import { own } from '../../plan/collections.ts';
-import type { Hold, Recheck } from '../../store/types.ts';
+import type { Input } from '../../plan/types.ts';
+import type { Hold, Recheck, SecondAttempt } from '../../store/types.ts';
+import { withEntry } from '../rules/history.ts';
 import { type Draft, isDue } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
 import type { PodState } from '../state/types.ts';
-import { failureUnder, isWatching } from './probation.ts';
+import { failureUnder, isWatching, reinstate } from './probation.ts';
 
 export function reviewRechecks(draft: Draft): void {
   for (const [key, hold] of draft.holds) {
@@ -15,8 +17,8 @@ export function reviewRechecks(draft: Draft): void {
     const failure = failureUnder(draft, recheck.id);
     const isCleared = watching.some(({ report }) => own(report!.findings?.watches ?? {}, recheck.id)?.cleared);
     const update = (next?: Recheck): void => editRecords(draft, [[key, { hold: { ...hold, recheck: next } }]]);
-    if (failure) goForward(draft, hold, `what was restored failed just as much (${failure.fault.message})`);
-    else if (isRefused(draft, recheck, watching)) goForward(draft, hold, 'the pods refused what was restored');
+    if (failure) goForward(draft, key, hold, `what was restored failed just as much (${failure.fault.message})`);
+    else if (isRefused(draft, recheck, watching)) goForward(draft, key, hold, 'the pods refused what was restored');
     else if (isDue(draft, recheck.until) || (isCleared && !recheck.mayBeRevoked)) update(undefined);
     else if (isCleared && !recheck.cleared) update({ ...recheck, cleared: true });
   }
@@ -35,14 +37,29 @@ function isRefused({ pods }: Draft, { restarted }: Recheck, watching: PodState[]
   );
 }
 
-function goForward(draft: Draft, { recheck, tried = {} }: Hold, reason: string): void {
-  const { resources, cleared } = recheck!;
+/** Ends a hold, since its change was not the cause. */
+export function goForward(draft: Draft, held: ResourceKey, hold: Hold, reason: string): void {
+  const { resources = [held], cleared, superseded } = hold.recheck ?? {};
+  draft.effects.push({ type: 'WentForward', resources, reason });
+  if (superseded) return bringBack(draft, held, superseded, reason);
   // If the restored version did well at first, the change has yet to show that it can.
   const kind = cleared ? 'last' : 'excused';
-  const attempt = (key: ResourceKey) => ({ fingerprint: tried[key] ?? '', kind, reason }) as const;
+  const attempt = (key: ResourceKey): SecondAttempt => ({ fingerprint: hold.tried?.[key] ?? '', kind, reason });
   editRecords(
     draft,
     resources.map((key) => [key, { hold: undefined, secondAttempt: attempt(key) }]),
   );
-  draft.effects.push({ type: 'WentForward', resources, reason });
+}
+
+/** No resource asks for these inputs any more, so they go back as they left: into every pod at once. */
+function bringBack(draft: Draft, held: ResourceKey, inputs: [ResourceKey, Input | null][], note: string): void {
+  editRecords(draft, [[held, { hold: { ...draft.holds.get(held)!, recheck: undefined } }]]);
+  const edits = inputs.map(([key, input]) => [key, input ?? undefined] as const);
+  const { history } = withEntry(draft.stored, edits, draft.now, { result: 'Deployed', note });
+  if (!reinstate(draft, inputs)) return;
+  editRecords(
+    draft,
+    inputs.map(([key]) => [key, { previousFailed: undefined }]),
+  );
+  draft.stored = { ...draft.stored, history };
 }

@@ -27,7 +27,7 @@ export function withEntry(
     result,
     changes: changed.slice(0, HISTORY_LIMITS.changes).map(([resource, input]) => ({
       resource,
-      action: result === 'Quarantined' ? 'stop' : actionOf(resolution.inputs.get(resource), input),
+      action: result === 'Quarantined' ? 'quarantine' : actionOf(resolution.inputs.get(resource), input),
       from: versionLabel(resolution.inputs.get(resource)),
       to: result === 'Quarantined' ? undefined : versionLabel(input),
     })),

@@ -45,7 +45,7 @@ export const witness = (name: string, version: string | number) =>
   inline(
     name,
     `const version = ${JSON.stringify(version)};
-const calls = (process[Symbol.for('calls of ${name}')] ??= []);
+const calls = (Function('return process')()[Symbol.for('calls of ${name}')] ??= []);
 export function start(context) {
   let config = 'not delivered';
   calls.push('start ' + version);
