@@ -20,6 +20,8 @@ import {
 
 const SEED = Number(process.env.GRAFT_TEST_SEED ?? 1);
 const CHANGES = Number(process.env.GRAFT_TEST_CHANGES ?? 120);
+/** The faults come three times at most, since the kubelet waits longer before each restart of a container. */
+const FAULT_PERIOD = Math.max(120, Math.ceil(CHANGES / 3));
 const NAMES = ['a', 'b', 'c', 'remote'];
 const PUBLISHED = 4;
 
@@ -97,10 +99,12 @@ async function failLate(isOver: () => boolean) {
         await eventually(() => ns.apply(resource));
         await ns.stalled(`${resource.kind}/late`);
         await eventually(async () => expect(await ns.askPods('/late/version')).toEqual(Array(3).fill('good')));
+        // Otherwise the next version of the code would bring the value in again.
+        await eventually(() => ns.kubectl('delete', 'msc/late', '--ignore-not-found'));
       }
     },
     8,
-    { reconnect: true, longestMs: CHANGES * 10_000 },
+    { reconnect: true, longestMs: CHANGES * 10_000, patienceMs: 800 },
   );
 }
 
@@ -158,7 +162,7 @@ test(
       async () => {
         for (const [step, next] of fc.sample(steps, { seed: SEED, numRuns: CHANGES, unbiased: true }).entries()) {
           await eventually(() => change(next, step));
-          await FAULTS[step % 120]?.(step);
+          await FAULTS[step % FAULT_PERIOD]?.(step);
           // Now and then the operator catches up, so that faults meet rollouts and not only a backlog.
           if (step % 10 === 5) await ns.deploy(config('steady', { properties: { value: step } }));
         }

@@ -22,7 +22,7 @@ export async function underLoad(
   url: string,
   work: () => Promise<unknown>,
   connections = 16,
-  { reconnect = false, longestMs = LONGEST_MS } = {},
+  { reconnect = false, longestMs = LONGEST_MS, patienceMs = 15_000 } = {},
 ): Promise<LoadResult> {
   if (new URL(url).hostname !== '127.0.0.1') throw new Error(`Load goes to this machine only, not to ${url}`);
   const result: LoadResult = { requests: 0, failures: [], bodies: new Map() };
@@ -31,7 +31,10 @@ export async function underLoad(
   async function client() {
     const agent = new Agent({ keepAlive: !reconnect, maxSockets: 1 });
     do {
-      const { status, body } = await send(url, agent).catch((error) => ({ status: 'no answer', body: String(error) }));
+      const { status, body } = await send(url, agent, patienceMs).catch((error) => ({
+        status: 'no answer',
+        body: String(error),
+      }));
       result.requests++;
       if (status === 200) result.bodies.set(body, (result.bodies.get(body) ?? 0) + 1);
       else result.failures.push(`${new Date().toISOString()} ${status} ${body}`);
@@ -50,9 +53,9 @@ export async function underLoad(
   return result;
 }
 
-function send(url: string, agent: Agent) {
+function send(url: string, agent: Agent, patienceMs: number) {
   return new Promise<{ status?: number; body: string }>((resolve, reject) => {
-    get(url, { agent, signal: AbortSignal.timeout(15_000) }, (response) => {
+    get(url, { agent, signal: AbortSignal.timeout(patienceMs) }, (response) => {
       text(response).then((body) => resolve({ status: response.statusCode, body }), reject);
     }).on('error', reject);
   });
