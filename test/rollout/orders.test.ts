@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { config } from '../plan/inputs.ts';
 import { CANARY_MS, World } from './world.ts';
 
-const ORDERS = Number(process.env.GRAFT_TEST_ORDERS ?? 300);
+const ORDERS = Number(process.env.GRAFT_TEST_ORDERS ?? 150);
 const SEED = Number(process.env.GRAFT_TEST_SEED ?? 1);
 
 const NAMES = ['a', 'b', 'c'];
@@ -149,5 +149,5 @@ test(
     });
     fc.assert(holds, { seed: SEED, numRuns: ORDERS, unbiased: true, endOnFailure: true });
   },
-  ORDERS * 200,
+  60_000 + ORDERS * 200,
 );

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { bundle, config } from '../support/resources.ts';
-import { useRig } from './rig.ts';
+import { useRig } from '../engine/rig.ts';
 
 const rig = useRig(3);
 

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'v
 import { sha256 } from '../../operator/sources/base/digest.ts';
 import { ARCHIVE_LIMITS } from '../../runtime/protocol/index.ts';
 import { LOGIN, startNpmRegistry, tarball } from '../support/registries.ts';
-import { packageOf, serve, useTracker } from './harness.ts';
+import { packageOf, serve, useTracker } from '../sources/harness.ts';
 
 const secretRef = { name: 'login' };
 const npm = (name: string, version = 'latest', more = {}) => ({ npm: { package: name, version, ...more } });

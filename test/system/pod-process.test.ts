@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { expect, test } from 'vitest';
 import { startProcessPod } from '../support/process-pod.ts';
 import { readSettings } from '../../runtime/pod/settings.ts';
-import { planOf, push, saying, serving, startPod } from './pods.ts';
+import { planOf, push, saying, serving, startPod } from '../pod/pods.ts';
 
 test('a pod is ready only with a plan, and comes back on the last one that was no trial', async () => {
   const pod = await startPod();
