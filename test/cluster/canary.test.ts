@@ -67,9 +67,12 @@ test.each([
     },
     32,
   );
+  // The pod names the culprit before it ends, so the status is ahead of the kubelet.
+  const newRestarts = async () => (await restarts()).map((count, index) => count - before[index]).sort();
+  await expect.poll(newRestarts).toContain(1);
   const pods = await ns.readyPods(3);
-  expect(await ns.askPods('/app')).toEqual(pods.map(({ metadata }) => metadata.name));
-  expect((await restarts()).map((count, index) => count - before[index]).sort()).toEqual([0, 0, 1]);
+  await expect.poll(() => ns.askPods('/app')).toEqual(pods.map(({ metadata }) => metadata.name));
+  expect(await newRestarts()).toEqual([0, 0, 1]);
   expect(load.bodies.size).toBeGreaterThanOrEqual(2);
 
   // A new pod has no restarts behind it, so the kubelet will not make the next case wait.

@@ -79,6 +79,8 @@ test('a value from a Secret is in no log, status or Event, whatever a bundle doe
   }`;
   const valuesFrom = [{ secretRef: { name: 'database' } }];
   await ns.deploy(
+    // The first value is meant to stay, whatever it makes the bundle throw.
+    runtime({ replicas: 3, rollout: { canarySeconds: 0, probationSeconds: 0 } }),
     inline('careless', careless),
     secret('database', { password: marker }),
     config('careless', { valuesFrom }),

@@ -199,6 +199,20 @@ describe('a pod whose disk is full', () => {
     expect([world.runs(next), world.state.pods.get(pod.name).fault]).toEqual([[true, true, true], undefined]);
   });
 
+  test('is passed over by a new operator too, when the last one left a trial on it', () => {
+    const { world, canary } = running();
+    const entries = new Map(world.entries);
+    world.apply(world.version('a'));
+    world.run(0);
+    world.entries = entries;
+    canary.diskFull = true;
+    const other = world.version('c');
+    world.entries.set(other[0], { ...world.entries.get('Bundle/b'), input: other[1] });
+    world.newOperator();
+    world.run(0);
+    expect(world.runs(other)).toEqual([false, true, true]);
+  });
+
   test('is tried with growing pauses', () => {
     const { world, last } = running();
     last.diskFull = true;

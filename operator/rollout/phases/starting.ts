@@ -66,7 +66,8 @@ function chooseCanary(draft: Draft, batch: PendingChange[]): PodState | undefine
 
   const unfit = new Set(batch.flatMap(({ unfitPods }) => unfitPods));
   const untried = present.filter(({ name }) => !unfit.has(name));
-  if (unverified[0] && !unverified[0].fault) return unverified[0];
+  const holder = unverified.find(({ fault }) => !fault);
+  if (holder) return unfit.has(holder.name) && untried.length > 0 ? undefined : holder;
   const healthy = untried.filter(({ fault }) => !fault);
   const choice = [healthy.filter(isServing), healthy, untried].find(({ length }) => length > 0) ?? present;
   const isSuspect = batch.some(({ crashes }) => crashes > 0);
