@@ -62,6 +62,8 @@ export interface Recheck extends Watched {
   mayBeRevoked: boolean;
   /** The inputs that were rolled back, when the resources ask for later ones and so would not bring these back. */
   superseded?: [ResourceKey, Input | null][];
+  /** Another change to these bundles went back after it. Doing well since then says nothing against this one. */
+  contested?: boolean;
   /** What was restored has done well so far. */
   cleared?: boolean;
 }

@@ -99,7 +99,8 @@ async function failLate(isOver: () => boolean) {
         await eventually(() => ns.apply(resource));
         await ns.stalled(`${resource.kind}/late`);
         await eventually(async () => expect(await ns.askPods('/late/version')).toEqual(Array(3).fill('good')));
-        // Otherwise the next version of the code would bring the value in again.
+        // Otherwise the next fault would end this one's hold, and bring it in again.
+        await eventually(() => ns.apply(late('late', 'good')));
         await eventually(() => ns.kubectl('delete', 'msc/late', '--ignore-not-found'));
       }
     },

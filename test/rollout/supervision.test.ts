@@ -162,6 +162,25 @@ describe('probation', () => {
     expect(world.stored.resolution.inputs.has(key)).toBe(false);
   });
 
+  test.each([
+    ['on probation', 'late', CANARY_MS],
+    ['in its trial', 'errors', 250],
+  ])('lets no bad value and bad version %s excuse each other', (_, flaw, ms) => {
+    const { world, old, values } = settled();
+    const bad = world.version('a', flaw);
+    world.apply(bad);
+    world.run(ms);
+    world.apply(config('a', { value: 'bad' }));
+    world.run(250);
+    for (let round = 0; round < 8; round++) {
+      for (const [index, pod] of world.pods.entries()) {
+        world.serve(pod, (id) => id === 'a' && (world.runs(bad)[index] || values()[index] === 'bad'));
+      }
+      world.run(CANARY_MS);
+    }
+    expect([world.runs(old), values()]).toEqual([ALL, [undefined, undefined, undefined]]);
+  });
+
   test('finds the one of two changes to a bundle that is at fault', () => {
     const { world, old, serve, deploy, values } = settled();
     deploy(world.version('a', 'late'));

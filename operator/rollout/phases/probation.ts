@@ -106,7 +106,7 @@ export function latestFirst({ probations }: Draft): Probation[] {
   return [...probations.values()].sort((a, b) => b.since - a.since);
 }
 
-function overlap(a: Pick<Probation, 'baselines'>, b: Pick<Probation, 'baselines'>): boolean {
+export function overlap(a: Pick<Probation, 'baselines'>, b: Pick<Probation, 'baselines'>): boolean {
   return Object.keys(a.baselines).some((id) => Object.hasOwn(b.baselines, id));
 }
 
@@ -134,7 +134,14 @@ export function rollBack(draft: Draft, probation: Probation, failure: Failure, p
   const change = { id: '', resources, inputs, bundles, configs, replacesCode: true };
   // What the other watches of these bundles have seen so far may be this change's doing.
   const restarted = [...draft.probations].filter(([, other]) => other !== probation && overlap(other, probation));
+  const contested = [...draft.holds].filter(
+    ([, { recheck }]) => recheck && !recheck.cleared && overlap(recheck, probation),
+  );
   editRecords(draft, [
+    ...contested.map(
+      ([key, hold]) =>
+        [key, { hold: { ...hold, recheck: { ...hold.recheck!, id: newId(draft), contested: true } } }] as const,
+    ),
     ...restarted.map(([key, other]) => [key, { probation: { ...other, id: newId(draft) } }] as const),
     ...resources.map((key) => [key, { previousFailed: true, probation: undefined }] as const),
   ]);
@@ -184,7 +191,7 @@ export function reinstate(
 
 /** The resource is held for a later version already, so that hold carries the recheck of this one. */
 function recheckSuperseded(draft: Draft, recheck: Recheck, failed: Resolution): void {
-  const key = recheck.resources.find((one) => draft.holds.has(one));
+  const key = recheck.resources.find((one) => draft.holds.has(one) && !draft.holds.get(one)!.recheck);
   const superseded = recheck.resources.map((one): [ResourceKey, Input | null] => [one, failed.inputs.get(one) ?? null]);
   if (key) editRecords(draft, [[key, { hold: { ...draft.holds.get(key)!, recheck: { ...recheck, superseded } } }]]);
 }

@@ -7,21 +7,32 @@ import { withEntry } from '../rules/history.ts';
 import { type Draft, isDue } from '../state/draft.ts';
 import { editRecords } from '../state/stored.ts';
 import type { PodState } from '../state/types.ts';
-import { failureUnder, isWatching, reinstate } from './probation.ts';
+import { failureUnder, isWatching, latestFirst, overlap, reinstate, rollBack } from './probation.ts';
 
 export function reviewRechecks(draft: Draft): void {
-  for (const [key, hold] of draft.holds) {
-    const { recheck } = hold;
-    if (!recheck || !draft.holds.has(key)) continue;
-    const watching = [...draft.pods.values()].filter((pod) => isWatching(pod, recheck.id));
-    const failure = failureUnder(draft, recheck.id);
-    const isCleared = watching.some(({ report }) => own(report!.findings?.watches ?? {}, recheck.id)?.cleared);
-    const update = (next?: Recheck): void => editRecords(draft, [[key, { hold: { ...hold, recheck: next } }]]);
-    if (failure) goForward(draft, key, hold, `what was restored failed just as much (${failure.fault.message})`);
-    else if (isRefused(draft, recheck, watching)) goForward(draft, key, hold, 'the pods refused what was restored');
-    else if (isDue(draft, recheck.until) || (isCleared && !recheck.mayBeRevoked)) update(undefined);
-    else if (isCleared && !recheck.cleared) update({ ...recheck, cleared: true });
+  for (const key of draft.holds.keys()) {
+    const hold = draft.holds.get(key);
+    if (hold?.recheck) review(draft, key, hold, hold.recheck);
   }
+}
+
+function review(draft: Draft, key: ResourceKey, hold: Hold, recheck: Recheck): void {
+  const failure = failureUnder(draft, recheck.id);
+  if (failure) {
+    // Two bad changes would excuse each other, so any other that could be the cause goes back first.
+    const others = latestFirst(draft).filter((one) => one.secondAttempt !== 'excused' && overlap(one, recheck));
+    if (!recheck.cleared && others.some((other) => rollBack(draft, other, failure, failure.pod))) return;
+    return goForward(draft, key, hold, `what was restored failed just as much (${failure.fault.message})`);
+  }
+  const watching = [...draft.pods.values()].filter((pod) => isWatching(pod, recheck.id));
+  if (isRefused(draft, recheck, watching)) return goForward(draft, key, hold, 'the pods refused what was restored');
+  const isCleared = watching.some(({ report }) => own(report!.findings?.watches ?? {}, recheck.id)?.cleared);
+  const cleared = { ...hold, recheck: { ...recheck, cleared: true } };
+  const update = (next: Hold): void => editRecords(draft, [[key, { hold: next }]]);
+  if (isCleared && recheck.contested && !recheck.superseded)
+    goForward(draft, key, cleared, 'another change may have been the cause');
+  else if (isDue(draft, recheck.until) || (isCleared && !recheck.mayBeRevoked)) update({ ...hold, recheck: undefined });
+  else if (isCleared && !recheck.cleared) update(cleared);
 }
 
 /** Whether no pod could start the restored code, or accept the restored value. */
