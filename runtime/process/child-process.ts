@@ -24,6 +24,7 @@ const KEEPER = 'read -r _; kill -s KILL -- "-$1"; rm -rf -- "$2"';
 
 /** One process of a bundle, from its start to its end. It leads a process group, which ends with it. */
 export class Child {
+  readonly createdAt = performance.now();
   readonly output: Output;
   readonly upstream: Upstream;
   /** Resolves when an ordinary server listens. */
@@ -87,8 +88,8 @@ export class Child {
     this.upstream.close();
     this.#process.kill('SIGTERM');
     const inTime = await within(seconds, this.ended);
+    // SIGKILL cannot be refused, and on a busy machine the wait for the exit would outlast the time for a stop.
     this.kill();
-    await this.ended;
     return inTime;
   }
 

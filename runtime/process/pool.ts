@@ -1,3 +1,4 @@
+import { within } from '../base/async.ts';
 import { backoffMs, pause } from '../base/backoff.ts';
 import { FAULTS as BASE_FAULTS } from '../base/faults.ts';
 import type { RunnerRevision } from '../deploy/runner.ts';
@@ -58,10 +59,11 @@ export class ProcessPool implements Upstreams {
   async untilListening(child: Child): Promise<void> {
     const seconds = this.#revision.timeouts.startSeconds;
     const verdict = { ...FAULTS.ProcessDidNotListen, message: `Its process did not listen in ${seconds} s` };
-    const timer = setTimeout(() => child.kill(verdict), (seconds - MARGIN_SECONDS) * 1000);
-    void child.ended.then(() => clearTimeout(timer));
-    await child.listening;
-    clearTimeout(timer);
+    // Neither the spawning nor the killing may use up the margin, however busy the machine is.
+    const left = seconds - MARGIN_SECONDS - (performance.now() - child.createdAt) / 1000;
+    if (await within(Math.max(0, left), Promise.race([child.listening, child.ended]))) return child.listening;
+    child.kill(verdict);
+    throw this.#failure(verdict, child, ' as it started');
   }
 
   /** Puts a process that has started in service. Whenever it ends, `prepare` readies another in its place. */

@@ -113,7 +113,7 @@ it('sends SIGTERM after the drain, and SIGKILL to a process that stays', async (
   const pid = await text('/');
   await deploy({ app: null });
   await expect.poll(() => logs.map(({ msg }) => msg)).toEqual(['no', 'Its process was killed, 1 s after SIGTERM']);
-  expect(isRunning(pid)).toBe(false);
+  await expect.poll(() => isRunning(pid)).toBe(false);
 });
 
 it.each([
