@@ -12,6 +12,7 @@ import {
   SERVICES,
 } from '../kube/objects.ts';
 import type { DeploymentObject, DisruptionBudget, Service } from '../workload/children.ts';
+import { MANIFEST_LABEL } from '../workload/manifest.ts';
 import { CERTIFICATES_LABEL } from '../workload/names.ts';
 import { type Context, watchFailed } from './context.ts';
 import { type PodObject, trimPod } from './pod-facts.ts';
@@ -23,6 +24,7 @@ export interface Caches {
   services: Mirror<Service>;
   budgets: Mirror<DisruptionBudget>;
   certificates: Mirror<DataObject>;
+  manifests: Mirror<DataObject>;
   pods: Mirror<PodObject>;
   /** Nothing may act before this: to a cache that is still filling, everything looks deleted. */
   synced: Promise<unknown>;
@@ -49,6 +51,7 @@ export function openCaches(context: Context, namespace: string | undefined): Cac
     services: mirror(SERVICES, RUNTIME_LABEL),
     budgets: mirror(DISRUPTION_BUDGETS, RUNTIME_LABEL),
     certificates: mirror(SECRETS, CERTIFICATES_LABEL),
+    manifests: mirror(SECRETS, MANIFEST_LABEL),
     pods: mirror(PODS, RUNTIME_LABEL, trimPod),
     synced: Promise.all(lists),
   };

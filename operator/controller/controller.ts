@@ -1,5 +1,5 @@
 import { type Deployable, type GraftResource, resourceKey, type Runtime, RUNTIME_LABEL } from '../../crds/index.ts';
-import { keyOf, type KubeObject, splitKey } from '../kube/objects.ts';
+import { isOrphan, keyOf, type KubeObject, splitKey } from '../kube/objects.ts';
 import type { Reference } from '../values/references.ts';
 import { referencesOf } from '../values/resolve.ts';
 import { credentialsIn } from '../workload/certificates.ts';
@@ -11,6 +11,7 @@ import { MissingRuntimes, runtimeKeyOf } from './missing-runtimes.ts';
 import type { AnyStatus } from './notices.ts';
 import { factsOf, type PodFacts, type PodObject } from './pod-facts.ts';
 import { ReferenceCache } from './references.ts';
+import { completeRestore, isBeingRestored } from './restore.ts';
 import { runtimeStatus } from './runtime-status.ts';
 import { RuntimeSession } from './session.ts';
 import { StatusWriter } from './status-writer.ts';
@@ -45,6 +46,7 @@ export class Controller {
     this.#workloads = new Workloads(context, caches, (key) => this.#runtimeStatuses.touch(key));
     this.#missing = new MissingRuntimes(context, {
       lacking: (key) => this.#resources.has(key) && !this.#sessions.has(key),
+      expected: (key) => isBeingRestored(caches, key),
       changed: (key) => this.#touchResources(key),
     });
     this.#statuses = new StatusWriter(context, {
@@ -75,7 +77,7 @@ export class Controller {
 
   /** Runtimes come last, so that each engine starts with all of its resources and pods. */
   #begin(): void {
-    const { deployables, pods, deployments, services, budgets, certificates, runtimes } = this.#caches;
+    const { deployables, pods, deployments, services, budgets, certificates, manifests, runtimes } = this.#caches;
     for (const cache of Object.values(deployables)) {
       cache.follow((now, before) => this.#resourceChanged(living(now), living(before)));
     }
@@ -83,6 +85,7 @@ export class Controller {
     for (const cache of [deployments, services, budgets, certificates]) {
       cache.follow((...versions: (KubeObject | undefined)[]) => versions.forEach((it) => it && this.#childChanged(it)));
     }
+    manifests.follow((now, before) => this.#manifestChanged(now, before));
     runtimes.follow((now, before) => this.#runtimeChanged(living(now), living(before)));
     this.synced = true;
   }
@@ -127,6 +130,7 @@ export class Controller {
     const { namespace } = splitKey(key);
     const session = new RuntimeSession(this.#context, runtime, {
       references: this.#references.in(namespace),
+      restore: (current) => completeRestore(this.#context, this.#caches, current),
       resources: () => this.#resources.members(key),
       serviceAddress: () => this.#caches.services.get(key)?.spec.clusterIP,
       changed: (resources) => {
@@ -137,7 +141,7 @@ export class Controller {
     this.#sessions.set(key, session);
     this.#missing.found(key);
     this.#updatePods(key);
-    void session.start();
+    session.start();
   }
 
   #podChanged(now: PodObject | undefined, before: PodObject | undefined): void {
@@ -155,6 +159,13 @@ export class Controller {
   #childChanged(child: KubeObject): void {
     this.#workloads.check(ownerKeyOf(child));
     if (child.kind === 'Secret') this.#updatePods(ownerKeyOf(child));
+  }
+
+  /** A restore may bring the Secrets back after their Runtime, whose engine has then begun without them. */
+  #manifestChanged(now: KubeObject | undefined, before: KubeObject | undefined): void {
+    const key = ownerKeyOf((now ?? before)!);
+    if (now && !before && isOrphan(now)) this.#sessions.get(key)?.restart();
+    this.#workloads.check(key);
   }
 
   #updatePods(key: string): void {

@@ -5,16 +5,21 @@ import { graftType, type KubeObject, splitKey } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
 import { FAULTS } from './faults.ts';
+import { AUTOMATIC_ANNOTATION } from './restore.ts';
 import { faultCondition, statusFor } from './runtime-condition.ts';
 
 export interface MissingRuntimeOptions {
   /** Whether resources name this Runtime and it does not exist. */
   lacking(key: string): boolean;
+  /** Whether a restore is about to bring this Runtime back. */
+  expected(key: string): boolean;
   changed(key: string): void;
 }
 
 /** A Runtime that comes later in the same `kubectl apply` or `helm install` must find its name free. */
 const GRACE_MS = 1000;
+
+const BEING_RESTORED = 'its objects are here without an owner, so it is expected from a backup or from its manifest';
 
 export const runtimeKeyOf = ({ metadata, spec }: Deployable): string => `${metadata.namespace}/${spec.runtime}`;
 
@@ -71,7 +76,9 @@ export class MissingRuntimes {
     const { namespace, name } = splitKey(key);
     const runtimes = this.#context.client.collection<KubeObject & { spec: object }>(graftType('Runtime'), namespace);
     try {
-      await runtimes.create({ metadata: { name, namespace }, spec: {} });
+      if (this.#options.expected(key)) throw new Error(BEING_RESTORED);
+      const annotations = { [AUTOMATIC_ANNOTATION]: 'true' };
+      await runtimes.create({ metadata: { name, namespace, annotations }, spec: {} });
       this.#context.log.info({ namespace, runtime: name }, 'Created the default Runtime');
     } catch (error) {
       // The API server refuses it in a namespace that is being deleted. The resources then go too, which ends this.

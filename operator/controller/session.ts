@@ -12,6 +12,8 @@ import { PodSet } from './pod-set.ts';
 
 export interface SessionOptions {
   references: References;
+  /** Runs before each engine starts, and says until when a restore may still bring resources. */
+  restore(runtime: Runtime): Promise<number>;
   resources(): Iterable<Deployable>;
   serviceAddress(): string | undefined;
   /** The statuses of these resources, and the Runtime's, may have changed. */
@@ -34,6 +36,7 @@ export class RuntimeSession {
   readonly #options: SessionOptions;
   readonly #log: Logger;
   readonly #closing = new AbortController();
+  #started = Promise.resolve();
 
   constructor(context: Context, runtime: Runtime, options: SessionOptions) {
     this.runtime = runtime;
@@ -58,8 +61,29 @@ export class RuntimeSession {
     if (changed) this.engine.configure(runtime.spec);
   }
 
+  start(): void {
+    this.#started = this.#load();
+  }
+
+  /** Replaces the engine by one that loads the stored state anew. The pods go on serving. */
+  restart(): void {
+    const { signal } = this.#closing;
+    this.#started = this.#started.then(async () => {
+      if (!signal.aborted) await this.#closeEngine();
+      if (signal.aborted) return;
+      this.engine = this.#createEngine();
+      await this.#load();
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#closeEngine();
+    this.pods.close();
+  }
+
   /** Tries until the stored state is loaded. Never rejects. */
-  async start(): Promise<void> {
+  async #load(): Promise<void> {
     const { signal } = this.#closing;
     for (let failures = 1; !(await this.#startEngine()); failures++) {
       await pause(backoffMs(failures, 500, 30_000), signal);
@@ -74,15 +98,9 @@ export class RuntimeSession {
     this.#options.changed([]);
   }
 
-  async close(): Promise<void> {
-    this.#closing.abort();
-    await this.#closeEngine();
-    this.pods.close();
-  }
-
   async #startEngine(): Promise<boolean> {
     try {
-      await this.engine.start();
+      await this.engine.start(await this.#options.restore(this.runtime));
       this.fault = undefined;
       return true;
     } catch (error) {

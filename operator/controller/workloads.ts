@@ -15,6 +15,7 @@ import { KeyedQueue } from '../kube/queue.ts';
 import { certificatesFor } from '../workload/certificates.ts';
 import { budgetFor, deploymentFor, serviceFor } from '../workload/children.ts';
 import { covers, stamped } from '../workload/drift.ts';
+import { manifestFor } from '../workload/manifest.ts';
 import { authoritySecretName, ownership, podSecretName } from '../workload/names.ts';
 import { pinFor } from '../workload/pin.ts';
 import { type Caches, living } from './caches.ts';
@@ -83,7 +84,7 @@ export class Workloads {
 
   /** Looks at every name before it writes anything, so that a Runtime whose name is taken leaves nothing behind. */
   async #reconcile(runtime: Runtime): Promise<number> {
-    const { certificates, services, deployments, budgets } = this.#caches;
+    const { certificates, services, deployments, budgets, manifests } = this.#caches;
     const { name } = runtime.metadata;
     const deployment = await this.#find(runtime, DEPLOYMENTS, deployments, name);
     const [service, budget, authority, pod] = await Promise.all([
@@ -99,6 +100,13 @@ export class Workloads {
     const pin = pinFor(runtime, deployment, this.#context.settings.pods);
     const { metadata } = await this.#ensure(runtime, DEPLOYMENTS, deploymentFor(runtime, pin), deployment);
     await this.#ensure(runtime, DISRUPTION_BUDGETS, budgetFor(runtime), budget);
+    const manifest = manifestFor(runtime);
+    await this.#ensure(
+      runtime,
+      SECRETS,
+      manifest,
+      await this.#find(runtime, SECRETS, manifests, manifest.metadata.name),
+    );
     return metadata.generation ?? 0;
   }
 

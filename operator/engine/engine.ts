@@ -12,6 +12,7 @@ import type { RuntimeState } from '../store/types.ts';
 import type { Reference } from '../values/references.ts';
 import { staleStatuses, podsDiffer } from './affected.ts';
 import { Archives } from './archives.ts';
+import { Awaited } from './awaited.ts';
 import { Listeners } from './listeners.ts';
 import { type Parts, summarize } from './observe.ts';
 import { digestsInUse, recoveries, remoteDigests } from './recovery.ts';
@@ -31,6 +32,7 @@ class RuntimeEngine implements Engine {
   readonly #parts: Parts;
   readonly #archives: Archives;
   readonly #statuses: StatusSource;
+  readonly #awaited = new Awaited();
   /** Deleted, and still deployed. One that is created again is fetched again, as the store may drop its artifacts. */
   readonly #leaving = new Set<ResourceKey>();
   /** What was set before the stored state, which says what need not be fetched again, was loaded. */
@@ -71,12 +73,13 @@ class RuntimeEngine implements Engine {
     return rollout.state.mode === 'loading' ? writer.saved : rollout.state.stored;
   }
 
-  async start(): Promise<void> {
+  async start(restoringUntil = 0): Promise<void> {
     const stored = (await this.#options.store.load()) ?? EMPTY_STATE;
     const resources = this.#early;
     if (this.#closed || !resources) return;
     this.#early = undefined;
     this.#parts.writer.restore(stored);
+    this.#awaited.expect(stored, restoringUntil, (key) => this.#resourceChanged(key));
     for (const resource of resources.values()) this.set(resource);
     this.#parts.rollout.dispatch({ type: 'Loaded', stored, ...this.#takeNews() });
     this.#statuses.touchAll();
@@ -88,6 +91,7 @@ class RuntimeEngine implements Engine {
   }
 
   set(resource: Deployable): void {
+    this.#awaited.arrived(resourceKey(resource));
     if (this.#early) this.#early.set(resourceKey(resource), resource);
     else this.#parts.catalog.set(resource);
   }
@@ -124,6 +128,7 @@ class RuntimeEngine implements Engine {
     clearInterval(this.#upkeep);
     clearImmediate(this.#unsent?.turn);
     catalog.close();
+    this.#awaited.close();
     await rollout.close();
     await writer.close();
     this.#statuses.close();
@@ -143,7 +148,8 @@ class RuntimeEngine implements Engine {
     const { updates = [], turn } = this.#unsent ?? {};
     clearImmediate(turn);
     this.#unsent = undefined;
-    return { updates, fetching: new Set(catalog.pending), settling: catalog.settling() };
+    const settling = new Set([...catalog.settling(), ...this.#awaited.keys]);
+    return { updates, fetching: new Set(catalog.pending), settling };
   }
 
   #sendNews(): void {

@@ -30,8 +30,11 @@ export interface Summary {
 
 /** Takes one Runtime's resources to its pods. It knows nothing of Kubernetes: the operator and local mode both run it. */
 export interface Engine {
-  /** Loads the stored state, and begins. Set every resource first: one that is absent counts as deleted. */
-  start(): Promise<void>;
+  /**
+   * Loads the stored state, and begins. Set every resource first: one that is absent counts as deleted.
+   * @param restoringUntil up to this time, one that is absent counts as still to be restored.
+   */
+  start(restoringUntil?: number): Promise<void>;
   configure(spec: Pick<RuntimeSpec, 'suspend' | 'rollout'>): void;
   /** A resource was added or changed. Its spec has its defaults. One whose status alone changed costs nothing. */
   set(resource: Deployable): void;

@@ -36,6 +36,10 @@ export function dataOf(kind: 'Secret' | 'ConfigMap', object: object): Map<string
   return new Map([...decode(bytes, 'base64'), ...decode(text, 'utf8')]);
 }
 
+/** A restore from a backup leaves objects so, and so does a deletion with `--cascade=orphan`. */
+export const isOrphan = ({ metadata }: KubeObject): boolean =>
+  !metadata.ownerReferences?.length && !metadata.deletionTimestamp;
+
 /** kubectl's record of what it last applied. */
 export const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 

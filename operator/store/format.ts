@@ -26,6 +26,8 @@ const head = z.object({
   serial: count,
   /** By the prefix of their entries' hashes. Null until the first save. */
   shards: z.record(z.string().regex(/^[01]*$/), blob).nullable(),
+  /** The state was taken over from an earlier Runtime of this name. That happens at most once. */
+  restored: z.boolean().optional(),
 });
 
 export type Blob = z.output<typeof blob>;

@@ -1,4 +1,4 @@
-import { STATE_FORMAT } from './format.ts';
+import { type Head, STATE_FORMAT } from './format.ts';
 import { type Home, StateObjects, type StoredHead } from './objects.ts';
 import { EMPTY_SNAPSHOT, openSnapshot } from './snapshot.ts';
 import type { StateStore } from './types.ts';
@@ -36,14 +36,14 @@ export function secretStore({ epoch, ...home }: SecretStoreOptions): StateStore 
 }
 
 /** Begins a term, after which no earlier writer can move the head. */
-async function fence(objects: StateObjects, epoch: number): Promise<StoredHead> {
+export async function fence(objects: StateObjects, epoch: number, marks?: Pick<Head, 'restored'>): Promise<StoredHead> {
   for (;;) {
     const found = await objects.readHead();
     if (found && found.head.epoch > epoch) throw superseded(objects);
     // The clock keeps terms growing even when all the Secrets have been deleted in between.
     const term = Math.max(Date.now(), (found?.head.term ?? 0) + 1);
-    const shards = found?.head.shards ?? null;
-    const stored = await objects.swapHead(found, { format: STATE_FORMAT, epoch, term, serial: 0, shards });
+    const kept = { shards: null, ...found?.head, ...marks };
+    const stored = await objects.swapHead(found, { ...kept, format: STATE_FORMAT, epoch, term, serial: 0 });
     if (stored) return stored;
   }
 }

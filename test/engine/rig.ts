@@ -44,7 +44,7 @@ class Rig {
     await expect.poll(() => this.engine.summary().pods.every(({ state }) => state === 'Current')).toBe(true);
   }
 
-  async startEngine(pods = this.pods) {
+  async startEngine(pods = this.pods, restoringUntil?) {
     const dirty = new Set();
     const flush = () => {
       for (const key of dirty) {
@@ -67,7 +67,7 @@ class Rig {
     engine.configure(this.spec);
     for (const [key, resource] of this.resources) engine.set({ ...resource, status: this.statuses.get(key) });
     this.usePods(pods);
-    await engine.start();
+    await engine.start(restoringUntil);
   }
 
   async restartEngine(pods = this.pods) {

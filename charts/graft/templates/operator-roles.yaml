@@ -44,6 +44,11 @@ rules:
   - apiGroups: [graft.dev]
     resources: [runtimes]
     verbs: [create]
+  # To give a Runtime that the operator made the spec that a restore then brings.
+  - apiGroups: [graft.dev]
+    resources: [runtimes]
+    resourceNames: [default]
+    verbs: [update]
   {{- end }}
   # Certificates, stored plans, and the Secrets that resources name.
   - apiGroups: [""]
@@ -58,15 +63,16 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
+  # The operator deletes none of these. OwnerReferencesPermissionEnforcement asks for that right to adopt one.
   - apiGroups: [""]
     resources: [services]
-    verbs: [get, list, watch, create, patch]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [apps]
     resources: [deployments]
-    verbs: [get, list, watch, create, patch]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
-    verbs: [get, list, watch, create, patch]
+    verbs: [get, list, watch, create, patch, delete]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: {{ $kind }}Binding

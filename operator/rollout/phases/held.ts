@@ -26,7 +26,7 @@ export function resumeHolds(draft: Draft): void {
   releaseWhere(draft, (one, key) => isOutdated(draft, key, one));
   for (const [key, { fault }] of draft.holds) if (fault.transient) retryLater(draft, key);
   for (const [key, input] of draft.stored.resolution.inputs) {
-    if (!draft.entries.has(key) && !draft.holds.has(key)) noteNews(draft, key, input);
+    if (!draft.entries.has(key) && !draft.holds.has(key) && !draft.settling.has(key)) noteNews(draft, key, input);
   }
 }
 
@@ -77,9 +77,9 @@ function retryAskedOf(entry: Entry | undefined): string | undefined {
   return entry && retryOf(entry.resource);
 }
 
-function isOutdated({ entries }: Draft, key: ResourceKey, { fingerprint, retry }: Hold): boolean {
+function isOutdated({ entries, settling }: Draft, key: ResourceKey, { fingerprint, retry }: Hold): boolean {
   const entry = entries.get(key);
-  if (!entry) return fingerprint !== '';
+  if (!entry) return fingerprint !== '' && !settling.has(key);
   return retryAskedOf(entry) !== retry || (entry.input !== undefined && entry.input.fingerprint !== fingerprint);
 }
 

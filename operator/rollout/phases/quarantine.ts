@@ -16,8 +16,10 @@ import { latestFirst, rollBack } from './probation.ts';
 import { goForward } from './recheck.ts';
 
 export function reviewQuarantines(draft: Draft): void {
+  const stands = ([owner, mark]: [ResourceKey, string]): boolean =>
+    draft.settling.has(owner) || markOf(draft, owner) === mark;
   for (const [key, list] of draft.quarantines) {
-    const lasting = list.filter(({ owners }) => owners.every(([owner, mark]) => markOf(draft, owner) === mark));
+    const lasting = list.filter(({ owners }) => owners.every(stands));
     if (lasting.length < list.length)
       editRecords(draft, [[key, { quarantines: lasting.length > 0 ? lasting : undefined }]]);
   }

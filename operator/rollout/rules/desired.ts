@@ -6,7 +6,7 @@ import { editsOf, type TargetChange } from './change.ts';
 
 export interface Situation {
   entries: ReadonlyMap<ResourceKey, Entry>;
-  /** The resources, deleted ones too, that wait for the other parts of a config. */
+  /** The resources, deleted ones too, that wait for the other parts of a config or of a restore. */
   settling: ReadonlySet<ResourceKey>;
   good: Resolution;
   hasOutdatedPods: boolean;

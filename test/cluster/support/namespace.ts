@@ -43,6 +43,11 @@ export class Namespace {
     return cluster.apply(objects, `--namespace=${this.name}`);
   }
 
+  /** One `kubectl create`. */
+  add(object: object) {
+    return cluster.kubectl(['create', '--filename=-', `--namespace=${this.name}`], { input: JSON.stringify(object) });
+  }
+
   /** Applies, then waits until each Graft resource among the objects is ready. */
   async deploy(...objects) {
     await this.apply(...objects);
