@@ -5,6 +5,7 @@ import { recordEvent } from '../kube/events.ts';
 import { graftType } from '../kube/objects.ts';
 import { KeyedQueue } from '../kube/queue.ts';
 import { type Context, willRetry } from './context.ts';
+import { CountPacer, differInCountsAlone } from './count-pacer.ts';
 import { type AnyStatus, noticesFor, readyVersion } from './notices.ts';
 import { holds } from './runtime-condition.ts';
 import { WriteBudget } from './write-budget.ts';
@@ -31,6 +32,7 @@ export class StatusWriter<T extends GraftResource> {
   readonly #queue: KeyedQueue;
   readonly #inProgressSince = new Map<string, number>();
   readonly #budget = new WriteBudget();
+  readonly #pacer = new CountPacer();
   readonly #announced = new Map<string, string>();
 
   constructor(context: Context, source: Statuses<T>) {
@@ -67,7 +69,7 @@ export class StatusWriter<T extends GraftResource> {
     // Through JSON, which drops undefined fields as the API server would.
     const status = wanted && (JSON.parse(JSON.stringify(wanted)) as AnyStatus);
     if (resource && status && !isDeepStrictEqual(status, resource.status)) {
-      const waitMs = holds(status, 'Reconciling') ? this.#patience(key) : 0;
+      const waitMs = this.#delay(key, resource, status);
       if (waitMs > 0) return this.touch(key, waitMs);
       const budgetMs = this.#budget.take(key, versionOf(resource, status), performance.now());
       if (budgetMs > 0) return this.touch(key, budgetMs);
@@ -75,9 +77,14 @@ export class StatusWriter<T extends GraftResource> {
       await this.#announce(key, resource, status);
     }
     this.#inProgressSince.delete(key);
+    this.#pacer.done(key);
   }
 
-  #patience(key: string): number {
+  #delay(key: string, { metadata, spec, status: before }: T, status: AnyStatus): number {
+    if (!holds(status, 'Reconciling')) {
+      const isPaced = 'runtime' in spec && differInCountsAlone(before, status);
+      return isPaced ? this.#pacer.wait(`${metadata.namespace}/${spec.runtime}`, key, performance.now()) : 0;
+    }
     const since = this.#inProgressSince.get(key) ?? performance.now();
     this.#inProgressSince.set(key, since);
     return since + PROGRESS_MS - performance.now();

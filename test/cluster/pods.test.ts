@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import {
   briskRuntime,
   config,
@@ -74,4 +74,19 @@ test('a killed container comes back with the current plan', async () => {
     (now) => now.status.containerStatuses[0].restartCount === 1 && isReady(now),
   );
   await expectOnlyCurrentPods(3);
+});
+
+describe('with many resources', () => {
+  const many = useNamespace('counts');
+
+  test('a pod that comes does not rewrite every status at once', async () => {
+    const configs = Array.from({ length: 80 }, (_, index) => config(`c${index}`, { properties: { index } }));
+    await many.deploy(briskRuntime(1), ...configs);
+    const counted = async () => (await many.list('msc')).filter(({ status }) => status.pods === '2/2').length;
+    await many.apply(briskRuntime(2));
+    await many.ready('runtime/default');
+    await expect.poll(counted).toBeGreaterThan(10);
+    expect(await counted()).toBeLessThan(configs.length / 2);
+    await expect.poll(counted).toBe(configs.length);
+  });
 });
