@@ -17,11 +17,18 @@ const MOUNTS = [
   { name: 'tmp', mountPath: '/tmp' },
 ];
 
+/** The control port has mutual TLS of its own, and the operator dials each pod's address, so sidecars leave it alone. */
+const ANNOTATIONS = {
+  'kubectl.kubernetes.io/default-container': CONTAINER,
+  'traffic.sidecar.istio.io/excludeInboundPorts': String(PORTS.control),
+  'config.linkerd.io/skip-inbound-ports': String(PORTS.control),
+};
+
 /** The pod template before the user has a say. */
 export function baseTemplate(runtime: string, defaults: PodDefaults): Fields {
   const spread = { maxSkew: 1, topologyKey: 'kubernetes.io/hostname', whenUnsatisfiable: 'ScheduleAnyway' };
   return {
-    metadata: { labels: labelsOf(runtime), annotations: { 'kubectl.kubernetes.io/default-container': CONTAINER } },
+    metadata: { labels: labelsOf(runtime), annotations: ANNOTATIONS },
     spec: {
       automountServiceAccountToken: false,
       enableServiceLinks: false,

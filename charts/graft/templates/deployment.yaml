@@ -18,10 +18,10 @@ spec:
     metadata:
       labels:
         {{- merge (include "graft.labels" . | fromYaml) (.Values.podLabels | default dict) | toYaml | nindent 8 }}
-      {{- with .Values.podAnnotations }}
       annotations:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
+        {{- /* The control port of runtime pods has mutual TLS of its own, and stays out of a mesh. */}}
+        {{- $direct := dict "traffic.sidecar.istio.io/excludeOutboundPorts" "8443" "config.linkerd.io/skip-outbound-ports" "8443" }}
+        {{- merge (dict) (.Values.podAnnotations | default dict) $direct | toYaml | nindent 8 }}
     spec:
       serviceAccountName: {{ include "graft.name" . }}
       enableServiceLinks: false
