@@ -67,3 +67,11 @@ podMonitor:
   enabled: false
   interval: 30s
   labels: {}
+# Alerts. They need the Prometheus Operator, and the labels that podMonitor gives.
+prometheusRule:
+  enabled: false
+  labels: {}
+# A ConfigMap with a Grafana dashboard. Grafana's sidecar finds it by these labels.
+dashboard:
+  enabled: false
+  labels: { grafana_dashboard: '1' }
