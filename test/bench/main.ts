@@ -7,6 +7,7 @@ import { codeChange, configChange } from './rows/change.ts';
 import { failures } from './rows/failures.ts';
 import { fleet } from './rows/fleet.ts';
 import { largeUpdates, manySwaps } from './rows/heap.ts';
+import { largeFleet } from './rows/large-fleet.ts';
 import { memory } from './rows/memory.ts';
 import { isolation, server } from './rows/server.ts';
 import { scale } from './rows/scale.ts';
@@ -23,6 +24,7 @@ const LOCAL = {
   heap: manySwaps,
   'large-heap': largeUpdates,
   fleet,
+  'large-fleet': largeFleet,
   server,
   isolation,
 };

@@ -6,7 +6,7 @@ import { connectPod } from '../../../dist/operator/control/link.js';
 import type { Packed } from './bundles.ts';
 import { IMAGE_FLAGS, launch, type LaunchOptions, projectPath } from './processes.ts';
 import type { Run } from './run.ts';
-import { bounded } from './sampling.ts';
+import { bounded, range } from './sampling.ts';
 
 const APPLY = { mode: 'atomic', startTimeoutSeconds: 30, drainSeconds: 30, trial: false } as const;
 const PLANNED = { version: '1.0.0', wires: {}, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' } as const;
@@ -34,10 +34,7 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
   const measured = await launch<{ ports: Record<string, number> }>(run, main, { ...options, env, flags: IMAGE_FLAGS });
   const { ports } = measured.greeting;
 
-  const target = { host: '127.0.0.1', port: ports.control, credentials: () => ofOperator };
-  const link = connectPod({ ...target, epoch: 0, log: silent });
-  run.afterRow(() => link.close());
-  await bounded('the control port', new Promise<void>((resolve) => link.onChange(() => link.report && resolve())));
+  const link = await linkTo(run, ports.control);
 
   let plan = { bundles: new Map(), configs: new Map() };
   /** Adds these bundles to the pod, each in place of any of its name. */
@@ -51,4 +48,21 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
 
   const stop = () => (link.close(), measured.stop());
   return { ...measured, port: ports.http, adminPort: ports.admin, link, deploy, stop };
+}
+
+/** Starts a process of stand-ins for pods, which claim to be what a real one is. The result makes more of them. */
+export async function launchStandIns(run: Run) {
+  const real = await launchPod(run);
+  const { systemPackages, capabilities } = real.link.report!;
+  await real.stop();
+  const env = { STAND_IN: JSON.stringify({ credentials: ofPod, abilities: { systemPackages, capabilities } }) };
+  const { greeting } = await launch<{ port: number }>(run, projectPath('test/bench/harness/stand-in-pods.js'), { env });
+  return (count: number) => Promise.all(range(count).map(async () => ({ link: await linkTo(run, greeting.port) })));
+}
+
+async function linkTo(run: Run, port: number) {
+  const link = connectPod({ host: '127.0.0.1', port, credentials: () => ofOperator, epoch: 0, log: silent });
+  run.afterRow(() => link.close());
+  await bounded('the control port', new Promise<void>((resolve) => link.onChange(() => link.report && resolve())));
+  return link;
 }
