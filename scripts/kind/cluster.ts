@@ -5,12 +5,18 @@ export interface ClusterOptions {
   nodeImage?: string;
   /** Each NodePort to open, and its port on 127.0.0.1; 0 takes a free one. */
   ports: { nodePort: number; hostPort: number }[];
+  /** How many more nodes there are, for pods that tolerate {@link SPARE_TAINT} alone. */
+  spareNodes?: number;
+  /** For the API server, besides its defaults. */
+  admissionPlugins?: string[];
 }
 
-/** A kind cluster of one node. Every command names its context, so none can reach another cluster. */
+export const SPARE_TAINT = 'spare';
+
+/** A kind cluster. Every command names its context, so none can reach another cluster. */
 export class KindCluster {
   readonly name: string;
-  /** The node's container. */
+  /** The container of the control plane, which also runs the pods. */
   readonly node: string;
   readonly #env: RunOptions['env'];
 
@@ -39,7 +45,7 @@ export class KindCluster {
   }
 
   /** Creates the cluster, unless it is there already. */
-  async ensure({ nodeImage, ports }: ClusterOptions): Promise<void> {
+  async ensure({ nodeImage, ports, spareNodes = 0, admissionPlugins = [] }: ClusterOptions): Promise<void> {
     const existing = await run('kind', ['get', 'clusters']);
     if (existing.split('\n').includes(this.name)) {
       await this.kind(['export', 'kubeconfig']);
@@ -50,8 +56,13 @@ export class KindCluster {
       hostPort,
       listenAddress: '127.0.0.1',
     }));
-    const nodes = [{ role: 'control-plane', image: nodeImage, extraPortMappings }];
-    const input = JSON.stringify({ apiVersion: 'kind.x-k8s.io/v1alpha4', kind: 'Cluster', nodes });
+    const spare = Array.from({ length: spareNodes }, () => ({ role: 'worker', image: nodeImage }));
+    const input = JSON.stringify({
+      apiVersion: 'kind.x-k8s.io/v1alpha4',
+      kind: 'Cluster',
+      nodes: [{ role: 'control-plane', image: nodeImage, extraPortMappings }, ...spare],
+      kubeadmConfigPatches: kubeadmPatches(spareNodes, admissionPlugins).map((patch) => JSON.stringify(patch)),
+    });
     await this.kind(['create', 'cluster', '--config=-', '--wait=5m'], { input, show: true });
   }
 
@@ -63,4 +74,14 @@ export class KindCluster {
   async delete(): Promise<void> {
     await this.kind(['delete', 'cluster'], { show: true });
   }
+}
+
+function kubeadmPatches(spareNodes: number, admissionPlugins: string[]): object[] {
+  const taints = [
+    { kind: 'InitConfiguration', nodeRegistration: { taints: [] } },
+    { kind: 'JoinConfiguration', nodeRegistration: { taints: [{ key: SPARE_TAINT, effect: 'NoSchedule' }] } },
+  ];
+  const plugins = { name: 'enable-admission-plugins', value: ['NodeRestriction', ...admissionPlugins].join() };
+  const admission = { kind: 'ClusterConfiguration', apiServer: { extraArgs: [plugins] } };
+  return [...(spareNodes > 0 ? taints : []), ...(admissionPlugins.length > 0 ? [admission] : [])];
 }

@@ -54,3 +54,15 @@ export async function restartApiServer() {
   await expect.poll(async () => containerOf(await current())).not.toBe(containerOf(before));
   await expect.poll(async () => (await fetch(`${api}/readyz`)).status).toBe(200);
 }
+
+/** Runs `work` after a node has lost its power, and then starts the node again. */
+export async function whileNodeIsDead(node: string, work: () => Promise<unknown>) {
+  // Without this, the kernel would close each connection in good order as the processes end.
+  await run('docker', ['exec', node, 'ip', 'link', 'set', 'eth0', 'down']);
+  await run('docker', ['kill', node]);
+  try {
+    await work();
+  } finally {
+    await run('docker', ['start', node]);
+  }
+}

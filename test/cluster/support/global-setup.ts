@@ -36,7 +36,9 @@ export default async function setup(project: TestProject) {
     // Test processes inherit this, so nothing that they start can see the user's own contexts.
     process.env.KUBECONFIG = kubeconfig;
     const ports = nodePorts.map((nodePort) => ({ nodePort, hostPort: 0 }));
-    await cluster.ensure({ nodeImage: GRAFT_TEST_NODE_IMAGE, ports });
+    // OpenShift has this plugin on. It asks for more rights of whoever changes an object's owners.
+    const admissionPlugins = ['OwnerReferencesPermissionEnforcement'];
+    await cluster.ensure({ nodeImage: GRAFT_TEST_NODE_IMAGE, ports, spareNodes: 2, admissionPlugins });
     if (!GRAFT_TEST_SKIP_INSTALL) await installGraft(cluster, GRAFT_TEST_IMAGE);
     project.provide('cluster', { name: cluster.name, kubeconfig, api: await startProxy(ending.signal), nodePorts });
   } catch (error) {
