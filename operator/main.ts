@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { pino } from 'pino';
+import { keepTickShape } from '../runtime/base/tick-shape.ts';
 import { GraftError } from '../runtime/protocol/index.ts';
 import { runOperator } from './controller/operator.ts';
 import { findConnection, inCluster } from './kube/connection.ts';
@@ -18,6 +19,7 @@ function die(error: unknown): never {
   process.exit(1);
 }
 
+keepTickShape();
 const stop = new AbortController();
 process.on('SIGTERM', () => stop.abort()).on('SIGINT', () => stop.abort());
 process.on('uncaughtException', die);

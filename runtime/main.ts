@@ -1,4 +1,5 @@
 // The process of a runtime pod: node dist/runtime/main.js
+import { keepTickShape } from './base/tick-shape.ts';
 import { RuntimeProcess } from './embed/runtime-process.ts';
 import { createServer } from './http/node-http.ts';
 import { FAULTS } from './pod/faults.ts';
@@ -43,6 +44,8 @@ async function start(): Promise<Announcement> {
   };
   return { ports };
 }
+
+keepTickShape();
 
 // The first process of a container gets only the signals that it listens to.
 let onSignal: (signal: string) => void = () => process.exit(0);

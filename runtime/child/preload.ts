@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
+import { keepTickShape } from '../base/tick-shape.ts';
 import {
   type ChildSettings,
   CLOSED,
@@ -47,6 +48,7 @@ function whenMainHasRun(then: (exports: object) => void, isSettled: () => boolea
 function prepare(settings: ChildSettings): void {
   const { socket, server, homes } = settings;
   Object.defineProperty(process, SETTINGS, { value: settings });
+  keepTickShape();
   const pulse = openPulse();
   if (homes) (load('./hooks.cjs') as typeof import('./hooks.ts')).installHooks(homes);
   if (!server) return;
