@@ -52,6 +52,39 @@ export function deferNotFoundRoutes(app: FastifyInstance): void {
   };
 }
 
+interface RouteNode {
+  constraints?: unknown[];
+  _compileGetHandlerMatchingConstraints?(this: RouteNode, constrainer: { strategies?: object }): void;
+  _getHandlerMatchingConstraints?(this: RouteNode, constraints: unknown): unknown;
+}
+
+/**
+ * Fastify's router compiles a function for each route, to match it by version or host. Where a route has neither, this
+ * puts that off until a request asks by them. Call it once: it applies to every instance.
+ */
+export function deferConstraintMatchers(): void {
+  const node = routeNodePrototype();
+  const compile = node?._compileGetHandlerMatchingConstraints;
+  if (typeof compile !== 'function' || typeof node?._getHandlerMatchingConstraints !== 'function') return;
+
+  node._compileGetHandlerMatchingConstraints = function (constrainer) {
+    if (this.constraints?.length !== 0 || !constrainer.strategies) return compile.call(this, constrainer);
+    const strategies = { ...constrainer.strategies };
+    this._getHandlerMatchingConstraints = (constraints) => {
+      compile.call(this, { strategies });
+      return this._getHandlerMatchingConstraints!(constraints);
+    };
+  };
+}
+
+function routeNodePrototype(): RouteNode | undefined {
+  try {
+    return requireAsFastify('find-my-way/lib/handler-storage').prototype;
+  } catch {
+    return undefined;
+  }
+}
+
 function privateField<Shape>(app: FastifyInstance, name: string): Shape | undefined {
   const key = Object.getOwnPropertySymbols(app).find((symbol) => symbol.description === name);
   return key && Reflect.get(app, key);

@@ -5,7 +5,7 @@ import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, Fastif
 import type { Logger } from 'pino';
 import type { HttpFastifyOptions } from '../api/http.ts';
 import type { Mount } from './entry.ts';
-import { deferNotFoundRoutes, fastifyWithLazyCompilers } from './fastify-internals.ts';
+import { deferConstraintMatchers, deferNotFoundRoutes, fastifyWithLazyCompilers } from './fastify-internals.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
 
@@ -26,6 +26,8 @@ class FailureLog extends LogController {
 }
 
 const logController = new FailureLog({ disableRequestLogging: true });
+
+deferConstraintMatchers();
 
 /** Settles when the next instance may boot. It is dropped when done, as a promise holds its maker's async context. */
 let nextTurn: Promise<void> | undefined;

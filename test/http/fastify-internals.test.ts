@@ -80,3 +80,25 @@ test.each(Object.entries(FASTIFIES))('schemas and 404s work when its private sym
   expect((await site.send('/a', { headers: { 'x-count': '7' } })).body).toBe('{"count":7}');
   expect([(await site.send('/a')).status, (await site.send('/a/absent')).status]).toEqual([400, 404]);
 });
+
+test('routes are matched by version and host as in plain Fastify, with a matcher compiled on first use', async () => {
+  const plugin = async (app) => {
+    app.get('/plain', async () => 'plain');
+    app.get('/both', async () => 'any');
+    app.get('/both', { constraints: { version: '2.0.0' } }, async () => 'two');
+    app.get('/both', { constraints: { host: 'shop.test' } }, async () => 'shop');
+  };
+  const site = await startSite();
+  await site.install('a', (http) => http.fastify('/a', plugin));
+  const compiled = vi.spyOn(globalThis, 'Function');
+  onTestFinished(() => compiled.mockRestore());
+  const ask = async (path, headers = {}) => {
+    const { status, body } = await site.send(`/a/${path}`, { headers });
+    return status === 200 ? body : status;
+  };
+  expect(await ask('plain', { host: 'shop.test' })).toBe('plain');
+  expect(compiled).toHaveBeenCalledWith('derivedConstraints', expect.anything());
+  expect(await ask('plain', { 'accept-version': '2.x' })).toBe(404);
+  expect(await ask('both', { 'accept-version': '2.x' })).toBe('two');
+  expect([await ask('both', { host: 'shop.test' }), await ask('both')]).toEqual(['shop', 'any']);
+});
