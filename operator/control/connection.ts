@@ -1,11 +1,11 @@
-import { connect, type TLSSocket } from 'node:tls';
+import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
 import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
 import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
 import { type Alarm, ALARM_LINES, deltaBetween, SILENT_BEATS, type Watch } from '../../runtime/protocol/index.ts';
 import { keepAlarmLine } from './alarm-line.ts';
 import { FAULTS } from './faults.ts';
-import type { LinkOptions } from './types.ts';
+import type { Credentials, LinkOptions } from './types.ts';
 
 /** A paused container's kernel accepts connections that nobody will answer. */
 const WELCOME_MS = 5000;
@@ -32,6 +32,15 @@ export function unreachable({ host, port }: LinkOptions, reason: Error | undefin
   return new GraftError(FAULTS.PodUnreachable, `The pod at ${host}:${port} is out of reach: ${cause}`);
 }
 
+/** A context costs more memory and time than a connection does, so all pods of a Runtime share one. */
+const contexts = new WeakMap<Credentials, SecureContext>();
+
+function contextFor(credentials: Credentials): SecureContext {
+  if (!contexts.has(credentials))
+    contexts.set(credentials, createSecureContext({ ...credentials, minVersion: 'TLSv1.3' }));
+  return contexts.get(credentials)!;
+}
+
 function toError({ message, ...fault }: Fault): GraftError {
   return new GraftError(fault, message);
 }
@@ -54,7 +63,7 @@ export class Connection {
 
   constructor(options: ConnectionOptions, listener: ConnectionListener) {
     const { host, port, epoch, heartbeatMs } = options;
-    const tls = { host, port, ...options.credentials(), servername: CONTROL_NAMES.pod, minVersion: 'TLSv1.3' } as const;
+    const tls = { host, port, secureContext: contextFor(options.credentials()), servername: CONTROL_NAMES.pod };
     this.#dial = (protocols) => connect({ ...tls, ALPNProtocols: protocols });
     const socket = this.#dial();
     const timer = setTimeout(() => this.report || this.close('it did not answer'), WELCOME_MS).unref();

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { PORTS } from '../../runtime/protocol/index.ts';
 import { connectPod } from '../control/link.ts';
@@ -34,7 +35,7 @@ export class PodSet {
   /** The last credentials stay in use while their Secret is away. */
   update(facts: PodFacts[], credentials: Credentials | undefined): void {
     this.facts = facts;
-    this.#credentials = credentials ?? this.#credentials;
+    if (credentials && !isDeepStrictEqual(credentials, this.#credentials)) this.#credentials = credentials;
     this.#followRoute();
     this.#publish();
   }

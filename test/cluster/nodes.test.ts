@@ -45,6 +45,8 @@ async function placePods(nodes: string[]) {
   });
 }
 
+const bothReplicas = () => eventually(async () => expect((await operatorPods()).map(isReady)).toEqual([true, true]));
+
 async function placeOperator(spec: object) {
   const [{ metadata }] = (await read(pathOf(OPERATOR_NAMESPACE, 'deployment'))).items.filter(
     (one) => one.metadata.labels['app.kubernetes.io/instance'] === RELEASE,
@@ -53,7 +55,7 @@ async function placeOperator(spec: object) {
   const patch = JSON.stringify({ spec: { template: { spec } } });
   await ask('patch', `deployment/${metadata.name}`, '--type=merge', `--patch=${patch}`);
   await ask('rollout', 'status', `deployment/${metadata.name}`, '--timeout=3m');
-  await expect.poll(async () => (await operatorPods()).map(isReady)).toEqual([true, true]);
+  await bothReplicas();
 }
 
 beforeAll(() => ns.deploy(onEveryNode, witness('app', 1)));
@@ -96,7 +98,7 @@ test("when the leader's node dies during a trial, the other replica finishes the
     const other = (await operatorPods()).find((one) => one.metadata.name !== pod.metadata.name);
     if (spare.includes(pod.spec.nodeName) && isReady(other) && other.spec.nodeName !== pod.spec.nodeName) return pod;
     await kubectl(`--namespace=${OPERATOR_NAMESPACE}`, 'delete', 'pod', pod.metadata.name);
-    await expect.poll(async () => (await operatorPods()).map(isReady)).toEqual([true, true]);
+    await bothReplicas();
     throw new Error('The leader must be alone on a spare node');
   });
   await placePods([cluster.node, ...spare.filter((node) => node !== spec.nodeName)]);

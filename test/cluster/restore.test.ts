@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { KubeClient } from '../../operator/kube/client.ts';
 import { fromKubeConfig, loadKubeConfig } from '../../operator/kube/connection.ts';
 import { readState } from '../../operator/store/secrets.ts';
-import { config, inline, kubeconfig, runtime, secret, useNamespace, witness } from './support/index.ts';
+import { config, eventually, inline, kubeconfig, runtime, secret, useNamespace, witness } from './support/index.ts';
 
 const KINDS = {
   secret: 'Secret',
@@ -64,7 +64,7 @@ beforeAll(async () => {
   // From here on, only the stored state has the version that serves.
   await original.apply(inline('app', 'export function start() { throw new Error("broken on purpose"); }'));
   await original.stalled('bundle/app');
-  await expect.poll(async () => (await storedHistory(original)).at(-1).result).toBe('RolledBack');
+  await eventually(async () => expect((await storedHistory(original)).at(-1).result).toBe('RolledBack'));
   history = await storedHistory(original);
   for (const [short, kind] of Object.entries(KINDS)) {
     const { apiVersion, items } = await original.get(short);
