@@ -121,6 +121,17 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       examples: ['retry hello --timeout 1m'],
       load: async () => (await import('./commands/retry.ts')).runRetry,
     },
+    {
+      usage: 'run [name] [args...]',
+      summary: "run a bundle's command in a pod, or list the commands",
+      flags: [
+        new Option('--all-pods', 'run it in every ready pod'),
+        new Option('--dev <dir>', 'run it in the graft dev that serves this folder'),
+        ...readFlags(),
+      ],
+      examples: ['run', 'run reindex /news', 'run cache:clear --all-pods', 'run reindex --dev .'],
+      load: async () => (await import('./commands/run.ts')).runRun,
+    },
   ],
   'Look at a cluster:': [
     {

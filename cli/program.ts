@@ -15,7 +15,9 @@ function normalize(args: string[]): string[] {
   let start = 0;
   while (LEADING_FLAG.test(args[start] ?? '')) start += args[start]?.includes('=') ? 1 : 2;
   const ordered = [...args.slice(start, start + 1), ...args.slice(0, start), ...args.slice(start + 1)];
-  return ordered.map((arg) => arg.replace(/^(-[nof])=/, '$1'));
+  // What follows `--` is for a bundle's command, and stays as it is.
+  const end = ordered.includes('--') ? ordered.indexOf('--') : Infinity;
+  return ordered.map((arg, index) => (index < end ? arg.replace(/^(-[nof])=/, '$1') : arg));
 }
 
 function createProgram(

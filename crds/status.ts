@@ -85,7 +85,7 @@ export const runningBundle = {
       instance: line('The factory config that it is for.').optional(),
       state: z
         .enum(['Active', 'Idle', 'Waiting', 'Failed'])
-        .describe('Whether it runs. A factory with no configs is Idle.'),
+        .describe('Whether it runs. A factory with no configs is Idle, and so is a singleton with no coordinator.'),
       missing: list(
         z.object({
           kind: z.enum(['service', 'config']).describe('What sort of thing is missing.'),
@@ -100,6 +100,22 @@ export const runningBundle = {
     'Its components.',
   ),
   pids: list(line('A PID or factory PID.'), 'The configuration that it listens to.'),
+  schemas: list(
+    z.object({
+      pid: line('A PID or factory PID.'),
+      properties: list(
+        z.object({
+          name: line("The property's name, with dots for one inside an object."),
+          type: line('Its type, or the values that it may have.'),
+          required: z.boolean().describe('Whether a config must give it.'),
+          default: line('Its default, as JSON.').optional(),
+          description: line('What it is for.').optional(),
+        }),
+        'Its properties.',
+      ),
+    }),
+    'What its schemas say of that configuration.',
+  ),
   process: z
     .object({
       running: count('How many of its processes serve, in all ready pods together.'),

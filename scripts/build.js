@@ -19,8 +19,8 @@ buildSync({
   outfile: main,
   allowOverwrite: true,
   bundle: true,
-  // Bundles share Fastify with the pod, and the others load files or threads of their own.
-  external: ['fastify', 'pino', 'prom-client'],
+  // Bundles share Fastify with the pod, the NATS client loads only when needed, and the others load files or threads.
+  external: ['fastify', '@nats-io/transport-node', 'pino', 'prom-client'],
   platform: 'node',
   format: 'esm',
 });

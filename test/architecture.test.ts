@@ -21,7 +21,7 @@ const RUNTIME_LAYERS = [
   ['base', 'ipc'],
   ['http', 'loader', 'redaction'],
   ['artifacts', 'scope'],
-  ['config', 'events', 'health', 'services'],
+  ['commands', 'config', 'coordination', 'events', 'health', 'services'],
   ['cutover'],
   ['components'],
   ['context'],

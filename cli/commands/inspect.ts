@@ -5,8 +5,9 @@ import { connect } from '../cluster/connect.ts';
 import { clusterSource } from '../cluster/view-source.ts';
 import { explain } from '../explain/explain.ts';
 import { toned } from '../output/text.ts';
-import { configLines, effectiveConfigs } from '../report/config.ts';
+import { configLines, effectiveConfigs, unconfigured } from '../report/config.ts';
 import { historyLines, revisions } from '../report/history.ts';
+import { pidSchemas } from '../report/schemas.ts';
 import { serviceLines, listServices } from '../report/services.ts';
 import { statusData, statusLines } from '../report/status.ts';
 import { whyLines } from '../report/why.ts';
@@ -43,12 +44,14 @@ export async function runServices(invocation: Invocation, flags: ClusterFlags): 
 export async function runConfig(invocation: Invocation, flags: ClusterFlags, pid?: string): CommandResult {
   const view = await look(invocation, flags, 'plans');
   const configs = effectiveConfigs(view, pid);
-  if (pid !== undefined && configs.length === 0) {
+  const schemas = pidSchemas(view, pid);
+  const isUnset = pid !== undefined && configs.length === 0;
+  if (isUnset && (schemas.length === 0 || pid.includes('~'))) {
     const remedy = '`graft config` shows all that is in effect, and `graft why msc/NAME` why a config is not.';
     const message = `No value is in effect for the PID ${pid} in ${view.namespace}.`;
     throw new GraftError(FAULTS.NameUnknown, message, { remedy });
   }
-  invocation.terminal.show(flags.output, configs, configLines(configs));
+  invocation.terminal.show(flags.output, isUnset ? schemas.map(unconfigured) : configs, configLines(configs, schemas));
 }
 
 export async function runHistory(invocation: Invocation, flags: ClusterFlags, name?: string): CommandResult {

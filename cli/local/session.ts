@@ -19,6 +19,7 @@ import { isDeployable } from '../manifests/objects.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { stateView } from '../view/state.ts';
 import type { RuntimeView, View, ViewSource } from '../view/types.ts';
+import { announce } from './announcement.ts';
 import { type FolderContents, FolderReader } from './folder-reader.ts';
 import { LocalObjects } from './objects.ts';
 import { type ProcessPod, startProcessPod } from './process-pod.ts';
@@ -55,11 +56,13 @@ export class LocalSession implements ViewSource {
   #retry: NodeJS.Timeout | undefined;
   #watch: FolderWatch | undefined;
   #pod: ProcessPod | undefined;
+  #withdraw: (() => Promise<void>) | undefined;
 
   constructor(options: LocalOptions) {
     this.#options = options;
     this.#reader = new FolderReader(options.directory, options.sources, options.process);
     this.#engine = createEngine({
+      identity: { namespace: 'local', name: options.runtime ?? DEFAULT_RUNTIME },
       store: memoryStore(),
       references: this.#objects,
       sources: options.sources,
@@ -82,6 +85,7 @@ export class LocalSession implements ViewSource {
     );
     this.#reread([]);
     this.#pod = await startProcessPod({ name: 'local', port, onLog });
+    this.#withdraw = await announce(directory, this.#pod.ports.inspect);
     await this.#reading;
     this.#engine.setPods([this.#pod.pod]);
     await this.#engine.start();
@@ -114,6 +118,7 @@ export class LocalSession implements ViewSource {
     clearTimeout(this.#retry);
     await this.#reading;
     clearTimeout(this.#retry);
+    await this.#withdraw?.();
     await this.#engine.close();
     await this.#pod?.stop();
   }
@@ -171,7 +176,7 @@ export class LocalSession implements ViewSource {
   }
 
   #runtimeView(): RuntimeView {
-    const summary = this.#engine.summary();
+    const { coordination, ...summary } = this.#engine.summary();
     const up = this.#pod?.pod.link.report !== undefined;
     const conditions = conditionsFor(
       up
@@ -179,7 +184,14 @@ export class LocalSession implements ViewSource {
         : { type: 'reconciling', reason: 'WaitingForPods', message: 'The local process is starting.' },
       1,
     );
-    const status = { ...summary, observedGeneration: 1, conditions, replicas: 1, readyReplicas: Number(up) };
+    const status = {
+      ...summary,
+      ...coordination,
+      observedGeneration: 1,
+      conditions,
+      replicas: 1,
+      readyReplicas: Number(up),
+    };
     return {
       name: this.#options.runtime ?? DEFAULT_RUNTIME,
       runtime: { generation: 1, spec: this.#spec, status },

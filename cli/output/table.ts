@@ -18,3 +18,13 @@ export function table(headings: string[], rows: (TextSpan | undefined)[][]): Lin
     ),
   );
 }
+
+/** Headings and rows that the console shows too. */
+export type Listing = [headings: string[], rows: (string | undefined)[][]];
+
+export function listingLines([headings, rows]: Listing): Line[] {
+  return table(
+    headings.map((heading) => heading.toUpperCase()),
+    rows,
+  );
+}

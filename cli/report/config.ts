@@ -1,24 +1,29 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import { isObject } from '../../operator/plan/merge.ts';
 import type { Json, JsonObject } from '../../runtime/protocol/index.ts';
-import { table } from '../output/table.ts';
+import { listingLines, table } from '../output/table.ts';
 import { type Line, sections, toned } from '../output/text.ts';
 import { labelOf, runningOf } from '../view/running.ts';
 import type { ConfigView, View } from '../view/types.ts';
+import { type PidSchema, pidSchemas, schemaListing } from './schemas.ts';
 
 export interface EffectiveConfig extends ConfigView {
   runtime: string;
   listeners: string[];
+  /** Absent when no listener has one. */
+  schemas?: PidSchema[];
 }
 
 /** The configurations of a PID: its own, or each instance of a factory. Without a PID, all of them. */
 export function effectiveConfigs(view: View, pid?: string): EffectiveConfig[] {
+  const described = pidSchemas(view, pid);
   return view.runtimes.flatMap(({ name, state, resources }) =>
     (state?.configs ?? [])
       .filter((config) => pid === undefined || config.pid === pid || config.key === pid)
       .map((config) => {
         const listeners = resources.flatMap(runningOf).filter(({ pids }) => pids?.includes(config.pid));
-        return { runtime: name, ...config, listeners: listeners.map(labelOf) };
+        const schemas = described.filter((schema) => schema.runtime === name && schema.pid === config.pid);
+        return { runtime: name, ...config, listeners: listeners.map(labelOf), ...(schemas.length > 0 && { schemas }) };
       }),
   );
 }
@@ -71,6 +76,21 @@ function oneConfig(config: EffectiveConfig): Line[] {
   ];
 }
 
-export function configLines(configs: EffectiveConfig[]): Line[] {
-  return configs.length > 0 ? sections(...configs.map(oneConfig)) : ['No configuration is in effect.'];
+function oneSchema(schema: PidSchema): Line[] {
+  const { pid, runtime, bundle } = schema;
+  return [
+    ['Schema of ', toned('bold', pid), ` in Runtime ${runtime}, from ${bundle}`],
+    ...listingLines(schemaListing(schema)),
+  ];
+}
+
+/** A PID that has a schema and no value, in the form of one that has both. */
+export function unconfigured(schema: PidSchema): EffectiveConfig {
+  const { runtime, pid, bundle } = schema;
+  return { runtime, key: pid, pid, properties: {}, layers: [], listeners: [bundle], schemas: [schema] };
+}
+
+export function configLines(configs: EffectiveConfig[], schemas: PidSchema[] = []): Line[] {
+  const values = configs.length > 0 ? configs.map(oneConfig) : [['No configuration is in effect.']];
+  return sections(...values, ...schemas.map(oneSchema));
 }

@@ -23,7 +23,7 @@ export function revisions(view: View, resourceName?: string): PastPlan[] {
 }
 
 export function historyLines(entries: PastPlan[]): Line[] {
-  const rows = entries.flatMap(({ runtime, revision, time, result, changes, more, fault, note }) => {
+  const rows = entries.flatMap(({ runtime, revision, time, result, changes, more, fault, note, migrations }) => {
     const details = [
       ...changes.map(
         ({ action, resource, from, to }) => `${action} ${resource} ${[from, to].filter(Boolean).join(' -> ')}`,
@@ -31,6 +31,7 @@ export function historyLines(entries: PastPlan[]): Line[] {
       ...(more ? [`and ${more} more`] : []),
       ...(fault ? [`${fault.code}: ${firstLine(fault.message)}`] : []),
       ...(note ? [`again, since ${firstLine(note)}`] : []),
+      ...(migrations ? [migrations] : []),
     ];
     const head = [runtime, String(revision), time, toned(result === 'Deployed' ? 'green' : 'red', result)];
     const [first, ...rest] = details.map((detail) => detail.trimEnd());

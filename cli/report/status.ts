@@ -1,9 +1,10 @@
 import { type Deployable, resourceKey } from '../../crds/index.ts';
-import { table } from '../output/table.ts';
+import { listingLines, table } from '../output/table.ts';
 import { indent, type Line, sections, shortDigest, type TextSpan, type Tone, toned } from '../output/text.ts';
 import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
 import { type StatusSummary, statusSummary, summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView, View } from '../view/types.ts';
+import { migrationListing, scheduleListing } from './coordination.ts';
 
 const TONES: Record<StatusSummary['state'], Tone> = {
   Ready: 'green',
@@ -71,16 +72,21 @@ function heading({ name, runtime, hidden }: RuntimeView): Line[] {
 }
 
 function runtimeLines(runtime: RuntimeView): Line[] {
-  const held = runtime.runtime?.status?.heldRemovals ?? [];
+  const { status: own } = runtime.runtime ?? {};
+  const { heldRemovals: held = [], warnings = [], coordinator } = own ?? {};
   const onProbation = runtime.resources.filter(({ status }) => status?.probation).map(resourceKey);
   const notes: Line[] = [
     ...runtime.resources.flatMap(remarks),
+    ...warnings.map(({ message, remedy }) => [toned('yellow', 'Warning'), ` ${firstLine(message)} ${remedy}`]),
     ...held.map(({ message }) => [toned('yellow', 'Held'), ` ${firstLine(message)}`]),
   ];
   return sections(
     heading(runtime),
     table(['NAME', 'STATUS', 'PODS', 'STATE', 'SERVING', 'DIGEST', 'ROUTES'], runtime.resources.flatMap(codeRows)),
     table(['CONFIG', 'STATUS', 'PODS', 'PID', 'LISTENERS'], runtime.resources.flatMap(configRows)),
+    coordinator ? [`Coordinator: ${coordinator.pod}, term ${coordinator.term}`] : [],
+    listingLines(scheduleListing(own)),
+    listingLines(migrationListing(own)),
     onProbation.length > 0 ? [toned('dim', `On probation: ${onProbation.join(', ')}`)] : [],
     notes.length > 0 ? [...notes, toned('dim', '`graft why NAME` says more.')] : [],
   );

@@ -11,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import pLimit from 'p-limit';
 import { packDirectory } from '../../operator/pack/index.ts';
 import { deploy } from '../../runtime/embed/deployment.ts';
+import { standAlone } from '../../runtime/embed/stand-alone.ts';
 import { createHostParts } from '../../runtime/host/parts.ts';
 import type { Artifact, JsonObject } from '../../runtime/protocol/index.ts';
 import { thisMachine } from '../base/platform.ts';
@@ -37,6 +38,7 @@ export async function startBundle(directory: string | URL, options: StartOptions
     logStream: { write: (line) => void logs.push(JSON.parse(line)) },
   });
   const { host } = parts;
+  standAlone(host, options);
   host.traceRequests();
   const server = createServer((request, response) => host.http.handle(request, response));
   server.on('upgrade', (request, socket, head) => host.http.upgrade(request, socket, head) || socket.destroy());
@@ -75,6 +77,12 @@ export async function startBundle(directory: string | URL, options: StartOptions
     logs,
     inject: (request) => inject(url, typeof request === 'string' ? { url: request } : request),
     configure,
+    async run(command, args) {
+      let output = '';
+      const outcome = await host.commands.run(command, args, { print: (text) => (output += `${text}\n`) });
+      return { ...outcome, output };
+    },
+    trigger: (schedule) => host.coordination.scheduler.trigger(schedule),
     report() {
       const { state, routes, services, components, lastError } = host.report(id)!;
       return { state, routes, services, components, ...(lastError && { lastError }) };

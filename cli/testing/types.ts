@@ -1,7 +1,7 @@
-import type { EventsApi, ProcessOptions, ServicesApi } from '../../runtime/index.ts';
+import type { CommandOutcome, EventsApi, ProcessOptions, RuntimeOptions, ServicesApi } from '../../runtime/index.ts';
 import type { BundleReport, JsonObject } from '../../runtime/protocol/index.ts';
 
-export interface StartOptions {
+export interface StartOptions extends Pick<RuntimeOptions, 'pod' | 'coordinator' | 'events'> {
   /** Properties by PID, or by `factoryPid~instance`. */
   config?: Record<string, JsonObject>;
   /** Services by name, registered before the bundle starts. */
@@ -42,6 +42,10 @@ export interface TestBundle extends AsyncDisposable {
   inject(request: string | TestRequest): Promise<TestResponse>;
   /** Replaces these configs, or with `null` deletes them. When the bundle refuses one, it rejects and nothing changes. */
   configure(config: Record<string, JsonObject | null>): Promise<void>;
+  /** Runs a command, as `graft run` does. Each line of `output` ends with a newline. */
+  run(command: string, args?: string[]): Promise<CommandOutcome & { output: string }>;
+  /** Runs a schedule's job now, and rejects with what it throws. */
+  trigger(schedule: string): Promise<void>;
   /** Its routes, services and components, and its latest error. */
   report(): Pick<BundleReport, 'state' | 'routes' | 'services' | 'components' | 'lastError'>;
   stop(): Promise<void>;

@@ -1,7 +1,7 @@
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from '../../runtime/protocol/index.ts';
 import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
-import type { OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
+import type { CoordinationOrder, OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
 import { type Alarm, ALARM_LINES, deltaBetween, SILENT_BEATS, type Watch } from '../../runtime/protocol/index.ts';
 import { keepAlarmLine } from './alarm-line.ts';
 import { FAULTS } from './faults.ts';
@@ -115,14 +115,19 @@ export class Connection {
     this.#channel.send({ type: 'directives', directives: { ...rest, watches: deltaBetween(before, this.#watches) } });
   }
 
+  coordinate(order: CoordinationOrder): void {
+    if (this.report) this.#channel.send({ type: 'coordinate', order });
+  }
+
   /** Resolves when the archive has left this process. */
   sendArtifact(digest: Digest, archive: Buffer): Promise<void> {
     this.artifacts.add(digest);
     return new Promise((resolve) => this.#channel.send({ type: 'artifact', digest }, archive, resolve));
   }
 
-  close(reason: string): void {
-    this.#channel.close(new Error(reason));
+  close(reason: string, dismissed = false): void {
+    const mayLead = dismissed && this.report?.coordination?.role !== undefined;
+    this.#channel.close(new Error(reason), mayLead ? { type: 'coordinate', order: { type: 'resign' } } : undefined);
   }
 
   #receive(message: PodMessage, body: Buffer): void {

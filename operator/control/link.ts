@@ -62,16 +62,17 @@ export function connectPod(options: ConnectionOptions & { log: Logger }): PodLin
     onChange: (listener) => void listeners.push(listener),
     push: async (plan, pushOptions) => reachable().pusher.push(plan, pushOptions),
     direct: (directives) => current?.connection.direct(directives),
+    coordinate: (order) => current?.connection.coordinate(order),
     vitals: async (bundles) => (await reachable().connection.call('vitals', { bundles })).value,
     async archive(digest) {
       const { value, body } = await reachable().connection.call('archive', { digest });
       return value.found ? body : undefined;
     },
-    close() {
+    close(dismissed) {
       closed = true;
       lastFailure = new Error('its link was closed');
       clearTimeout(retry);
-      current?.connection.close(lastFailure.message);
+      current?.connection.close(lastFailure.message, dismissed);
     },
   };
 }

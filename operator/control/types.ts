@@ -1,6 +1,7 @@
 import type {
   ApplyOptions,
   BundleId,
+  CoordinationOrder,
   Digest,
   Directives,
   Outcome,
@@ -41,10 +42,13 @@ export interface PodLink {
   push(plan: Plan, options: PushOptions): Promise<Outcome>;
   /** Takes effect before any later push. It is lost when the pod is out of reach. */
   direct(directives: Directives): void;
+  /** Like `direct`. A pod without the capability `coordination` ignores it. */
+  coordinate(order: CoordinationOrder): void;
   vitals(bundles: BundleId[]): Promise<Record<BundleId, Vitals>>;
   /** Gets an artifact back from the pod. */
   archive(digest: Digest): Promise<Buffer | undefined>;
-  close(): void;
+  /** With `dismissed`, the pod is told that it no longer belongs to the Runtime, in case it still runs. */
+  close(dismissed?: boolean): void;
 }
 
 /** What Kubernetes says of a pod. */
@@ -57,6 +61,8 @@ export interface PodInfo {
   terminating: boolean;
   /** Why its container last ended, such as `OOMKilled`. */
   lastTermination?: string;
+  /** When that was, by the clock of its node. */
+  endedAt?: number;
 }
 
 export interface Pod extends PodInfo {

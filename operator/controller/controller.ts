@@ -1,6 +1,6 @@
 import { type Deployable, type GraftResource, resourceKey, type Runtime, RUNTIME_LABEL } from '../../crds/index.ts';
 import { isOrphan, keyOf, type KubeObject, splitKey } from '../kube/objects.ts';
-import type { Reference } from '../values/references.ts';
+import { loginReference, type Reference } from '../values/references.ts';
 import { referencesOf } from '../values/resolve.ts';
 import { credentialsIn } from '../workload/certificates.ts';
 import { authoritySecretName } from '../workload/names.ts';
@@ -115,6 +115,8 @@ export class Controller {
     const either = now ?? before;
     if (!either) return;
     const key = keyOf(either);
+    const named = (runtime?: Runtime): Reference[] => [loginReference(runtime?.spec.events) ?? []].flat();
+    this.#references.exchange(either.metadata.namespace ?? '', named(before), named(now));
     const session = this.#sessions.get(key);
     if (now && session) session.configure(now);
     else if (now) this.#openSession(key, now);

@@ -3,7 +3,7 @@ import { CONTAINER } from '../workload/names.ts';
 
 interface ContainerState {
   waiting?: { reason?: string; message?: string };
-  terminated?: { reason?: string };
+  terminated?: { reason?: string; finishedAt?: string };
 }
 
 export interface PodObject extends KubeObject {
@@ -24,6 +24,7 @@ export interface PodFacts {
   readySince: number | undefined;
   terminating: boolean;
   lastTermination: string | undefined;
+  endedAt?: number;
   /** What keeps it from starting. */
   obstacle: string | undefined;
 }
@@ -35,6 +36,11 @@ export function trimPod({ metadata, status = {} }: PodObject): PodObject {
   const { phase, podIP, conditions } = status;
   const containerStatuses = status.containerStatuses?.map(({ name, state, lastState }) => ({ name, state, lastState }));
   return { metadata, status: { phase, podIP, conditions, containerStatuses } };
+}
+
+function lastEnding(state?: ContainerState, before?: ContainerState): Pick<PodFacts, 'lastTermination' | 'endedAt'> {
+  const { reason, finishedAt = '' } = state?.terminated ?? before?.terminated ?? {};
+  return { lastTermination: reason, endedAt: Date.parse(finishedAt) || undefined };
 }
 
 export function factsOf({ metadata, status = {} }: PodObject): PodFacts {
@@ -51,7 +57,7 @@ export function factsOf({ metadata, status = {} }: PodObject): PodFacts {
     address: ended ? undefined : status.podIP,
     readySince: ready.status === 'True' ? Date.parse(ready.lastTransitionTime ?? '') || 0 : undefined,
     terminating: metadata.deletionTimestamp !== undefined,
-    lastTermination: (own?.state?.terminated ?? own?.lastState?.terminated)?.reason,
+    ...lastEnding(own?.state, own?.lastState),
     obstacle: stuck ? stuck.reason : condition('PodScheduled').message,
   };
 }

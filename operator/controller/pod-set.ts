@@ -68,7 +68,7 @@ export class PodSet {
 
   #publish(): void {
     const present = new Map<string, Pod>();
-    for (const { name, uid, address, readySince, terminating, lastTermination } of this.facts) {
+    for (const { name, uid, address, readySince, terminating, lastTermination, endedAt } of this.facts) {
       if (!address || !this.#credentials) continue;
       const id = `${uid}@${address}`;
       const serving = readySince !== undefined && !terminating && this.#route?.open === true;
@@ -78,6 +78,7 @@ export class PodSet {
         serving,
         terminating,
         lastTermination,
+        endedAt,
       });
     }
     const digest = JSON.stringify([...present].map(([id, pod]) => [id, { ...pod, link: undefined }]));
@@ -86,7 +87,7 @@ export class PodSet {
     this.pods = [...present.values()];
     // First, so that the engine takes a closed link for a pod that has left and not for one that has failed.
     this.#options.changed(this.pods);
-    for (const [id, link] of this.#links) if (!present.has(id) && this.#links.delete(id)) link.close();
+    for (const [id, link] of this.#links) if (!present.has(id) && this.#links.delete(id)) link.close(true);
   }
 
   #link(id: string, host: string, first: Credentials): PodLink {

@@ -33,6 +33,7 @@ export function runtimeStatus(facts: RuntimeFacts): RuntimeStatus {
     bundles: summary?.bundles,
     pods: bounded(summary?.pods),
     heldRemovals: bounded(summary?.heldRemovals),
+    ...summary?.coordination,
   };
 }
 

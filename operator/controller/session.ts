@@ -121,6 +121,7 @@ export class RuntimeSession {
     const { namespace = '', name, uid = '' } = this.runtime.metadata;
     const engine = createEngine({
       store: secretStore({ client, namespace, runtime: { name, uid }, epoch }),
+      identity: { namespace, name, uid },
       references: this.#options.references,
       sources: settings.sources,
       log: this.#log,

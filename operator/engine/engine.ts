@@ -1,11 +1,11 @@
-import { type Deployable, resourceKey, type ResourceKey } from '../../crds/index.ts';
+import { DEFAULT_RUNTIME, type Deployable, resourceKey, type ResourceKey } from '../../crds/index.ts';
 import type { BundleId, Digest } from '../../runtime/protocol/index.ts';
 import type { Pod } from '../control/types.ts';
 import { Catalog } from '../inputs/catalog.ts';
 import { RolloutDriver } from '../rollout/driver.ts';
 import type { Notice, ResourceNews } from '../rollout/state/events.ts';
 import { EMPTY_STATE } from '../rollout/state/stored.ts';
-import type { RolloutState, Spec } from '../rollout/state/types.ts';
+import type { RolloutState } from '../rollout/state/types.ts';
 import { differing, ownersOf } from '../status/ownership.ts';
 import type { DeployableStatus } from '../status/types.ts';
 import type { RuntimeState } from '../store/types.ts';
@@ -14,6 +14,7 @@ import { staleStatuses, podsDiffer } from './affected.ts';
 import { Archives } from './archives.ts';
 import { Awaited } from './awaited.ts';
 import { Listeners } from './listeners.ts';
+import { Members } from './members.ts';
 import { type Parts, summarize } from './observe.ts';
 import { digestsInUse, recoveries, remoteDigests } from './recovery.ts';
 import { StateWriter } from './state-writer.ts';
@@ -64,7 +65,8 @@ class RuntimeEngine implements Engine {
       stepped: (before, notices) => this.#stepped(before, notices),
       reported: (bundles) => this.#reported(bundles),
     });
-    this.#parts = { catalog, rollout, writer, listeners: new Listeners() };
+    const members = new Members(options.identity ?? { namespace: 'default', name: DEFAULT_RUNTIME }, references);
+    this.#parts = { catalog, rollout, writer, members, listeners: new Listeners() };
     this.#statuses = new StatusSource(this.#parts, options.changed);
   }
 
@@ -86,7 +88,11 @@ class RuntimeEngine implements Engine {
     this.#upkeep = setInterval(() => void this.#tidyArtifacts(), UPKEEP_MS);
   }
 
-  configure({ suspend, rollout }: Spec): void {
+  configure({ suspend, rollout, events }: Parameters<Engine['configure']>[0]): void {
+    const { members } = this.#parts;
+    const hadBroker = members.hasBroker;
+    members.configure(events);
+    if (members.hasBroker !== hadBroker) this.#statuses.touchAll();
     this.#parts.rollout.dispatch({ type: 'SpecChanged', spec: { suspend, rollout } });
   }
 
@@ -104,9 +110,11 @@ class RuntimeEngine implements Engine {
 
   referenceChanged(reference: Reference): void {
     this.#parts.catalog.referenceChanged(reference);
+    if (this.#parts.members.referenceChanged(reference)) this.#statuses.touch([]);
   }
 
   setPods(pods: Pod[]): void {
+    this.#parts.members.setPods(pods);
     this.#parts.rollout.setPods(pods);
   }
 
@@ -129,6 +137,7 @@ class RuntimeEngine implements Engine {
     clearImmediate(this.#unsent?.turn);
     catalog.close();
     this.#awaited.close();
+    this.#parts.members.setPods([]);
     await rollout.close();
     await writer.close();
     this.#statuses.close();
@@ -187,7 +196,9 @@ class RuntimeEngine implements Engine {
   }
 
   #saveEnded(before: RuntimeState): void {
-    const { fault } = this.#parts.writer;
+    const { fault, saved } = this.#parts.writer;
+    const term = saved.coordinator?.term ?? 0;
+    if (term !== this.#parts.rollout.state.savedTerm) this.#parts.rollout.dispatch({ type: 'TermSaved', term });
     if (fault) this.#options.log.error({ code: fault.code }, fault.message);
     this.#statuses.touch(differing(before.resolution, this.state.resolution));
   }

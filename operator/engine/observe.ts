@@ -6,9 +6,11 @@ import { failureUnder } from '../rollout/phases/probation.ts';
 import { changesIn, isServing } from '../rollout/state/draft.ts';
 import type { PendingChange, PodState, RolloutState } from '../rollout/state/types.ts';
 import { bounded, statusFault } from '../status/bounds.ts';
+import { coordinationStatus } from '../status/coordination.ts';
 import { inPod } from '../status/running.ts';
 import type { Observation, Progress, ServingPod } from '../status/types.ts';
 import type { Listeners } from './listeners.ts';
+import type { Members } from './members.ts';
 import type { StateWriter } from './state-writer.ts';
 import type { Summary } from './types.ts';
 
@@ -17,18 +19,24 @@ export interface Parts {
   rollout: RolloutDriver;
   writer: StateWriter;
   listeners: Listeners;
+  members: Members;
 }
 
 /** A snapshot of the engine's parts, for the pure functions that derive statuses. */
-export function observe({ catalog, rollout: { state }, writer, listeners }: Parts): Observation {
+export function observe({ catalog, rollout: { state }, writer, listeners, members }: Parts): Observation {
   const pods = [...state.pods.values()];
-  const canaryLast = ({ synced }: PodState): number => Number(synced === 'trial');
-  const serving = pods.filter(isServing).sort((a, b) => canaryLast(a) - canaryLast(b) || a.name.localeCompare(b.name));
+  const coordinator = state.stored.coordinator?.holder?.pod;
+  const rank = ({ name, synced }: PodState): number => (name === coordinator ? -1 : Number(synced === 'trial'));
+  const serving = pods.filter(isServing).sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
   // A resource has two changes while one supersedes the other. Its status is about the one that it asks for.
   const changes = [...state.changes.values()].filter(({ wanted }) => wanted);
   const shared = [...state.probations.values()].filter(({ resources }) => resources.length > 1);
   return {
-    runtime: { suspended: state.spec.suspend, hasPods: pods.some(({ report }) => report) },
+    runtime: {
+      suspended: state.spec.suspend,
+      hasPods: pods.some(({ report }) => report),
+      hasBroker: members.hasBroker,
+    },
     good: state.stored.resolution,
     saved: writer.saved.resolution,
     saveFault: writer.fault,
@@ -62,7 +70,7 @@ function servingPod({ name, confirmed, report, fault: podFault }: PodState): Ser
   return { name, confirmed, bundles: report?.bundles ?? new Map(), fault: podFault, crash };
 }
 
-export function summarize({ catalog, rollout: { state }, writer }: Parts): Summary {
+export function summarize({ catalog, rollout: { state }, writer, members }: Parts): Summary {
   const isWatching = changesIn(state, 'Observing', 'Passed').some(({ phase }) => phase.trial.until);
   const stateOf = ({ name, connected, synced, report }: PodState): PodStatus['state'] => {
     if (!connected) return 'Unreachable';
@@ -78,6 +86,7 @@ export function summarize({ catalog, rollout: { state }, writer }: Parts): Summa
     bundles: state.stored.resolution.plan.bundles.size,
     pods: pods.map((pod) => ({ name: pod.name, state: stateOf(pod) })).sort((a, b) => a.name.localeCompare(b.name)),
     heldRemovals: bounded(held.map(([key, entry]) => statusFault(entry.fault, key))),
+    coordination: coordinationStatus(state, members),
     fault: fault && bounded(statusFault(fault)),
   };
 }

@@ -1,12 +1,21 @@
 import type { Logger } from 'pino';
 import type { Deployable, PodStatus, ResourceKey, RuntimeSpec, StatusFault } from '../../crds/index.ts';
 import type { Pod } from '../control/types.ts';
+import type { CoordinationStatus } from '../status/coordination.ts';
 import type { DeployableStatus } from '../status/types.ts';
 import type { SourceSettings } from '../sources/types.ts';
 import type { RuntimeState, StateStore } from '../store/types.ts';
 import type { Reference, References } from '../values/references.ts';
 
+export interface RuntimeIdentity {
+  namespace: string;
+  name: string;
+  uid?: string;
+}
+
 export interface EngineOptions {
+  /** By default, the Runtime `default` in the namespace `default`. */
+  identity?: RuntimeIdentity;
   store: StateStore;
   references: References;
   sources: SourceSettings;
@@ -24,6 +33,7 @@ export interface Summary {
   bundles: number;
   pods: PodStatus[];
   heldRemovals: StatusFault[];
+  coordination?: CoordinationStatus;
   /** A fault of the Runtime as a whole, such as a plan that cannot be stored. */
   fault?: StatusFault;
 }
@@ -35,7 +45,7 @@ export interface Engine {
    * @param restoringUntil up to this time, one that is absent counts as still to be restored.
    */
   start(restoringUntil?: number): Promise<void>;
-  configure(spec: Pick<RuntimeSpec, 'suspend' | 'rollout'>): void;
+  configure(spec: Pick<RuntimeSpec, 'suspend' | 'rollout' | 'events'>): void;
   /** A resource was added or changed. Its spec has its defaults. One whose status alone changed costs nothing. */
   set(resource: Deployable): void;
   delete(key: ResourceKey): void;

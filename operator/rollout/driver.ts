@@ -61,7 +61,12 @@ export class RolloutDriver {
   setPods(pods: Pod[]): void {
     const describe = (some: Pod[]): Event => ({
       type: 'PodsChanged',
-      pods: some.map(({ link, lastTermination, ...facts }) => ({ ...facts, lastTermination, report: link.report })),
+      pods: some.map(({ link, lastTermination, endedAt, ...facts }) => ({
+        ...facts,
+        lastTermination,
+        endedAt,
+        report: link.report,
+      })),
     });
     // A pod with a new link is another pod, whatever its name.
     const same = pods.filter(({ name, link }) => (this.#links.get(name) ?? link) === link);
@@ -99,6 +104,7 @@ export class RolloutDriver {
     if (effect.type === 'Push') this.#push(effect);
     else if (effect.type === 'AbortPush') this.#pushes.get(effect.id)?.controller.abort();
     else if (effect.type === 'Direct') this.#links.get(effect.pod)!.direct(effect.directives);
+    else if (effect.type === 'Coordinate') this.#links.get(effect.pod)!.coordinate(effect.order);
     else if (effect.type === 'ReadMetrics') void this.#readMetrics(effect);
     else if (effect.type === 'SetTimer') this.#setTimer(effect.at);
     else if (effect.type === 'Save') this.#options.save(effect.stored);

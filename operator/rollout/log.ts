@@ -24,6 +24,10 @@ export function logNotice(log: Logger, notice: Notice): void {
       return log.warn({ resources, code }, `quarantined: ${message}`);
     case 'PodFailed':
       return log.warn({ pod: notice.pod, code }, message);
+    case 'Appointed':
+      return log.info({ pod: notice.pod, term: notice.term }, 'appointed the coordinator');
+    case 'Migrated':
+      return log.info({ pod: notice.pod, bundle: notice.bundle, migration: notice.name }, 'migrated');
     case 'StepFailed':
       return log.error({ err: notice.error }, 'a step failed, and will be tried again');
   }

@@ -1,9 +1,11 @@
 import { KINDS } from '../../crds/index.ts';
 import { adoptBefore, adoptIfIdle, beginAdopting, isTooEarly } from './phases/adopting.ts';
 import { reviewOutages } from './phases/awaiting-canary.ts';
+import { reviewCoordinator } from './phases/coordinator.ts';
 import { directPods } from './phases/directives.ts';
 import { withdraw } from './phases/failing.ts';
 import { resourceChanged, resumeHolds, reviewHolds } from './phases/held.ts';
+import { reviewMigrations } from './phases/migrations.ts';
 import { expireUnreadTrials, metricsRead, pollTrials } from './phases/observing.ts';
 import {
   cancelPushes,
@@ -32,6 +34,7 @@ export const INITIAL_STATE: RolloutState = {
   adoptUntil: Infinity,
   spec: KINDS.Runtime.spec.parse({}),
   stored: EMPTY_STATE,
+  savedTerm: 0,
   entries: new Map(),
   fetching: new Set(),
   settling: new Set(),
@@ -96,6 +99,8 @@ function takeIn(draft: Draft, event: Event): void {
       return pushEnded(draft, event.pod, event.id, event.outcome);
     case 'MetricsRead':
       return metricsRead(draft, event.id, event.vitals);
+    case 'TermSaved':
+      return void (draft.savedTerm = event.term);
     case 'Close':
       return close(draft);
     case 'Timer':
@@ -103,7 +108,7 @@ function takeIn(draft: Draft, event: Event): void {
 }
 
 function load(draft: Draft, event: Extract<Event, { type: 'Loaded' }>): void {
-  draft.stored = event.stored;
+  Object.assign(draft, { stored: event.stored, savedTerm: event.stored.coordinator?.term ?? 0 });
   indexRecords(draft, [...event.stored.records]);
   beginAdopting(draft);
   takeResources(draft, event);
@@ -132,6 +137,8 @@ function close(draft: Draft): void {
 /** The order matters: what ends comes before what starts, and the pods follow last. */
 function advance(draft: Draft): void {
   followCapabilities(draft);
+  reviewMigrations(draft);
+  reviewCoordinator(draft);
   expireUnreadTrials(draft);
   reviewQuarantines(draft);
   reviewOutages(draft);

@@ -44,6 +44,7 @@ export function describeRunning(observation: Observation, id: BundleId): Running
     uses: report?.uses,
     components: report?.components,
     pids: report?.pids,
+    schemas: report?.schemas,
     process: describeProcesses(reports),
     warnings: warningsOf(observation, id),
   };
@@ -59,9 +60,17 @@ function warningsOf(observation: Observation, id: BundleId): StatusFault[] {
   const crashes = observation.pods.flatMap(({ name, crash }) =>
     crash?.bundle === id ? [inPod(name, crash.fault)] : [],
   );
-  return [...reported, ...crashes]
+  return [...reported, ...crashes, ...unheardEvents(observation, id)]
     .filter((fault, index, all) => all.findIndex(({ code }) => code === fault.code) === index)
     .map((fault) => statusFault(fault));
+}
+
+function unheardEvents(observation: Observation, id: BundleId): Fault[] {
+  const { runtime, pods } = observation;
+  if (runtime.hasBroker || pods.length < 2 || !reportsOf(observation, id).some(({ report }) => report.broadcasts))
+    return [];
+  const message = 'It publishes events for every pod, but the Runtime has no broker, so each stays in its own pod';
+  return [{ ...FAULTS.BrokerMissing, message }];
 }
 
 function leakOf({ leaks }: BundleReport): Fault | undefined {

@@ -29,13 +29,13 @@ export interface Progress {
 
 /** All that a Runtime's statuses are derived from. */
 export interface Observation {
-  runtime: { suspended: boolean; hasPods: boolean };
+  runtime: { suspended: boolean; hasPods: boolean; hasBroker?: boolean };
   good: Resolution;
   /** The last resolution that was stored. */
   saved: Resolution;
   saveFault?: Fault;
   systemPackages: Record<string, string>;
-  /** Those on the last good plan come first, and the canary last. */
+  /** The coordinator comes first, since singletons run there. Then come those on the last good plan, then the canary. */
   pods: ServingPod[];
   holds: ReadonlyMap<ResourceKey, Hold>;
   refusals: ReadonlyMap<ResourceKey, Refusal>;

@@ -23,6 +23,7 @@ export function tablesOf({ state, artifacts }: StoredContents): Record<string, R
     ['history', [...state.history]],
     ['systemPackages', { ...state.systemPackages }],
   ]);
+  for (const field of ['coordinator', 'migrations'] as const) if (state[field]) runtime.set(field, state[field]);
   const { bundles, configs } = plan;
   return { inputs, bundles, configs, owners, layers, features, notes, records: state.records, artifacts, runtime };
 }
@@ -32,7 +33,7 @@ export function fromRows(rows: Row[]): StoredContents {
   const sorted = rows.toSorted(([, a], [, b]) => (a < b ? -1 : 1));
   const table = <Key, Value>(name: string): Map<Key, Value> =>
     new Map(sorted.filter(([own]) => own === name).map(([, key, value]) => [key as Key, value as Value]));
-  const runtime = Object.fromEntries(table('runtime')) as Pick<RuntimeState, 'history' | 'systemPackages'>;
+  const runtime = Object.fromEntries(table('runtime')) as Omit<RuntimeState, 'resolution' | 'records'>;
   const state: RuntimeState = {
     resolution: {
       inputs: table('inputs'),
@@ -45,6 +46,8 @@ export function fromRows(rows: Row[]): StoredContents {
     records: table('records'),
     history: [...runtime.history],
     systemPackages: { ...runtime.systemPackages },
+    ...(runtime.coordinator && { coordinator: runtime.coordinator }),
+    ...(runtime.migrations && { migrations: runtime.migrations }),
   };
   return { state, artifacts: table('artifacts') };
 }

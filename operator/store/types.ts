@@ -1,5 +1,6 @@
 import type { Deployable, ResourceKey } from '../../crds/index.ts';
 import type { BundleId, ConfigKey, Digest, Fault, Quarantine, Symptom, Watch } from '../../runtime/protocol/index.ts';
+import type { Migration, ScheduleReport } from '../../runtime/protocol/index.ts';
 import type { Input, Resolution } from '../plan/types.ts';
 import type { Packed } from '../sources/types.ts';
 
@@ -111,6 +112,23 @@ export interface HistoryEntry {
   fault?: Pick<Fault, 'code' | 'message'>;
   /** Why it was deployed again after a rollback. */
   note?: string;
+  /** A sentence on the migrations that it went back past. */
+  migrations?: string;
+}
+
+/** The latest term of the coordinator's role. */
+export interface Appointment {
+  term: number;
+  /** The process that has it. Absent once that has given it up or ended. */
+  holder?: { pod: string; bootId: string; startedAt: number };
+  /** As the coordinator before left them. */
+  schedules?: ScheduleReport[];
+}
+
+export interface DoneMigration extends Migration {
+  time: string;
+  /** The version of the bundle that was deployed when it ran. To go back to that is to go back past it. */
+  before?: Digest;
 }
 
 /** All that a new operator needs to go on where the last one stopped. Unchanged entries keep their identity. */
@@ -121,6 +139,10 @@ export interface RuntimeState {
   /** Oldest first, and bounded. */
   history: HistoryEntry[];
   systemPackages: Record<string, string>;
+  /** These two are absent until a bundle needs them. */
+  coordinator?: Appointment;
+  /** Oldest first. */
+  migrations?: DoneMigration[];
 }
 
 export interface StateStore {

@@ -1,4 +1,4 @@
-import type { Source } from '../../crds/index.ts';
+import type { EventsSpec, Source } from '../../crds/index.ts';
 
 export interface Reference {
   kind: 'Secret' | 'ConfigMap';
@@ -17,6 +17,12 @@ export type Lookup =
 /** The Secrets and ConfigMaps of one namespace, as far as resources name them. */
 export interface References {
   get(reference: Reference): Lookup;
+}
+
+/** The Secret with the login for a Runtime's broker. */
+export function loginReference(events: EventsSpec | undefined): Reference | undefined {
+  const secret = events?.nats?.secretRef;
+  return secret && { kind: 'Secret', name: secret.name };
 }
 
 /** The ConfigMap that holds a source, or the Secret that opens it. */

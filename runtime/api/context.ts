@@ -1,8 +1,10 @@
 /// <reference types="node" preserve="true" />
 import type { Logger } from 'pino';
 import type { BundleIdentity, BundlesApi } from './bundles.ts';
+import type { Command } from './commands.ts';
 import type { Bound, ComponentConfig, ConfigOf, Provision, Requirements } from './components.ts';
 import type { ConfigApi } from './config.ts';
+import type { Job, PodIdentity, ScheduleOptions } from './coordination.ts';
 import type { EventsApi } from './events.ts';
 import type { HttpApi } from './http.ts';
 import type { Registration } from './registration.ts';
@@ -14,6 +16,7 @@ export type HealthCheck = () => unknown;
 /** What a bundle's `start` receives. All that is registered through it is withdrawn when the bundle stops. */
 export interface BundleContext {
   readonly bundle: BundleIdentity;
+  readonly pod: PodIdentity;
   /** Each line carries the bundle's name and version. */
   readonly log: Logger;
   /** Aborted when the bundle gets no more new requests: the time to end event streams, and to stop taking work. */
@@ -31,6 +34,12 @@ export interface BundleContext {
   onStop(cleanup: () => unknown): Registration;
   /** The check is judged during rollouts, and shown in status. */
   health(check: HealthCheck): Registration;
+  /** Runs a job in the coordinating pod at each tick of `cron`: five fields, or six with seconds first. */
+  schedule(name: string, cron: string, job: Job, options?: ScheduleOptions): Registration;
+  /** Runs a migration unless it has succeeded before in this Runtime. Call it in `start`, which a throw fails. */
+  migrate(name: string, migration: () => unknown): Promise<void>;
+  /** Adds a command to `graft run`. */
+  command(name: string, command: Command): Registration;
   /** Declares a part of the bundle that runs only while it has the services and the config that it needs. */
   component<Value, const Needs extends Requirements = {}, const Config extends ComponentConfig | undefined = undefined>(
     definition: ComponentDefinition<Value, Needs, Config>,
@@ -51,12 +60,16 @@ export interface Activation<Needs = {}, Config = undefined> {
   readonly config: ConfigOf<Config>;
   /** The name of the factory config. */
   readonly instance: Config extends { factoryPid: string } ? string : undefined;
+  /** For a singleton, a number that grows each time the coordinator's role moves. For any other component, 0. */
+  readonly term: number;
   /** What is registered through this context ends with the instance. */
   readonly context: BundleContext;
 }
 
 export interface ComponentDefinition<Value = unknown, Needs = {}, Config = undefined> {
   name: string;
+  /** Makes it active in one pod only, and never in two revisions at once. */
+  singleton?: boolean;
   requires?: Needs;
   config?: Config;
   /** The services under which the result of `activate` is registered. */

@@ -15,6 +15,11 @@ export function abortable<Value>(promise: Promise<Value>, ...signals: (AbortSign
   }).finally(() => signals.forEach((signal) => signal?.removeEventListener('abort', abort)));
 }
 
+/** Whether `error` is only how some work ended when `signal` aborted: its reason, or an error with that cause. */
+export function followsFromAbort(error: unknown, signal: AbortSignal): boolean {
+  return signal.aborted && [error, (error as Error | undefined)?.cause].includes(signal.reason);
+}
+
 /** Whether `promise` resolved in time. Rejects if it rejects in time. Without `ref`, the wait lets the process end. */
 export function within(seconds: number, promise: PromiseLike<unknown>, { ref = true } = {}): Promise<boolean> {
   return new Promise((resolve, reject) => {

@@ -29,8 +29,8 @@ const link: Link = new Link({
     [activator] = await Promise.all([importActivator(), listen()]);
     return { handover: typeof activator.handover === 'function' };
   },
-  async start(previous) {
-    bundle.previous = previous;
+  async start(previous, pod) {
+    Object.assign(bundle, { previous, pod: Object.freeze(pod) });
     const root = new RemoteScope(bundle, ROOT_SCOPE);
     context = createContext(root);
     await activator.start?.(context);

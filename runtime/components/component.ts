@@ -42,6 +42,7 @@ export class Component implements SlotHost {
       parts.directory.add(this),
       ...queries.map(({ name }) => parts.services.watch(root, name, () => this.#review())),
     );
+    if (definition.singleton) held.push(parts.role.follow(root, () => this.#review()));
     if (!config?.factory) this.slots.set(undefined, new Slot(this));
     if (!config) this.slots.get(undefined)!.config = { value: undefined };
     this.#review();

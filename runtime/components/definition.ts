@@ -6,10 +6,17 @@ import type { ConfigTarget } from '../config/listener.ts';
 /** A component as a bundle declares it, without the types that only serve its author. */
 export interface Definition {
   name: string;
+  singleton?: boolean;
   requires?: Requirements;
   config?: ComponentConfig;
   provides?: string | Provision<unknown> | (string | Provision<unknown>)[];
-  activate(activation: { services: object; config: unknown; instance?: string; context: BundleContext }): unknown;
+  activate(activation: {
+    services: object;
+    config: unknown;
+    instance?: string;
+    term: number;
+    context: BundleContext;
+  }): unknown;
   modified?(value: unknown, config: unknown): unknown;
   deactivate?(value: unknown): unknown;
 }
@@ -29,6 +36,10 @@ export function blueprintOf(definition: Definition): Blueprint {
   expectArgument(
     typeof requires === 'object' && !Array.isArray(requires),
     `requires, in component "${name}", must be an object such as { store: 'store' }`,
+  );
+  expectArgument(
+    typeof (definition.singleton ?? false) === 'boolean',
+    `singleton, in component "${name}", must be true or false`,
   );
   const spelledOut = <Long extends { service: string }>(short: string | Long): Long => {
     const long = typeof short === 'string' ? ({ service: short } as Long) : short;

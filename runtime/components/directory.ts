@@ -61,6 +61,12 @@ export class ComponentDirectory {
     if (slot.active) return { state: 'Active' };
     const names = [...component.root.owner.names, component.blueprint.definition.name, slot.name ?? ''];
     if (slot.fault) return { state: 'Failed', message: redactor.mask(slot.fault.message, names) };
+    if (slot.seat?.elsewhere && slot.config && component.satisfied)
+      return { state: 'Idle', message: 'It is a singleton, and this pod is not the coordinator' };
+    return this.#waiting(component, slot, redactor, names);
+  }
+
+  #waiting(component: Component, slot: Slot, redactor: Redactor, names: string[]): Omit<ComponentReport, 'name'> {
     const queries = component.missing;
     const pids = slot.config ? [] : [component.blueprint.config?.pid ?? []].flat();
     const labels = [...queries.map(({ label }) => label), ...pids.map((pid) => `config "${pid}"`)];

@@ -10,6 +10,7 @@ import type { ServiceRegistry } from '../services/registry.ts';
 import { runAs } from './activating.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
+import type { Seat } from './seat.ts';
 import { queryFor, wraps } from './wrapping.ts';
 
 /** One activation of a component. It is never reused. */
@@ -24,7 +25,7 @@ export class Instance {
   #value: unknown;
 
   constructor(services: ServiceRegistry, root: Scope, blueprint: Blueprint, name: string | undefined) {
-    this.scope = new Scope(root.owner, root);
+    this.scope = new Scope(root.owner, root, { component: blueprint.definition.name, instance: name });
     this.#services = services;
     this.#blueprint = blueprint;
     this.#name = name;
@@ -36,9 +37,10 @@ export class Instance {
   }
 
   /** Runs `activate`, and waits until all that it registered can serve. Nobody else sees any of it yet. */
-  async activate(config: unknown, context: BundleContext): Promise<void> {
+  async activate(config: unknown, context: BundleContext, seat?: Seat): Promise<void> {
     const seconds = this.scope.owner.timeouts.startSeconds;
-    const activation = this.#activate(config, context);
+    const activation = this.#activate(config, context, seat?.term ?? 0);
+    seat?.take(this.scope, activation, () => this.#services.registeredBy(this.scope).length > 0);
     // Staging has a timeout of its own.
     if (!this.scope.owner.root.committed) return activation;
     if (await within(seconds, activation)) return;
@@ -61,11 +63,11 @@ export class Instance {
     });
   }
 
-  async #activate(config: unknown, context: BundleContext): Promise<void> {
+  async #activate(config: unknown, context: BundleContext, term: number): Promise<void> {
     const { scope } = this;
     const { definition, provides } = this.#blueprint;
-    const services = this.#bind();
-    const value = await runAs(scope, () => definition.activate({ services, config, instance: this.#name, context }));
+    const activation = { services: this.#bind(), config, instance: this.#name, term, context };
+    const value = await runAs(scope, () => definition.activate(activation));
     this.#value = value;
     if (definition.deactivate) {
       scope.setFinalizer(`deactivate, in component "${definition.name}",`, () => definition.deactivate?.(value));

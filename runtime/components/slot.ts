@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import type { BundleContext } from '../api/context.ts';
 import { backOff, ignore } from '../base/async.ts';
+import type { Role } from '../coordination/role.ts';
 import type { Cutover } from '../cutover/cutover.ts';
 import { type Fault, GraftError } from '../protocol/index.ts';
 import type { Scope } from '../scope/scope.ts';
@@ -8,10 +9,12 @@ import type { ServiceRegistry } from '../services/registry.ts';
 import type { Blueprint } from './definition.ts';
 import { FAULTS } from './faults.ts';
 import { Instance } from './instance.ts';
+import { Seat } from './seat.ts';
 
 export interface InstanceParts {
   services: ServiceRegistry;
   cutover: Cutover;
+  role: Role;
   createContext(scope: Scope): BundleContext;
 }
 
@@ -31,6 +34,8 @@ export class Slot {
   /** Why the latest activation failed. */
   fault: Fault | undefined;
   readonly name: string | undefined;
+  /** Only a singleton has one. */
+  readonly seat: Seat | undefined;
   readonly #host: SlotHost;
   readonly #queue = pLimit(1);
   #instance: Instance | undefined;
@@ -41,6 +46,8 @@ export class Slot {
   constructor(host: SlotHost, name?: string) {
     this.#host = host;
     this.name = name;
+    const { definition } = host.blueprint;
+    this.seat = definition.singleton ? new Seat(host.parts.role, host.root, definition.name, name) : undefined;
   }
 
   get active(): boolean {
@@ -51,7 +58,7 @@ export class Slot {
   review(attempt = 0): void {
     const { root, satisfied } = this.#host;
     if (!root.active) return;
-    if (!satisfied) this.#deactivate();
+    if (!satisfied || this.seat?.elsewhere) this.#deactivate();
     if (!this.#due()) return;
     const activation = this.#queue(async () => {
       if (this.#due()) await this.#replace();
@@ -92,7 +99,12 @@ export class Slot {
   }
 
   get #wanted(): boolean {
-    return this.config !== undefined && this.#host.root.active && this.#host.satisfied;
+    const isSeated = !this.seat || this.seat.term !== undefined;
+    return this.config !== undefined && this.#host.root.active && this.#host.satisfied && isSeated;
+  }
+
+  get #exclusive(): boolean {
+    return this.#host.root.owner.exclusive || this.seat !== undefined;
   }
 
   #due(): boolean {
@@ -100,16 +112,16 @@ export class Slot {
   }
 
   /**
-   * The new instance is ready before the old one goes, unless the bundle holds something exclusive. Then requests wait,
-   * and if the new one fails they go on waiting while one is made with the `lastGood` config.
+   * The new instance is ready before the old one goes, unless it is a singleton or the bundle holds something exclusive.
+   * Then requests wait, and if the new one fails they go on waiting while one is made with the `lastGood` config.
    */
   async #replace(lastGood?: Slot['config']): Promise<void> {
     if (!this.#wanted) return;
-    const { owner } = this.#host.root;
+    const exclusive = this.#exclusive;
     const old = this.#instance?.scope;
-    const earlyStop = old && owner.exclusive ? this.#host.parts.cutover.stopEarly([old]) : undefined;
+    const earlyStop = old && exclusive ? this.#host.parts.cutover.stopEarly([old]) : undefined;
     try {
-      if (owner.exclusive) await Promise.all([earlyStop?.stopped, this.#earlierStopped]);
+      if (exclusive) await Promise.all([earlyStop?.stopped, this.#earlierStopped]);
       if (this.#wanted) await this.#build();
     } catch (error) {
       if (earlyStop && lastGood) {
@@ -131,7 +143,7 @@ export class Slot {
     const next = new Instance(services, root, blueprint, this.name);
     const outgoing = (): Scope[] => (this.#instance ? [this.#instance.scope] : []);
     try {
-      await next.activate(this.config?.value, createContext(next.scope));
+      await next.activate(this.config?.value, createContext(next.scope), this.seat);
       if (!this.#wanted || !next.scope.active) return this.#retire(next);
       const [conflict] = root.committed ? cutover.conflicts([next.scope], outgoing()) : [];
       if (conflict) throw new GraftError(conflict[1], conflict[1].message);

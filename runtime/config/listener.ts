@@ -50,6 +50,10 @@ export class Listener {
     return this.#target.pid;
   }
 
+  get schema(): Schema | undefined {
+    return this.#target.schema;
+  }
+
   /** The committed values that it does not have. */
   get rejections(): { config: ConfigKey; fault: Fault }[] {
     return [...this.#rejected]

@@ -1,11 +1,13 @@
 import type { BundleContext } from '../api/context.ts';
 import type { HttpApi } from '../api/http.ts';
 import { expectFunction } from '../base/arguments.ts';
+import type { Commands } from '../commands/commands.ts';
 import { activatingIn } from '../components/activating.ts';
 import { Component, type ComponentParts } from '../components/component.ts';
 import type { Definition } from '../components/definition.ts';
 import type { ConfigAdmin } from '../config/admin.ts';
 import { configApi } from '../config/api.ts';
+import type { Coordination } from '../coordination/coordination.ts';
 import type { EventBus } from '../events/bus.ts';
 import type { HealthChecks } from '../health/checks.ts';
 import type { HttpRoutes, Router } from '../http/types.ts';
@@ -15,6 +17,8 @@ import { bundlesApi, type BundlesParts } from './bundles.ts';
 
 export interface ContextParts extends ComponentParts, BundlesParts {
   config: ConfigAdmin;
+  coordination: Coordination;
+  commands: Commands;
   events: EventBus;
   health: HealthChecks;
   router: Pick<Router, 'open' | 'commit'>;
@@ -23,10 +27,11 @@ export interface ContextParts extends ComponentParts, BundlesParts {
 /** The API as one scope sees it. Used from within a component's `activate`, a bundle's context acts for the instance. */
 export function createContext(parts: ContextParts, home: Scope): BundleContext {
   const { owner } = home;
-  const { events, health } = parts;
+  const { events, health, coordination, commands } = parts;
   const scope = home.parent ? (): Scope => home : (): Scope => activatingIn(owner) ?? home;
   return {
     bundle: owner.identity,
+    pod: coordination.pod,
     log: owner.log,
     get signal() {
       return scope().signal;
@@ -42,7 +47,7 @@ export function createContext(parts: ContextParts, home: Scope): BundleContext {
     http: httpApi(parts, scope),
     bundles: bundlesApi(parts, scope),
     events: {
-      publish: (topic, payload) => events.publish(scope(), topic, payload),
+      publish: (topic, payload, options) => events.publish(scope(), topic, payload, options),
       subscribe: (pattern, handler) => events.subscribe(scope(), pattern, handler as () => unknown),
     },
     onStop(cleanup) {
@@ -50,6 +55,9 @@ export function createContext(parts: ContextParts, home: Scope): BundleContext {
       return scope().onStop('an onStop cleanup', cleanup);
     },
     health: (check) => health.add(scope(), check),
+    schedule: (name, cron, job, options) => coordination.scheduler.add(scope(), name, cron, job, options),
+    migrate: (name, migration) => coordination.migrations.migrate(scope(), name, migration),
+    command: (name, command) => commands.add(scope(), name, command),
     component: (definition) => new Component(parts, scope(), definition as unknown as Definition).registration,
   };
 }

@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { readSettings } from '../pod/settings.ts';
 import { GraftError } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
+import { standAlone } from './stand-alone.ts';
 import type { Runtime, RuntimeOptions } from './types.ts';
 
-export type { Deployment, ProcessOptions, Runtime, RuntimeOptions } from './types.ts';
+export type { Deployment, NatsOptions, ProcessOptions, Runtime, RuntimeOptions } from './types.ts';
 
 /** Makes a runtime inside this process. In a Runtime's pod the operator manages it; elsewhere, `deploy` does. */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
@@ -18,6 +19,7 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   if (!inPod) settings.directories.data = mkdtempSync(join(tmpdir(), 'graft-runtime-'));
   const runtime = new RuntimeProcess(settings, options);
   const { parts } = runtime;
+  if (!inPod) standAlone(parts.host, options);
   // An error that is attributed to nobody would end the application.
   parts.host.traceRequests();
   let starting: Promise<void> | undefined;
@@ -43,6 +45,7 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   return {
     services: parts.host.context.services,
     events: parts.host.context.events,
+    commands: { list: () => parts.host.commands.list(), run: (...call) => parts.host.commands.run(...call) },
     mount: (server) => runtime.mount(server),
     handle: (request, response, next) => parts.host.http.handle(request, response, next),
     upgrade: (request, socket, head) => parts.host.http.upgrade(request, socket, head),

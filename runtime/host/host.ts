@@ -1,7 +1,9 @@
+import { Commands } from '../commands/commands.ts';
 import { ComponentDirectory } from '../components/directory.ts';
 import { ConfigAdmin } from '../config/admin.ts';
 import { listBundle } from '../context/bundles.ts';
 import { type ContextParts, createContext } from '../context/context.ts';
+import { Coordination } from '../coordination/coordination.ts';
 import { Cutover } from '../cutover/cutover.ts';
 import { Deployer, timeoutsOf } from '../deploy/deployer.ts';
 import { LeakWatch } from '../deploy/leaks.ts';
@@ -43,12 +45,14 @@ export function createHost(options: HostOptions): Host {
 
   const pins = new RequestPins(requests, epochs);
   const [services, bundles] = [new ServiceRegistry(pins), new ServiceRegistry(pins)];
-  const [config, events, health] = [new ConfigAdmin(), new EventBus(epochs), new HealthChecks()];
+  const [config, health] = [new ConfigAdmin(), new HealthChecks()];
+  const [coordination, commands] = [new Coordination(), new Commands(redactor)];
+  const events = new EventBus(epochs, log, () => coordination.onChange());
   const cutover = new Cutover({ router, services, timeouts, epochs });
   const directory = new ComponentDirectory();
   const contextFor: ContextParts['createContext'] = (scope) => createContext(api, scope);
-  const components = { services, config, cutover, directory, createContext: contextFor };
-  const api: ContextParts = { ...components, events, health, router, bundles, systemPackages };
+  const components = { services, config, cutover, directory, role: coordination.role, createContext: contextFor };
+  const api: ContextParts = { ...components, coordination, commands, events, health, router, bundles, systemPackages };
 
   const processes = createProcessRunner({ loader, systemPackages, redactor }, options.processes);
   const leaks = new LeakWatch(reporting);
@@ -64,7 +68,7 @@ export function createHost(options: HostOptions): Host {
     createContext: contextFor,
     listBundle: (root, load) => listBundle(bundles, root, load),
   });
-  const readings = { running, services, config, health, directory, leaks, redactor, router };
+  const readings = { running, services, config, events, health, directory, leaks, redactor, router };
   const baselines = new Baselines(readings);
   const sources = { ...readings, baselines };
   const deployer = new Deployer({ running, config, reporting, timeouts, baselines: baselines.take.bind(baselines) });
@@ -79,11 +83,17 @@ export function createHost(options: HostOptions): Host {
   return {
     http: router,
     context: { services: application.services, events: application.events },
+    coordination,
+    commands,
+    broadcast: events.broadcast,
     watches,
     containment: new Containment({ running, deployer, router, reporting }),
     culprits: new Culprits({ running, services, bundles, router, requests }),
     get plan() {
       return running.plan;
+    },
+    get impaired() {
+      return running.failed.size > 0;
     },
     apply: (plan, options, signal) => deployer.apply(plan, options, signal),
     report: (id) => reportOf(sources, id),
@@ -93,6 +103,7 @@ export function createHost(options: HostOptions): Host {
     traceRequests: () => void (requests.always = true),
     async close() {
       await deployer.close();
+      await events.broadcast.close();
       clearInterval(ticker);
       for (const part of [health, leaks, requests, loader]) part.close();
     },

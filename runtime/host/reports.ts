@@ -1,11 +1,14 @@
 import type { ComponentDirectory } from '../components/directory.ts';
 import type { ConfigAdmin } from '../config/admin.ts';
+import { clip, describeSchema } from '../config/description.ts';
+import type { Listener } from '../config/listener.ts';
 import { namesIn } from '../deploy/failures.ts';
 import type { LeakWatch } from '../deploy/leaks.ts';
 import type { Revision } from '../deploy/revision.ts';
 import type { RunningBundles } from '../deploy/running-bundles.ts';
+import type { EventBus } from '../events/bus.ts';
 import type { HealthChecks } from '../health/checks.ts';
-import type { BundleId, BundleReport, Fault, Json, JsonObject } from '../protocol/index.ts';
+import type { BundleId, BundleReport, Fault, Json, JsonObject, PropertyReport } from '../protocol/index.ts';
 import { MOST_USES } from '../protocol/index.ts';
 import { MASK, type Redactor } from '../redaction/redactor.ts';
 import type { ServiceRegistry } from '../services/registry.ts';
@@ -15,6 +18,7 @@ export interface ReportSources {
   running: Pick<RunningBundles, 'plan' | 'serving' | 'failed' | 'loaded' | 'quarantined'>;
   services: Pick<ServiceRegistry, 'has' | 'registeredBy' | 'usersOf'>;
   config: Pick<ConfigAdmin, 'listenersIn'>;
+  events: Pick<EventBus, 'broadcasters'>;
   health: Pick<HealthChecks, 'of' | 'run' | 'follow'>;
   directory: Pick<ComponentDirectory, 'report'>;
   leaks: Pick<LeakWatch, 'of'>;
@@ -89,10 +93,23 @@ function describe(sources: ReportSources, revision: Revision): Partial<BundleRep
     components: directory.report(revision, redactor),
     ...(revision.process && { process: revision.process }),
     pids: [...new Set([...listeners.map(({ pid }) => pid), revision.planned.process?.config ?? []].flat())],
+    ...schemasOf(listeners, revision, redactor),
+    ...(sources.events.broadcasters.has(revision) && { broadcasts: true }),
     rejected: listeners
       .flatMap((listener) => listener.rejections)
       .map((rejection) => ({ ...rejection, fault: redactor.maskFault(rejection.fault, [...names, rejection.config]) })),
   };
+}
+
+function schemasOf(listeners: Listener[], revision: Revision, redactor: Redactor): Pick<BundleReport, 'schemas'> {
+  const schemas = new Map<string, PropertyReport[]>();
+  const masked = (property: PropertyReport): PropertyReport =>
+    property.default === undefined ? property : { ...property, default: clip(redactor.mask(property.default, [])) };
+  for (const { pid, schema } of listeners) {
+    const properties = schema && !schemas.has(pid) ? revision.run(() => describeSchema(schema)) : [];
+    if (properties.length > 0) schemas.set(pid, properties.map(masked));
+  }
+  return schemas.size > 0 ? { schemas: Array.from(schemas, ([pid, properties]) => ({ pid, properties })) } : {};
 }
 
 /** A name that nothing provides, and that holds a secret among other text, was probably built from that secret. */

@@ -1,7 +1,10 @@
+import type { CommandsApi } from '../api/commands.ts';
 import type { BundleContext } from '../api/context.ts';
 import type { ArtifactStore } from '../artifacts/store.ts';
+import type { Coordination } from '../coordination/coordination.ts';
 import type { Reporting } from '../deploy/reporting.ts';
 import type { Runner } from '../deploy/runner.ts';
+import type { Broadcast } from '../events/broadcast.ts';
 import type { Router } from '../http/types.ts';
 import type { SystemPackage } from '../loader/types.ts';
 import type { ProcessSettings } from '../process/runner.ts';
@@ -19,16 +22,21 @@ export interface HostOptions extends Omit<Reporting, 'changed'> {
   runnerFor?(planned: PlannedBundle): Runner | undefined;
 }
 
-/** Runs plans. It opens no port, and reads nothing from the environment. */
+/** Runs plans. It listens on no port, and reads nothing from the environment. */
 export interface Host {
   readonly http: Pick<Router, 'handle' | 'upgrade' | 'connections'>;
   /** The services and events of the application that embeds the host. */
   readonly context: Pick<BundleContext, 'services' | 'events'>;
+  readonly coordination: Coordination;
+  readonly commands: CommandsApi;
+  readonly broadcast: Pick<Broadcast, 'configure' | 'fault'>;
   readonly watches: Pick<Watches, 'set' | 'results' | 'onChange'>;
   readonly containment: Containment;
   readonly culprits: Culprits;
   /** The last plan that was committed. */
   readonly plan: Plan;
+  /** Whether some bundle of that plan has failed to start. */
+  readonly impaired: boolean;
   /**
    * Moves to `plan`, touching only what differs. Calls queue up. It resolves at the commit, and old revisions drain
    * afterwards. Aborting `signal` before the commit discards what was staged, at once.

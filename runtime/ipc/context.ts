@@ -2,7 +2,10 @@
 // when, as it does for any bundle. The process holds the bundle's functions, and the host calls them by number.
 import type { BundleIdentity } from '../api/bundles.ts';
 import type { Provision, Requirements } from '../api/components.ts';
+import type { PodIdentity, ScheduleOptions } from '../api/coordination.ts';
+import type { PublishOptions } from '../api/events.ts';
 import type { ServiceFactory, ServiceFilter, ServiceOptions, ServiceProperties } from '../api/services.ts';
+import type { PropertyReport } from '../protocol/index.ts';
 import type { Answer } from './calls.ts';
 
 /** The scope of `start`. Each instance of a component has a later number. */
@@ -24,10 +27,14 @@ export interface ServiceShape {
   properties: string[];
 }
 
+/** What a schema says of its properties. Undefined when there is no schema. */
+export type SchemaOutline = PropertyReport[] | undefined;
+
 export interface ComponentOutline {
   name: string;
+  singleton: boolean | undefined;
   requires: Requirements | undefined;
-  config: { pid: string; factory: boolean; optional: boolean; validates: boolean } | undefined;
+  config: { pid: string; factory: boolean; optional: boolean; schema: SchemaOutline } | undefined;
   /** `computed` stands for a function that gives the properties. */
   provides: (Omit<Provision, 'properties'> & { properties?: ServiceProperties; computed: boolean })[];
   modifiable: boolean;
@@ -42,13 +49,15 @@ export interface Activated {
 
 /** What each kind of registration says of itself, apart from its functions. */
 export interface Registrations {
-  config: { pid: string; factory: boolean; validates: boolean };
+  config: { pid: string; factory: boolean; schema: SchemaOutline };
   service: { name: string; shape: ServiceShape; options: ServiceOptions | undefined };
   serviceFactory: { name: string; scope: ServiceFactory<object>['scope']; options: ServiceOptions | undefined };
   tracker: { name: string; filter: ServiceFilter | undefined };
   subscription: { pattern: string };
   route: { prefix: string };
   component: ComponentOutline;
+  schedule: { name: string; cron: string; options: ScheduleOptions | undefined };
+  command: { name: string; description: string | undefined };
   health: object;
   cleanup: object;
 }
@@ -67,7 +76,11 @@ export interface HostMethods {
   waitFor(scope: number, name: string, filter: ServiceFilter | undefined, wait?: number): Promise<ServiceHandle>;
   callOff(wait: number): void;
   invoke(handle: number, key: string | undefined, parameters: unknown[]): Promise<unknown>;
-  publish(scope: number, topic: string, payload: unknown): Promise<void>;
+  publish(scope: number, topic: string, payload: unknown, options: PublishOptions | undefined): Promise<void>;
+  /** `id` is the number of the migration's function. */
+  migrate(scope: number, id: number, name: string): Promise<void>;
+  /** A line of output from this run of a command. */
+  print(run: number, text: string): Promise<void>;
   uncaught(error: Answer): void;
 }
 
@@ -75,7 +88,7 @@ export interface HostMethods {
 export interface ChildMethods {
   /** Imports the entry. */
   load(identity: BundleIdentity, logLevel: string): Promise<{ handover: boolean }>;
-  start(previous: unknown): Promise<void>;
+  start(previous: unknown, pod: PodIdentity): Promise<void>;
   handover(): Promise<unknown>;
   stop(): Promise<void>;
   /** Calls a function of a registration. One that has been withdrawn gives undefined. */

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { HostParts } from '../host/parts.ts';
 import type { ApplyOptions, BundleId, Calls, Crash, Digest, Plan, PodReport } from '../protocol/index.ts';
 import { ArtifactCache, digestsOf } from './artifact-cache.ts';
+import type { Membership } from './membership.ts';
 import type { Saved, SavedPlan } from './saved-plan.ts';
 import type { Supervisor } from './supervisor.ts';
 
@@ -18,8 +19,9 @@ export interface AgentListener {
 export class PodAgent {
   readonly parts: HostParts;
   readonly cache: ArtifactCache;
-  readonly status: Omit<PodReport, 'bundles' | 'findings'>;
+  readonly status: Omit<PodReport, 'bundles' | 'findings' | 'coordination'>;
   readonly supervisor: Supervisor;
+  readonly membership: Membership;
   /** Only a pod with a watchdog has a use for them. */
   takesAlarmLines = false;
   readonly #saved: SavedPlan;
@@ -35,6 +37,7 @@ export class PodAgent {
     parts: HostParts,
     saved: SavedPlan,
     supervisor: Supervisor,
+    membership: Membership,
     crash: Crash | undefined,
     watched: () => unknown,
   ) {
@@ -42,6 +45,7 @@ export class PodAgent {
     const versions = Array.from(parts.systemPackages, ([name, { version }]) => [name, version] as const);
     this.parts = parts;
     this.supervisor = supervisor;
+    this.membership = membership;
     this.#saved = saved;
     this.#watched = watched;
     this.status = {
@@ -49,7 +53,7 @@ export class PodAgent {
       running: 'nothing',
       systemPackages: Object.fromEntries(versions),
       crash,
-      capabilities: ['supervision', 'process'],
+      capabilities: ['supervision', 'process', 'coordination'],
     };
     this.cache = new ArtifactCache({
       artifacts,
@@ -59,7 +63,7 @@ export class PodAgent {
       dropped: (digests) => this.#listeners.forEach((listener) => listener.dropped(digests)),
     });
     host.onReport((bundles) => this.#changed(bundles));
-    supervisor.onChange = () => this.#changed([]);
+    supervisor.onChange = host.coordination.onChange = () => this.#changed([]);
   }
 
   /** Once true, it stays true. */

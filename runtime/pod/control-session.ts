@@ -1,9 +1,11 @@
 import type { Socket } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Channel, EMPTY_PLAN, GraftError, PROTOCOL_VERSIONS, toFault, withDelta } from '../protocol/index.ts';
 import type {
   BundleId,
   Call,
+  CoordinationReport,
   DirectivesDelta,
   OperatorMessage,
   PodMessage,
@@ -26,7 +28,7 @@ export class ControlSession {
   /** What the operator's next delta is against. */
   #plan = EMPTY_PLAN;
   #watches: ReadonlyMap<string, Watch> = new Map();
-  #reported: { running: string; sequence: number } | undefined;
+  #reported: { running: string; sequence: number; coordination?: CoordinationReport } | undefined;
   #flushing: NodeJS.Immediate | undefined;
   /** Set from the welcome on. */
   #unlisten: (() => void) | undefined;
@@ -71,6 +73,7 @@ export class ControlSession {
     if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
     else if (message.type === 'directives') this.#direct(message.directives);
+    else if (message.type === 'coordinate') this.#agent.membership.obey(message.order);
     else if ('id' in message) void this.#answer(message);
   }
 
@@ -118,10 +121,12 @@ export class ControlSession {
   #report(bundles: Iterable<BundleId>): ReportDelta {
     const { status, parts, supervisor, takesAlarmLines } = this.#agent;
     const { sequence, findings } = supervisor.current;
-    this.#reported = { running: status.running, sequence };
+    const coordination = this.#agent.membership.report();
+    this.#reported = { running: status.running, sequence, coordination };
     return {
       ...status,
       findings,
+      coordination,
       ...(takesAlarmLines && { sequence }),
       bundles: Array.from(bundles, (id) => [id, parts.host.report(id) ?? null]),
     };
@@ -130,9 +135,10 @@ export class ControlSession {
   #flush(): void {
     clearImmediate(this.#flushing);
     this.#flushing = undefined;
-    const { status, supervisor } = this.#agent;
+    const { status, supervisor, membership } = this.#agent;
     const same = status.running === this.#reported?.running && supervisor.current.sequence === this.#reported.sequence;
-    if (this.#changed.size === 0 && same) return;
+    if (this.#changed.size === 0 && same && isDeepStrictEqual(membership.report(), this.#reported?.coordination))
+      return;
     this.#channel.send({ type: 'report', report: this.#report(this.#changed) });
     this.#changed.clear();
   }

@@ -1,7 +1,8 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
 import type { HostParts } from '../host/parts.ts';
 import { createServer } from '../http/node-http.ts';
+import { answerCommands } from './command-endpoint.ts';
 
 interface Answer {
   status: number;
@@ -11,7 +12,7 @@ interface Answer {
 
 const NOT_FOUND: Answer = { status: 404, body: 'not found\n' };
 
-function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>): Server {
+function readOnly(log: Logger, answer: (path: string) => Promise<Answer>): RequestListener {
   async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     let reply: Answer = { status: 405, body: 'only GET is allowed\n' };
     try {
@@ -23,12 +24,12 @@ function readOnlyServer(log: Logger, answer: (path: string) => Promise<Answer>):
     const { status, body, contentType = 'text/plain' } = reply;
     response.writeHead(status, { 'content-type': contentType, 'content-length': Buffer.byteLength(body) }).end(body);
   }
-  return createServer((request, response) => void respond(request, response));
+  return (request, response) => void respond(request, response);
 }
 
 /** Probes and metrics. `whyNotReady` gives undefined when the pod should have traffic. */
 export function createAdminServer({ host, metrics, log }: HostParts, whyNotReady: () => string | undefined): Server {
-  return readOnlyServer(log, async (path) => {
+  const probes = readOnly(log, async (path) => {
     if (path === '/metrics') {
       const { text, contentType } = await metrics.scrape(host);
       return { status: 200, body: text, contentType };
@@ -37,13 +38,18 @@ export function createAdminServer({ host, metrics, log }: HostParts, whyNotReady
     const reason = path === '/readyz' ? whyNotReady() : undefined;
     return { status: reason ? 503 : 200, body: `${reason ?? 'ok'}\n` };
   });
+  return createServer(probes);
 }
 
-/** Hands out artifacts. It must listen on loopback only. */
-export function createInspectServer({ artifacts, log }: HostParts): Server {
-  return readOnlyServer(log, async (path) => {
+/** Hands out artifacts, and runs commands. It must listen on loopback only. */
+export function createInspectServer({ artifacts, host, log }: HostParts): Server {
+  const archives = readOnly(log, async (path) => {
     const hex = /^\/artifacts\/sha256(?::|%3[Aa])([\da-f]{64})$/.exec(path)?.[1];
     const body = hex && (await artifacts.read(`sha256:${hex}`));
     return body ? { status: 200, body, contentType: 'application/gzip' } : NOT_FOUND;
+  });
+  return createServer((request, response) => {
+    if (request.url === '/commands') void answerCommands(host.commands, request, response);
+    else archives(request, response);
   });
 }

@@ -7,6 +7,7 @@ import { createControlServer } from './control-server.ts';
 import { CrashNote, UNEXPLAINED } from './crash-note.ts';
 import { createAdminServer, createInspectServer } from './endpoints.ts';
 import { listen } from './listen.ts';
+import { Membership } from './membership.ts';
 import { memoryLimits } from './memory-limits.ts';
 import { SavedQuarantines } from './quarantines.ts';
 import { SavedPlan } from './saved-plan.ts';
@@ -37,7 +38,8 @@ export class Pod {
     const quarantines = new SavedQuarantines(state, parts.log);
     if (quarantine) quarantines.add(quarantine);
     const supervisor = new Supervisor(parts.host, quarantines);
-    this.#agent = new PodAgent(parts, this.#saved, supervisor, crash, () => this.#watchdog?.watching);
+    const membership = new Membership(parts.host, state, parts.log);
+    this.#agent = new PodAgent(parts, this.#saved, supervisor, membership, crash, () => this.#watchdog?.watching);
   }
 
   /** Resolves when the ports are open. The saved plan, if there is one, is then on its way in. */
@@ -61,9 +63,13 @@ export class Pod {
     return opened;
   }
 
-  /** Stops being ready. @returns how long to go on serving, while the Service's endpoints are withdrawn. */
+  /**
+   * Stops being ready, and gives up the coordinator's role.
+   * @returns how long to go on serving, while the Service's endpoints are withdrawn.
+   */
   leave(): number {
     this.#leaving = true;
+    this.#parts.host.coordination.role.leave();
     return this.#agent.ready ? this.#settings.shutdownDelaySeconds * 1000 : 0;
   }
 

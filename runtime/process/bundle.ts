@@ -29,7 +29,7 @@ export async function bundleActivator(pool: ProcessPool, revision: RunnerRevisio
 
   async function start(context: BundleContext, previous: unknown): Promise<void> {
     relay.openScope(context);
-    await relay.calls.call('start', 'start', previous);
+    await relay.calls.call('start', 'start', previous, context.pod);
   }
 
   /** What the last revision handed over is out of date by now. */

@@ -1,4 +1,5 @@
 import type { Digest } from './artifact.ts';
+import type { CoordinationOrder } from './coordination.ts';
 import type { Delta } from './delta.ts';
 import type { Fault } from './fault.ts';
 import type { ApplyOptions, BundleId, PlannedBundle, PlannedConfig } from './plan.ts';
@@ -55,6 +56,7 @@ export type OperatorMessage =
   | { type: 'abort'; id: number }
   /** On a new connection it comes before the first `apply`. Until then the pod keeps its quarantines. */
   | { type: 'directives'; directives: DirectivesDelta }
+  | { type: 'coordinate'; order: CoordinationOrder }
   | Call;
 
 export type PodMessage =

@@ -3,6 +3,7 @@ export * from './artifact.ts';
 export * from './channel.ts';
 export * from './check-vitals.ts';
 export * from './control.ts';
+export * from './coordination.ts';
 export * from './delta.ts';
 export * from './fault.ts';
 export * from './plan.ts';

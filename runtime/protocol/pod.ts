@@ -1,4 +1,5 @@
 import type { Digest } from './artifact.ts';
+import type { CoordinationReport } from './coordination.ts';
 import type { Fault } from './fault.ts';
 import type { BundleId } from './plan.ts';
 import type { BundleReport } from './report.ts';
@@ -9,7 +10,7 @@ export const PORTS = {
   http: 8080,
   /** `/livez`, `/readyz` and `/metrics`. */
   admin: 8081,
-  /** Bound to the pod's loopback, so that only `port-forward` reaches it: `GET /artifacts/DIGEST`. */
+  /** Bound to the pod's loopback, so that only `port-forward` reaches it: `GET /artifacts/DIGEST`, and `/commands`. */
   inspect: 8082,
   /** Plans in and reports out, over mutual TLS. */
   control: 8443,
@@ -35,7 +36,7 @@ export interface Crash {
 }
 
 /** `process`: it runs a bundle whose plan has `process` in processes of its own. An older pod would ignore the field. */
-export type Capability = 'supervision' | 'process';
+export type Capability = 'supervision' | 'process' | 'coordination';
 
 export interface PodReport {
   /** Differs for each start of the process. */
@@ -49,4 +50,5 @@ export interface PodReport {
   /** What it can do that the first release could not. */
   capabilities?: Capability[];
   findings?: Findings;
+  coordination?: CoordinationReport;
 }

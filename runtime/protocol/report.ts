@@ -15,7 +15,7 @@ export interface ComponentReport {
   name: string;
   /** The factory config that this instance is for. */
   instance?: string;
-  /** `Idle`: a factory that has no config, and so no instance. */
+  /** `Idle`: a factory that has no config, and so no instance; or a singleton in a pod that does not coordinate. */
   state: 'Active' | 'Idle' | 'Waiting' | 'Failed';
   /** What a waiting component lacks. */
   missing?: { kind: 'service' | 'config'; name: string; filter?: string }[];
@@ -23,6 +23,17 @@ export interface ComponentReport {
   provides?: string[];
   /** For people: what it waits for, the cycle that it is in, or why it failed. */
   message?: string;
+}
+
+/** One property of a config, as a bundle's schema describes it. */
+export interface PropertyReport {
+  /** With dots, for one inside an object. */
+  name: string;
+  type: string;
+  required: boolean;
+  /** As JSON. */
+  default?: string;
+  description?: string;
 }
 
 /** The processes of a revision that runs outside the pod's own. */
@@ -68,6 +79,10 @@ export interface BundleReport {
   components: ComponentReport[];
   /** The PIDs and factory PIDs that it listens to. */
   pids: string[];
+  /** The schemas of those PIDs that have one which can describe itself. */
+  schemas?: { pid: string; properties: PropertyReport[] }[];
+  /** Set once it has published an event for every pod. */
+  broadcasts?: true;
   /** Planned values that it refused, under a tolerant apply. */
   rejected: { config: ConfigKey; fault: Fault }[];
 }

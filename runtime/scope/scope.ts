@@ -68,6 +68,8 @@ interface Cleanup {
 export class Scope {
   readonly owner: ScopeOwner;
   readonly parent: Scope | undefined;
+  /** The component, and the factory config, whose instance it is. */
+  readonly part: { component: string; instance: string | undefined } | undefined;
   readonly children = new Set<Scope>();
   /** The requests that its component instances answered before they ended. */
   readonly formerTraffic = { requests: 0, errors: 0, unanswered: 0 };
@@ -98,9 +100,10 @@ export class Scope {
   #state: 'open' | 'stopping' | 'stopped' | 'disposed' = 'open';
   #markClosed!: () => void;
 
-  constructor(owner: ScopeOwner, parent?: Scope) {
+  constructor(owner: ScopeOwner, parent?: Scope, part?: Scope['part']) {
     this.owner = owner;
     this.parent = parent;
+    this.part = part;
     this.#phase = parent ? 'preparing' : 'staged';
     this.closed = new Promise((resolve) => (this.#markClosed = resolve));
     parent?.children.add(this);
@@ -203,6 +206,12 @@ export class Scope {
     };
     this.#withdrawals.add(unregister);
     return { unregister, [Symbol.dispose]: unregister };
+  }
+
+  /** Whether a name that `other` has registered is taken for this scope. It is not when this one may replace `other`. */
+  sharesNamesWith(other: Scope): boolean {
+    if (other.owner !== this.owner || !other.active) return false;
+    return other === this || other.part?.component !== this.part?.component;
   }
 
   /** Cleanups run last first. One that comes too late, from a `start` that was given up on, runs at once. */

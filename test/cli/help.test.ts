@@ -11,7 +11,7 @@ const commands = Object.values(catalog()).flat();
 
 test('the manual and the help list the same commands', async () => {
   const { stdout } = await graft(['--help']);
-  const inHelp = [...stdout.matchAll(/^ {2}([a-z]+)(?: \[options\])?((?: [<[]\w+[>\]])*) {2}/gm)].map(
+  const inHelp = [...stdout.matchAll(/^ {2}([a-z]+)(?: \[options\])?((?: [<[][\w.]+[>\]])*) {2}/gm)].map(
     ([, name, operands]) => `graft ${name}${operands}`,
   );
   const inManual = [...sections.keys()].filter((heading) => heading.startsWith('graft '));

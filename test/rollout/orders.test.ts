@@ -35,10 +35,14 @@ const ACTIONS = {
   hang: [1, (world, x, y) => world.hang(pick(world.pods, x), pick(NAMES, y))],
   suspend: [1, (world) => world.configure({ suspend: !world.spec.suspend })],
   newOperator: [1, (world) => world.newOperator()],
+  save: [8, (world) => world.save()],
+  release: [4, (world, x) => world.release(pick(world.pods, x))],
+  impair: [2, (world, x, y) => world.tell(pick(world.pods, x), { impaired: y % 2 === 0 })],
+  noticeRestart: [2, (world, x) => world.noticeRestart(pick(world.pods, x))],
 };
 
 const weighted = Object.entries(ACTIONS).flatMap(([name, [weight]]) => Array(weight).fill(name));
-const order = fc.array(fc.tuple(fc.constantFrom(...weighted), fc.nat(83), fc.nat(83)), { maxLength: 80, size: 'max' });
+const order = fc.array(fc.tuple(fc.constantFrom(...weighted), fc.nat(83), fc.nat(83)), { maxLength: 96, size: 'max' });
 
 /** Judges by what the pods have run, and takes the machine's word for nothing. */
 class WatchedWorld extends World {
@@ -58,6 +62,18 @@ class WatchedWorld extends World {
       return hasSome && !pod.excused;
     });
     if (unverified.length > 1) throw new Error(`${unverified.map(({ name }) => name).join()} run unverified code`);
+    this.checkCoordinators();
+  }
+
+  checkCoordinators() {
+    const [leader, second] = this.pods.filter(({ term }) => term !== undefined);
+    if (second) throw new Error(`${leader.name} and ${second.name} both run singletons`);
+    if (!leader) return;
+    const now = { term: leader.term, process: leader.report.bootId };
+    const { term = 0, process } = this.lastLeader ?? {};
+    if (now.term < term || (now.term === term && now.process !== process))
+      throw new Error(`term ${now.term} follows ${term}`);
+    this.lastLeader = now;
   }
 
   perform(effect) {
@@ -88,7 +104,7 @@ class WatchedWorld extends World {
   heal() {
     this.configure({ suspend: false });
     this.apply(...[...this.entries].map(([key, { input }]) => [key, input]));
-    for (const pod of this.pods) pod.diskFull = false;
+    for (const pod of this.pods) Object.assign(pod, { diskFull: false, coordination: {} });
     for (const pod of this.pods) if (pod.terminating) this.evict(pod);
     // A first install that fails stays on probation, and so keeps a timer.
     const isBusy = () =>
@@ -98,6 +114,8 @@ class WatchedWorld extends World {
     for (let round = 0; round < 2 || (round < 100 && isBusy()); round++) {
       for (const pod of this.pods) this.connect(pod);
       for (const pod of this.pods) this.serve(pod);
+      for (const pod of this.pods) this.release(pod);
+      this.save();
       this.run(20_000);
     }
   }
@@ -118,6 +136,7 @@ function expectConverged({ state, stored, pods, entries, verified, flaws }) {
   }
   const { plan, inputs } = stored.resolution;
   expect(stored).toBe(state.stored);
+  expect(pods.filter(({ term }) => term !== undefined)).toHaveLength(Number(plan.bundles.has('a')));
   for (const pod of pods) expect([pod.plan, pod.running]).toEqual([plan, 'stable']);
   for (const { digest } of plan.bundles.values())
     expect(verified.has(digest) && flaws.get(digest).flaw !== 'start').toBe(true);
@@ -137,10 +156,10 @@ function expectConverged({ state, stored, pods, entries, verified, flaws }) {
 }
 
 test(
-  'in any order of events, at most one pod has unverified code, all pods converge, and no change is lost or stuck',
+  'in any order of events, at most one pod has unverified code and one coordinates, all pods converge, and no change is lost or stuck',
   () => {
     const holds = fc.property(order, (actions) => {
-      const world = new WatchedWorld();
+      const world = new WatchedWorld(3, { coordinates: true });
       world.apply(...NAMES.map((name) => world.version(name)));
       if (actions.length % 4 > 0) world.run(0);
       for (const [name, x, y] of actions) ACTIONS[name][1](world, x, y);

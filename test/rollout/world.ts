@@ -30,9 +30,19 @@ class SimulatedPod {
   reads = [];
   /** When each digest began to run. */
   since = new Map();
+  /** When its process began, and when its container last ended. */
+  startedAt = 0;
+  endedAt;
+  /** The term under which its singletons run, until the test lets them stop. */
+  term;
+  resigned = 0;
+  released = 0;
+  /** More of its report on coordination: `requests`, `migrated`, `schedules`, and `impaired` for its role. */
+  coordination = {};
 
-  constructor(name) {
+  constructor(name, coordinates) {
     this.name = name;
+    if (coordinates) this.capabilities.push('coordination');
   }
 
   get report() {
@@ -48,9 +58,22 @@ class SimulatedPod {
       crash,
       findings,
       capabilities: this.capabilities,
+      ...(this.capabilities.includes('coordination') && { coordination: this.#coordination() }),
       systemPackages: SYSTEM_PACKAGES,
       bundles: new Map(bundles),
     };
+  }
+
+  obey({ type, term }) {
+    if (type === 'lead' && term > this.resigned) this.term = term;
+    if (type === 'resign') this.resigned = Math.max(this.resigned, term);
+  }
+
+  /** The bundle `a` has a singleton. */
+  #coordination() {
+    const { term, released, startedAt } = this;
+    const { impaired = false, ...rest } = this.coordination;
+    return { ...rest, role: { wanted: this.plan.bundles.has('a'), impaired, term, released, startedAt } };
   }
 
   run(plan, now) {
@@ -73,8 +96,10 @@ export class World {
   effects = [];
   #serial = 0;
 
-  constructor(pods = 3) {
-    for (let count = 0; count < pods; count++) this.pods.push(new SimulatedPod(`pod-${this.#serial++}`));
+  /** With `coordinates`, the pods have that capability, and a term is stored only when `save` says so. */
+  constructor(pods = 3, { coordinates = false } = {}) {
+    this.coordinates = coordinates;
+    for (let count = 0; count < pods; count++) this.pods.push(new SimulatedPod(`pod-${this.#serial++}`, coordinates));
     this.newOperator();
   }
 
@@ -91,6 +116,7 @@ export class World {
     if (effect.type === 'Save') this.stored = effect.stored;
     if (effect.type === 'SetTimer') this.timer = effect.at;
     if (effect.type === 'Direct') pod.directives = effect.directives;
+    if (effect.type === 'Coordinate' && pod.connected) pod.obey(effect.order);
     if (effect.type === 'ReadMetrics') pod.reads.push({ ...effect, sent: this.now });
     if (effect.type === 'AbortPush') for (const { push } of this.pods) if (push?.id === effect.id) push.aborted = true;
     if (effect.type !== 'Push') return;
@@ -104,7 +130,34 @@ export class World {
     Object.assign(this, { state: INITIAL_STATE, timer: Infinity });
     this.configure({});
     this.#tellPods();
+    if (this.stored.coordinator !== this.savedCoordinator)
+      this.stored = { ...this.stored, coordinator: this.savedCoordinator };
     this.send({ type: 'Loaded', stored: this.stored, ...this.#news([...this.entries]) });
+  }
+
+  /** The latest appointment reaches the store. Until then, a new operator finds the one before. */
+  save() {
+    this.savedCoordinator = this.stored.coordinator;
+    this.send({ type: 'TermSaved', term: this.savedCoordinator?.term ?? 0 });
+  }
+
+  /** What the pod was told to give up has stopped. */
+  release(pod) {
+    if (pod.term <= pod.resigned) pod.term = undefined;
+    pod.released = pod.resigned;
+    this.tell(pod, {});
+  }
+
+  /** The pod reports something new on coordination. */
+  tell(pod, coordination) {
+    pod.coordination = { ...pod.coordination, ...coordination };
+    if (pod.connected) this.send({ type: 'PodReported', pod: pod.name, report: pod.report });
+  }
+
+  /** Kubernetes notices, at last, that the pod's previous container has ended. */
+  noticeRestart(pod) {
+    pod.endedAt = pod.boots > 0 ? pod.startedAt - 1 : undefined;
+    this.#tellPods();
   }
 
   configure({ suspend = this.spec.suspend, ...rollout }) {
@@ -235,6 +288,8 @@ export class World {
     this.disconnect(pod);
     pod.since.clear();
     pod.directives = NO_DIRECTIVES;
+    Object.assign(pod, { startedAt: Math.max(this.now, pod.startedAt + 2), term: undefined, resigned: 0, released: 0 });
+    pod.coordination = { migrated: pod.coordination.migrated };
     pod.findings = { watches: {}, quarantined: pod.findings.quarantined };
     pod.run(pod.saved ?? EMPTY_PLAN, this.now);
     Object.assign(pod, { boots: pod.boots + 1, running: pod.saved ? 'stable' : 'nothing', crash });
@@ -242,7 +297,8 @@ export class World {
 
   /** A pod is first told to terminate, and the next time it is gone, with a new one in its place. */
   evict(pod) {
-    if (pod.terminating) this.pods[this.pods.indexOf(pod)] = new SimulatedPod(`pod-${this.#serial++}`);
+    if (pod.terminating)
+      this.pods[this.pods.indexOf(pod)] = new SimulatedPod(`pod-${this.#serial++}`, this.coordinates);
     pod.terminating = true;
     this.#tellPods();
   }
@@ -311,8 +367,8 @@ export class World {
   }
 
   #tellPods() {
-    const pods = this.pods.map(({ name, terminating, connected, report }) => {
-      return { name, terminating, serving: !terminating, report: connected ? report : undefined };
+    const pods = this.pods.map(({ name, terminating, connected, report, endedAt }) => {
+      return { name, terminating, endedAt, serving: !terminating, report: connected ? report : undefined };
     });
     this.send({ type: 'PodsChanged', pods });
   }

@@ -31,4 +31,23 @@ rules:
   - apiGroups: [graft.dev]
     resources: [runtimes/scale]
     verbs: [get, update, patch]
+---
+# What `graft run` needs. Kubernetes' own edit role has it already. It opens every port of every pod in the namespace
+# that it is bound in, so it joins no other role.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "graft.name" . }}-run
+  labels:
+    {{- include "graft.labels" . | nindent 4 }}
+rules:
+  - apiGroups: ['']
+    resources: [pods]
+    verbs: [list]
+  - apiGroups: ['']
+    resources: [pods/portforward]
+    verbs: [get, create]
+  - apiGroups: [graft.dev]
+    resources: [runtimes]
+    verbs: [list]
 {{- end }}

@@ -1,4 +1,5 @@
 import { decisions, type EffectiveConfig, effectiveConfigs } from '../../report/config.ts';
+import { type PidSchema, pidSchemas, schemaListing } from '../../report/schemas.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { type Content, html } from './html.ts';
 import type { Page, Visit } from './page.ts';
@@ -23,11 +24,19 @@ export function configCard(runtime: RuntimeView, config: EffectiveConfig): Conte
   );
 }
 
+export function schemaCard(runtime: RuntimeView, schema: PidSchema): Content {
+  const [headings, rows] = schemaListing(schema);
+  const cells = rows.map(([name, type, value, description]) => [name, code(type), code(value), description]);
+  return card(`Schema of ${schema.pid}`, htmlTable(headings, cells), resourceLink(runtime, schema.bundle));
+}
+
 export function configPage({ view, runtime }: Visit): Page {
-  const cards = effectiveConfigs({ ...view, runtimes: [runtime] }).map((config) => configCard(runtime, config));
+  const own = { ...view, runtimes: [runtime] };
+  const cards = effectiveConfigs(own).map((config) => configCard(runtime, config));
+  const schemas = pidSchemas(own).map((schema) => schemaCard(runtime, schema));
   return {
     title: 'Configuration',
     aside: html`<p class="muted">The values in effect. Those from Secrets are masked.</p>`,
-    body: cards.length > 0 ? cards : !runtime.note && empty('No configuration is in effect.'),
+    body: [cards.length > 0 ? cards : !runtime.note && empty('No configuration is in effect.'), schemas],
   };
 }

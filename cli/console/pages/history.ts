@@ -16,7 +16,7 @@ export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content
     </p>`;
   const rows = entries
     .toReversed()
-    .map(({ revision, time, result, changes, more, fault, note }): Content[] => [
+    .map(({ revision, time, result, changes, more, fault, note, migrations }): Content[] => [
       revision,
       html`<time datetime="${time}">${time.slice(0, 19).replace('T', ' ')}</time>`,
       badge(result),
@@ -25,6 +25,7 @@ export function historyTable(runtime: RuntimeView, entries: PastPlan[]): Content
         more ? html`<p class="muted">and ${more} more</p>` : false,
         fault && html`<p class="bad"><span class="reason">${fault.code}</span> ${multiline(fault.message)}</p>`,
         note && html`<p class="muted">Deployed again, since ${multiline(note)}</p>`,
+        migrations && html`<p class="muted">${migrations}</p>`,
       ],
     ]);
   return htmlTable(['Revision', 'Time (UTC)', 'Result', 'Changes'], rows);

@@ -3,6 +3,7 @@ import { explain } from '../../explain/explain.ts';
 import { faultStep, runtimeObstacle } from '../../explain/obstacles.ts';
 import type { Step } from '../../explain/types.ts';
 import { shortDigest } from '../../output/text.ts';
+import { migrationListing, scheduleListing } from '../../report/coordination.ts';
 import { listServices } from '../../report/services.ts';
 import { remarks } from '../../report/status.ts';
 import { labelOf, type Running, runningOf } from '../../view/running.ts';
@@ -20,8 +21,9 @@ const MOST_EXPLAINED = 10;
 /** What is wrong with the Runtime itself, and the deleted resources that it holds. */
 function runtimeTroubles(runtime: RuntimeView): Step[] {
   const obstacle = runtimeObstacle(runtime);
-  const held = runtime.runtime?.status?.heldRemovals ?? [];
-  return [...(obstacle ? [obstacle] : []), ...held.map((fault) => faultStep(fault.resource ?? runtime.name, fault))];
+  const { heldRemovals = [], warnings = [] } = runtime.runtime?.status ?? {};
+  const faults = [...heldRemovals, ...warnings];
+  return [...(obstacle ? [obstacle] : []), ...faults.map((fault) => faultStep(fault.resource ?? runtime.name, fault))];
 }
 
 function attention({ view, runtime }: Visit, troubled: Deployable[]): Content {
@@ -103,7 +105,8 @@ export function overviewPage(visit: Visit): Page {
   const { spec, status } = runtime.runtime ?? {};
   const troubled = resources.filter((resource) => !isRolling(resource) && remarks(resource).length > 0);
   const { services } = listServices({ ...view, runtimes: [runtime] });
-  const pods = status?.pods?.map(({ name, state }) => html`<li>${code(name)} ${badge(state)}</li>`);
+  const role = (pod: string): Content => pod === status?.coordinator?.pod && badge('Coordinator');
+  const pods = status?.pods?.map(({ name, state }) => html`<li>${code(name)} ${badge(state)} ${role(name)}</li>`);
   const body = [
     figures({
       'Pods ready': spec && `${status?.readyReplicas ?? 0}/${spec.replicas}`,
@@ -125,6 +128,8 @@ export function overviewPage(visit: Visit): Page {
     rollouts(visit, resources),
     attention(visit, troubled),
     listing(visit),
+    card('Schedules', htmlTable(...scheduleListing(status))),
+    card('Migrations', htmlTable(...migrationListing(status))),
   ];
   return { title: `Runtime ${runtime.name}`, aside: badge(runtimeState(runtime)), body };
 }

@@ -3,11 +3,12 @@ import { explain } from '../../explain/explain.ts';
 import { shortDigest } from '../../output/text.ts';
 import { effectiveConfigs } from '../../report/config.ts';
 import { revisions } from '../../report/history.ts';
+import { pidSchemas } from '../../report/schemas.ts';
 import { labelOf, type Running, runningOf } from '../../view/running.ts';
 import { summaryOf } from '../../view/status-summary.ts';
 import type { RuntimeView } from '../../view/types.ts';
 import { serviceId } from '../graph/model.ts';
-import { configCard } from './config.ts';
+import { configCard, schemaCard } from './config.ts';
 import { neighbourhoodCard } from './graph.ts';
 import { historyTable } from './history.ts';
 import { type Content, html } from './html.ts';
@@ -72,6 +73,7 @@ export function resourcePage(visit: Visit): Page {
       ? [neighbourhoodCard(runtime, bundle), registrations(runtime, bundle)]
       : card('Members', codeTable(runtime, [resource])),
     configs.map((config) => configCard(runtime, config)),
+    pidSchemas(view).map((schema) => schema.bundle === name && schemaCard(runtime, schema)),
     card('History', historyTable(runtime, revisions(view, key))),
   ];
   return { title: name, aside: badge(summaryOf(resource).state), body };

@@ -4,6 +4,7 @@ import type { Recheck } from '../../store/types.ts';
 import { type Attempt, holdsFor } from '../rules/blame.ts';
 import type { TargetChange } from '../rules/change.ts';
 import { withEntry } from '../rules/history.ts';
+import { migrationsPassed } from '../rules/migrations.ts';
 import { bareFailure } from '../rules/outage.ts';
 import { isIn } from '../state/assignment.ts';
 import { rememberBaselines } from '../state/baselines.ts';
@@ -58,7 +59,11 @@ export function holdCulprits(
   const blamed = holds.map(([key]) => key);
   if (blamed.length === 0) return { blamed, held: [] };
   const edits = blamed.map((key) => [key, attempt.resolution.inputs.get(key)] as const);
-  draft.stored = withEntry(draft.stored, edits, draft.now, { result: 'RolledBack', fault: failure.fault });
+  const bundles = changes.filter(({ resources }) => resources.some(isIn(new Set(blamed)))).flatMap((it) => it.bundles);
+  const migrations = migrationsPassed(draft.stored, bundles, attempt.resolution.plan, attempt.good.plan);
+  draft.stored = withEntry(draft.stored, edits, draft.now, { result: 'RolledBack', fault: failure.fault, migrations });
+  const { fault } = failure;
+  if (migrations) for (const [, one] of holds) one.fault = { ...fault, remedy: `${fault.remedy} ${migrations}` };
   if (recheck) holds[0]![1].recheck = { ...recheck, resources: blamed };
   return { blamed, held: hold(draft, holds) };
 }

@@ -6,6 +6,7 @@ import type { PushResult } from '../state/events.ts';
 import { markFaulty, push, QUICK_MS } from '../state/pushes.ts';
 import type { PodState, Push } from '../state/types.ts';
 import { canaryLost } from './awaiting-canary.ts';
+import { isMigrating } from './migrations.ts';
 import { promotionEnded, pushPromotion } from './promoting.ts';
 import { startable } from './queued.ts';
 import { startEnded } from './starting.ts';
@@ -51,6 +52,7 @@ export function podDisconnected(draft: Draft, name: string): void {
     retry: undefined,
     promotions: [],
     directed: undefined,
+    told: undefined,
     lostAt: draft.pods.get(name)!.lostAt ?? draft.now,
   });
 }
@@ -61,6 +63,7 @@ export function podConnected(draft: Draft, name: string, report: PodReport): voi
   updatePod(draft, name, {
     connected: true,
     lostAt: undefined,
+    answered: undefined,
     ...watchesOf(report),
     report,
     confirmed: report.bootId === before?.bootId ? confirmed : undefined,
@@ -129,7 +132,7 @@ export function convergePods(draft: Draft): void {
 export function cancelPushes(draft: Draft): void {
   for (const pod of draft.pods.values()) {
     const { push: current } = pod;
-    if (!current || current.cancelled) continue;
+    if (!current || current.cancelled || isMigrating(pod)) continue;
     const cancelled = reasonToCancel(draft, pod, current);
     if (!cancelled) continue;
     updatePod(draft, pod.name, { push: { ...current, cancelled } });

@@ -4,6 +4,7 @@ import { groupBy } from '../../plan/collections.ts';
 import type { Probation, ResourceRecord } from '../../store/types.ts';
 import { editsOf } from '../rules/change.ts';
 import { withEntry } from '../rules/history.ts';
+import { migrationsPassed } from '../rules/migrations.ts';
 import { assignedChanges, isIn, rebaseCombinations, resolve } from '../state/assignment.ts';
 import { forgetBaselines, servicesOf } from '../state/baselines.ts';
 import { canaryOf, changesIn, type Draft, isDue, move, updatePod } from '../state/draft.ts';
@@ -117,13 +118,16 @@ export function deployChanges(draft: Draft, changes: PendingChange[]): void {
   endProbations(draft, replaced);
   const note = records.find(([, { secondAttempt }]) => secondAttempt)?.[1].secondAttempt?.reason;
   const resolution = resolve(draft, changes);
-  draft.stored = { ...withEntry(draft.stored, editsOf(changes), now, { result: 'Deployed', note }), resolution };
+  const bundles = changes.flatMap((change) => change.bundles);
+  const updated = bundles.filter((id) => resolution.plan.bundles.has(id));
+  const migrations = migrationsPassed(draft.stored, updated, draft.stored.resolution.plan, resolution.plan);
+  const entry = { result: 'Deployed', note, migrations } as const;
+  draft.stored = { ...withEntry(draft.stored, editsOf(changes), now, entry), resolution };
   draft.needsPlan = true;
   editRecords(draft, records);
   rebaseCombinations(draft, new Set(changes.map(({ id }) => id)));
   for (const change of changes) move(draft, change, 'Deployed');
 
-  const bundles = changes.flatMap((change) => change.bundles);
   if (bundles.length > 0) codeChanged(draft, servicesOf(draft, bundles));
   const seconds = (now - Math.min(...changes.map(({ began }) => began))) / 1000;
   draft.effects.push({ type: 'Deployed', resources, bundles, seconds });

@@ -18,7 +18,7 @@ export function withEntry(
   state: RuntimeState,
   changed: (readonly [ResourceKey, Input | undefined])[],
   now: number,
-  { result, fault, note }: Pick<HistoryEntry, 'result' | 'note'> & { fault?: Fault },
+  { result, fault, note, migrations }: Pick<HistoryEntry, 'result' | 'note' | 'migrations'> & { fault?: Fault },
 ): RuntimeState {
   const { history, resolution } = state;
   const entry: HistoryEntry = {
@@ -35,6 +35,7 @@ export function withEntry(
   if (changed.length > HISTORY_LIMITS.changes) entry.more = changed.length - HISTORY_LIMITS.changes;
   if (fault) entry.fault = { code: fault.code, message: fault.message.slice(0, 500) };
   if (note) entry.note = note.slice(0, 500);
+  if (migrations) entry.migrations = migrations;
   if (fault?.transient && repeats(entry, history)) return state;
   return { ...state, history: [...history, entry].slice(-HISTORY_LIMITS.entries) };
 }

@@ -1,5 +1,6 @@
 import type { ResourceKey } from '../../../crds/index.ts';
 import type { BundleId, Directives, Fault, Outcome, Plan, PodReport, Vitals } from '../../../runtime/protocol/index.ts';
+import type { CoordinationOrder } from '../../../runtime/protocol/index.ts';
 import type { PodInfo, PushOptions } from '../../control/types.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import type { RuntimeState } from '../../store/types.ts';
@@ -24,6 +25,7 @@ export type Event =
   | { type: 'PushEnded'; pod: string; id: number; outcome: PushResult }
   /** `vitals` is undefined when the read failed. */
   | { type: 'MetricsRead'; id: number; vitals?: Record<BundleId, Vitals> }
+  | { type: 'TermSaved'; term: number }
   | { type: 'Timer' }
   | { type: 'Close' };
 
@@ -39,12 +41,15 @@ export type Notice =
   | { type: 'WentForward'; resources: ResourceKey[]; reason: string }
   | { type: 'Quarantined'; resources: ResourceKey[]; fault: Fault }
   | { type: 'PodFailed'; pod: string; fault: Fault }
+  | { type: 'Appointed'; pod: string; term: number }
+  | { type: 'Migrated'; pod: string; bundle: string; name: string }
   | { type: 'StepFailed'; error: unknown };
 
 export type Effect =
   | { type: 'Push'; pod: string; id: number; plan: Plan; options: Omit<PushOptions, 'archive' | 'signal'> }
   | { type: 'AbortPush'; id: number }
   | { type: 'Direct'; pod: string; directives: Directives }
+  | { type: 'Coordinate'; pod: string; order: CoordinationOrder }
   | { type: 'ReadMetrics'; pod: string; id: number; bundles: BundleId[] }
   /** There is one timer. This replaces it, or with Infinity cancels it. */
   | { type: 'SetTimer'; at: number }

@@ -131,6 +131,11 @@ export interface PodState extends PodInfo {
   handled: string[];
   /** Bundles that were rolled back for ending a pod, while this one has yet to follow. */
   behindOn?: BundleId[];
+
+  /** What it was last told about the coordinator's role, on this connection. */
+  told?: { type: 'lead' | 'resign'; term?: number };
+  /** The ids of its requests for migrations that have been answered, on its latest connection. */
+  answered?: number[];
 }
 
 /** All that the rollouts of one Runtime know. It is plain data, and only `step` makes a new one. */
@@ -144,6 +149,8 @@ export interface RolloutState {
   spec: Spec;
   /** The last good plan, the holds and the history, as they are to be stored. */
   stored: RuntimeState;
+  /** The coordinator's term that the store is known to have. */
+  savedTerm: number;
 
   entries: ReadonlyMap<ResourceKey, Entry>;
   /** The resources that are being fetched, packed or read. */

@@ -2,6 +2,7 @@ import type { BundleContext } from '../../api/context.ts';
 import type { Registration } from '../../api/registration.ts';
 import { isObject } from '../../base/arguments.ts';
 import { type Blueprint, blueprintOf, type Definition } from '../../components/definition.ts';
+import { describeSchema } from '../../config/description.ts';
 import type { Activated, ComponentOutline } from '../../ipc/context.ts';
 import type { JsonObject } from '../../protocol/index.ts';
 import { schemaCallback, valueOf } from './config.ts';
@@ -20,10 +21,15 @@ export function declareComponent(
   const propertiesFor = (config: unknown): Activated['properties'] =>
     blueprint.provides.map(({ properties }) => (typeof properties === 'function' ? properties(config) : undefined));
 
-  async function activate(id: number, properties: JsonObject, instance: string | undefined): Promise<Activated> {
+  async function activate(
+    id: number,
+    properties: JsonObject,
+    instance: string | undefined,
+    term: number,
+  ): Promise<Activated> {
     const scope = new RemoteScope(bundle, id);
     const config = await valueOf(schema, properties);
-    const activation = { services: bind(scope, blueprint), config, instance, context: contextOf(scope) };
+    const activation = { services: bind(scope, blueprint), config, instance, term, context: contextOf(scope) };
     const value = await scope.runAs(() => definition.activate(activation));
     // These outlast a withdrawal of the component, which the instance must still be told of.
     scope.instance = {
@@ -48,12 +54,13 @@ export function declareComponent(
 function outlineOf({ definition, config, provides }: Blueprint): ComponentOutline {
   return {
     name: definition.name,
+    singleton: definition.singleton,
     requires: definition.requires,
     config: config && {
       pid: config.pid,
       factory: config.factory,
       optional: !config.required,
-      validates: !!config.schema,
+      schema: config.schema && describeSchema(config.schema),
     },
     provides: provides.map(({ properties, ...provision }) =>
       typeof properties === 'function'

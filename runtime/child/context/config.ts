@@ -3,6 +3,7 @@
 import type { ConfigApi, Schema } from '../../api/config.ts';
 import type { Registration } from '../../api/registration.ts';
 import { expectArgument, expectFunction } from '../../base/arguments.ts';
+import { describeSchema } from '../../config/description.ts';
 import { validate } from '../../config/validation.ts';
 import type { JsonObject } from '../../protocol/index.ts';
 import type { Callbacks } from './link.ts';
@@ -29,7 +30,11 @@ export function schemaCallback(pid: string, schema: Schema | undefined): Callbac
 
 export function configApi(scope: () => RemoteScope): ConfigApi {
   const listen = (pid: string, factory: boolean, schema: Schema | undefined, callbacks: Callbacks): Registration =>
-    scope().register('config', { pid, factory, validates: !!schema }, { ...schemaCallback(pid, schema), ...callbacks });
+    scope().register(
+      'config',
+      { pid, factory, schema: schema && describeSchema(schema) },
+      { ...schemaCallback(pid, schema), ...callbacks },
+    );
   return {
     register(pid, service) {
       expectFunction(service?.updated, `updated, for config "${pid}",`);

@@ -10,13 +10,15 @@ import { declareComponent } from './components.ts';
 import { configApi } from './config.ts';
 import { activatingScope, type RemoteScope } from './scope.ts';
 import { servicesApi } from './services.ts';
+import { tasksApi } from './tasks.ts';
 
 /** The API as one scope of a bundle in its own process sees it. */
 export function createContext(home: RemoteScope): BundleContext {
-  const { link, identity, log, previous } = home.bundle;
+  const { link, identity, log, previous, pod } = home.bundle;
   const scope = home.id === ROOT_SCOPE ? (): RemoteScope => activatingScope() ?? home : (): RemoteScope => home;
   return {
     bundle: identity,
+    pod: pod!,
     log,
     previous,
     get signal() {
@@ -33,7 +35,8 @@ export function createContext(home: RemoteScope): BundleContext {
       import: async () => refuse('context.bundles.import', "another bundle's module"),
     },
     events: {
-      publish: (topic, payload) => link.call(`the event "${topic}"`, 'publish', scope().id, topic, payload),
+      publish: (topic, payload, options) =>
+        link.call(`the event "${topic}"`, 'publish', scope().id, topic, payload, options),
       subscribe(pattern, handler) {
         expectFunction(handler, `The subscriber to "${pattern}"`);
         const deliver = async (payload: never, topic: string): Promise<void> => void (await handler(payload, topic));
@@ -49,6 +52,7 @@ export function createContext(home: RemoteScope): BundleContext {
       expectFunction(check, 'A health check');
       return scope().register('health', {}, { check: async () => (await check()) !== false });
     },
+    ...tasksApi(link, scope),
     component: (definition) => declareComponent(scope(), definition as unknown as Definition, createContext),
   };
 }

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Logger } from 'pino';
 import type { BundleIdentity } from '../../api/bundles.ts';
+import type { PodIdentity } from '../../api/coordination.ts';
 import type { Registration } from '../../api/registration.ts';
 import { FAULTS } from '../../base/faults.ts';
 import { createRouter } from '../../http/router.ts';
@@ -15,7 +16,9 @@ export interface Bundle {
   readonly identity: BundleIdentity;
   readonly log: Logger;
   readonly scopes: Map<number, RemoteScope>;
+  /** These two come with the call of `start`. */
   previous?: unknown;
+  pod?: PodIdentity;
 }
 
 /** Emptied when the callback ends, since the timers and sockets that it made inherit it. */

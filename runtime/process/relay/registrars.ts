@@ -1,12 +1,13 @@
 // Makes each kind of registration of a process in the host's own context.
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { ComponentConfig } from '../../api/components.ts';
-import type { Schema } from '../../api/config.ts';
 import type { BundleContext, ComponentDefinition } from '../../api/context.ts';
 import type { Registration } from '../../api/registration.ts';
 import type { ServiceInfo } from '../../api/services.ts';
 import type { Definition } from '../../components/definition.ts';
-import type { Activated, ComponentOutline, Registrations } from '../../ipc/context.ts';
+import type { DescribedSchema } from '../../config/description.ts';
+import type { Activated, ComponentOutline, Registrations, SchemaOutline } from '../../ipc/context.ts';
+import type { Runs } from './runs.ts';
 import { type Handles, openStubOf, stubOf } from './stubs.ts';
 
 /** Calls a function in the process. `label` names it in an error. */
@@ -19,6 +20,7 @@ export interface Registering {
   /** For what a process that has ended need not hear. */
   notify: Callback;
   handles: Handles;
+  runs: Runs;
   /** Gives a component's instance a scope in the process. */
   openScope(context: BundleContext, services: object): { id: number; call: Callback; notify: Callback };
 }
@@ -28,9 +30,9 @@ type Registrars = {
 };
 
 export const REGISTRARS: Registrars = {
-  config({ pid, factory, validates }, { context: { config }, call }) {
+  config({ pid, factory, schema: outline }, { context: { config }, call }) {
     const label = `config "${pid}"`;
-    const schema = validates ? schemaIn(call) : undefined;
+    const schema = schemaIn(call, outline);
     const updated = (...parameters: unknown[]): unknown => call(label, 'updated', ...parameters);
     if (!factory) return config.register(pid, { schema, updated });
     return config.registerFactory(pid, { schema, updated, deleted: (name) => call(label, 'deleted', name) });
@@ -71,6 +73,12 @@ export const REGISTRARS: Registrars = {
   subscription: ({ pattern }, { context, notify }) =>
     context.events.subscribe(pattern, (payload, topic) => notify(`the event "${topic}"`, 'deliver', payload, topic)),
 
+  schedule: ({ name, cron, options }, { context, call, runs }) =>
+    context.schedule(name, cron, ({ signal, ...run }) => runs.perform(call, 'a job', run, { signal }), options),
+
+  command: ({ name, description }, { context, call, runs }) =>
+    context.command(name, { description, run: (args, run) => runs.perform(call, 'a command', args, run) }),
+
   health: (_, { context, notify }) => context.health(() => notify('a health check', 'check')),
 
   cleanup: (_, { context, notify }) => context.onStop(() => notify('a cleanup', 'run')),
@@ -79,17 +87,17 @@ export const REGISTRARS: Registrars = {
 };
 
 /** It passes the properties on as they are. The process applies the schema again when it gets them. */
-function schemaIn(call: Callback): Schema {
+function schemaIn(call: Callback, outline: SchemaOutline): DescribedSchema | undefined {
   async function validate(value: unknown): Promise<StandardSchemaV1.Result<unknown>> {
     const issues = (await call('a schema', 'issues', value)) as StandardSchemaV1.Issue[] | undefined;
     return issues ? { issues } : { value };
   }
-  return { '~standard': { validate } };
+  return outline && { '~standard': { validate }, graftProperties: outline };
 }
 
 function configOf({ config }: ComponentOutline, call: Callback): ComponentConfig | undefined {
   if (!config) return undefined;
-  const schema = config.validates ? schemaIn(call) : undefined;
+  const schema = schemaIn(call, config.schema);
   return config.factory ? { factoryPid: config.pid, schema } : { pid: config.pid, schema, optional: config.optional };
 }
 
@@ -107,6 +115,7 @@ function definitionOf(outline: ComponentOutline, { call, openScope }: Registerin
 
   return {
     name: outline.name,
+    singleton: outline.singleton,
     requires: outline.requires,
     config: configOf(outline, call),
     provides: outline.provides.map((provision, index) =>
@@ -114,9 +123,9 @@ function definitionOf(outline: ComponentOutline, { call, openScope }: Registerin
         ? { ...provision, properties: (config) => computed.get(keyOf(config))?.[index] ?? {} }
         : provision,
     ),
-    async activate({ services, config, instance, context }) {
+    async activate({ services, config, instance, term, context }) {
       const scope = openScope(context, services);
-      const { shape, properties } = (await call(title, 'activate', scope.id, config, instance)) as Activated;
+      const { shape, properties } = (await call(title, 'activate', scope.id, config, instance, term)) as Activated;
       if (!shape && outline.provides.length > 0)
         throw new TypeError('activate must return the object that it provides');
       const stub = shape ? stubOf(title, shape, (label, ...rest) => scope.call(label, 'invoke', ...rest)) : {};

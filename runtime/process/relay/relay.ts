@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { BundleContext } from '../../api/context.ts';
+import type { PublishOptions } from '../../api/events.ts';
 import type { Registration } from '../../api/registration.ts';
 import type { ServiceFilter, ServiceProperties, ServiceRegistration } from '../../api/services.ts';
 import { ignore } from '../../base/async.ts';
@@ -10,6 +11,7 @@ import { ROOT_SCOPE } from '../../ipc/context.ts';
 import { FAULTS } from '../../ipc/faults.ts';
 import { GraftError } from '../../protocol/index.ts';
 import { type Callback, type Registering, REGISTRARS } from './registrars.ts';
+import { Runs } from './runs.ts';
 import { Handles } from './stubs.ts';
 
 /** How many references a scope keeps. A bundle may make up a filter for each request. */
@@ -38,6 +40,7 @@ export class Relay implements HostMethods {
   readonly #registrations = new Map<number, { registration: Registration; scope: HostScope }>();
   readonly #waits = new Map<number, AbortController>();
   readonly #handles = new Handles();
+  readonly #runs = new Runs();
   readonly #ended = new AbortController();
   #nextScope = ROOT_SCOPE;
 
@@ -98,7 +101,7 @@ export class Relay implements HostMethods {
     const scope = this.#scope(at);
     const { context } = scope;
     const openScope = this.openScope.bind(this);
-    const to = { context, ...this.#callbacks('callback', id), handles: this.#handles, openScope };
+    const to = { context, ...this.#callbacks('callback', id), handles: this.#handles, runs: this.#runs, openScope };
     const registration =
       kind === 'route'
         ? this.#owner.route(context, at, (details as Registrations['route']).prefix)
@@ -163,8 +166,16 @@ export class Relay implements HostMethods {
     return Reflect.apply(key === undefined ? service : Reflect.get(service, key), service, parameters);
   }
 
-  publish(at: number, topic: string, payload: unknown): Promise<void> {
-    return this.#scope(at).context.events.publish(topic, payload);
+  publish(at: number, topic: string, payload: unknown, options: PublishOptions | undefined): Promise<void> {
+    return this.#scope(at).context.events.publish(topic, payload, options);
+  }
+
+  migrate(at: number, id: number, name: string): Promise<void> {
+    return this.#scope(at).context.migrate(name, () => this.calls.call('a migration', 'callback', id, 'run', []));
+  }
+
+  print(run: number, text: string): Promise<void> {
+    return this.#runs.print(run, text);
   }
 
   uncaught(answer: Answer): void {

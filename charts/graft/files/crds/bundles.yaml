@@ -507,7 +507,7 @@ spec:
                           - Idle
                           - Waiting
                           - Failed
-                        description: Whether it runs. A factory with no configs is Idle.
+                        description: Whether it runs. A factory with no configs is Idle, and so is a singleton with no coordinator.
                       missing:
                         maxItems: 100
                         type: array
@@ -552,6 +552,49 @@ spec:
                     type: string
                     maxLength: 4096
                     description: A PID or factory PID.
+                schemas:
+                  maxItems: 100
+                  type: array
+                  description: What its schemas say of that configuration.
+                  items:
+                    type: object
+                    required:
+                      - pid
+                    properties:
+                      pid:
+                        type: string
+                        maxLength: 4096
+                        description: A PID or factory PID.
+                      properties:
+                        maxItems: 100
+                        type: array
+                        description: Its properties.
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - type
+                            - required
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 4096
+                              description: The property's name, with dots for one inside an object.
+                            type:
+                              type: string
+                              maxLength: 4096
+                              description: Its type, or the values that it may have.
+                            required:
+                              type: boolean
+                              description: Whether a config must give it.
+                            default:
+                              type: string
+                              maxLength: 4096
+                              description: Its default, as JSON.
+                            description:
+                              type: string
+                              maxLength: 4096
+                              description: What it is for.
                 process:
                   description: Present while it runs in processes of its own.
                   type: object

@@ -132,6 +132,34 @@ spec:
                       minimum: 0
                       maximum: 3600
                       format: int32
+                events:
+                  description: How events go from one pod to the others.
+                  type: object
+                  properties:
+                    nats:
+                      description: The NATS server that carries them.
+                      type: object
+                      required:
+                        - url
+                      properties:
+                        url:
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                          pattern: ^(nats|tls):\/\/[^\s,@/]+(, ?(nats|tls):\/\/[^\s,@/]+)*$
+                          description: The address of a NATS server, or several with commas between them.
+                        secretRef:
+                          description: A Secret with username and password, or token, creds or nkey; and for TLS ca.crt, tls.crt and tls.key.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Its name, in the same namespace.
             status:
               description: What is observed.
               default:
@@ -266,6 +294,130 @@ spec:
                   maxItems: 100
                   type: array
                   description: Deleted resources that stay in the plan, since something still needs them.
+                  items:
+                    type: object
+                    required:
+                      - code
+                      - message
+                      - remedy
+                    properties:
+                      code:
+                        type: string
+                        maxLength: 4096
+                        description: A stable code, listed in the manual.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: What went wrong.
+                      remedy:
+                        type: string
+                        maxLength: 4096
+                        description: What to do about it.
+                      location:
+                        type: string
+                        maxLength: 4096
+                        description: File, line and column in the bundle's source.
+                      stack:
+                        type: string
+                        maxLength: 4096
+                        description: The stack trace.
+                      resource:
+                        type: string
+                        maxLength: 4096
+                        description: The resource or member at fault, when it is not this one.
+                coordinator:
+                  description: The pod that runs the singletons and the schedules, while there are any.
+                  type: object
+                  required:
+                    - pod
+                    - term
+                  properties:
+                    pod:
+                      type: string
+                      maxLength: 4096
+                      description: The pod's name.
+                    term:
+                      type: integer
+                      description: A number that grows each time the role moves.
+                      format: int64
+                schedules:
+                  maxItems: 100
+                  type: array
+                  description: The schedules, as the coordinator runs them. Their times may be a minute old.
+                  items:
+                    type: object
+                    required:
+                      - bundle
+                      - name
+                      - cron
+                      - timezone
+                      - everyPod
+                    properties:
+                      bundle:
+                        type: string
+                        maxLength: 4096
+                        description: The bundle that has it.
+                      name:
+                        type: string
+                        maxLength: 4096
+                        description: The schedule's name.
+                      instance:
+                        type: string
+                        maxLength: 4096
+                        description: The factory config that it is for.
+                      cron:
+                        type: string
+                        maxLength: 4096
+                        description: Its cron expression.
+                      timezone:
+                        type: string
+                        maxLength: 4096
+                        description: The time zone of that expression.
+                      everyPod:
+                        type: boolean
+                        description: Whether it runs in every pod, and not only in the coordinator.
+                      lastRun:
+                        type: string
+                        maxLength: 4096
+                        description: The tick of its latest run.
+                      lastResult:
+                        description: What became of that run.
+                        type: string
+                        enum:
+                          - Running
+                          - Succeeded
+                          - Failed
+                      nextRun:
+                        type: string
+                        maxLength: 4096
+                        description: Its next tick.
+                migrations:
+                  maxItems: 100
+                  type: array
+                  description: The latest migrations that have succeeded, oldest first.
+                  items:
+                    type: object
+                    required:
+                      - bundle
+                      - name
+                      - time
+                    properties:
+                      bundle:
+                        type: string
+                        maxLength: 4096
+                        description: The package name of the bundle that ran it.
+                      name:
+                        type: string
+                        maxLength: 4096
+                        description: The migration's name.
+                      time:
+                        type: string
+                        maxLength: 4096
+                        description: When it succeeded.
+                warnings:
+                  maxItems: 100
+                  type: array
+                  description: "Faults that do not stop it from serving: a broker or a coordinator that is out of reach."
                   items:
                     type: object
                     required:
