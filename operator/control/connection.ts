@@ -3,6 +3,7 @@ import { Channel, CONTROL_NAMES, GraftError, PROTOCOL_VERSIONS, withDelta } from
 import type { BundleId, Call, Calls, Digest, Directives, Fault, PodReport } from '../../runtime/protocol/index.ts';
 import type { CoordinationOrder, OperatorMessage, PodMessage, ReportDelta } from '../../runtime/protocol/index.ts';
 import { type Alarm, ALARM_LINES, deltaBetween, SILENT_BEATS, type Watch } from '../../runtime/protocol/index.ts';
+import { layersOf } from '../../runtime/protocol/packaging/layers.ts';
 import { keepAlarmLine } from './alarm-line.ts';
 import { FAULTS } from './faults.ts';
 import type { Credentials, LinkOptions } from './types.ts';
@@ -51,6 +52,8 @@ export class Connection {
   report: PodReport | undefined;
   /** What the pod is believed to have. It says so when the belief is wrong. */
   readonly artifacts = new Set<Digest>();
+  /** The layers of those artifacts. */
+  readonly #layers = new Map<Digest, Digest[]>();
   readonly #ended = new AbortController();
   readonly #channel: Channel<PodMessage, OperatorMessage>;
   readonly #listener: ConnectionListener;
@@ -119,10 +122,18 @@ export class Connection {
     if (this.report) this.#channel.send({ type: 'coordinate', order });
   }
 
-  /** Resolves when the archive has left this process. */
-  sendArtifact(digest: Digest, archive: Buffer): Promise<void> {
+  /** Leaves out the layers that the pod has, unless `whole` is set. Resolves when the rest has left this process. */
+  sendArtifact(digest: Digest, archive: Buffer, { whole = false } = {}): Promise<void> {
+    const all = this.report?.capabilities?.includes('layers') ? layersOf(archive) : [];
+    const present = new Set(whole || all.length === 0 ? [] : [...this.#layers.values()].flat());
+    const lacking = all.filter((layer) => !present.has(layer.digest));
+    const layers = all.map((layer) => layer.digest);
     this.artifacts.add(digest);
-    return new Promise((resolve) => this.#channel.send({ type: 'artifact', digest }, archive, resolve));
+    if (layers.length > 0) this.#layers.set(digest, layers);
+    const isPartial = lacking.length < all.length;
+    const body = isPartial ? Buffer.concat(lacking.map(({ bytes }) => bytes)) : archive;
+    const message = { type: 'artifact', digest, ...(isPartial && { layers }) } as const;
+    return new Promise((resolve) => this.#channel.send(message, body, resolve));
   }
 
   close(reason: string, dismissed = false): void {
@@ -134,6 +145,7 @@ export class Connection {
     switch (message.type) {
       case 'welcome':
         for (const digest of message.artifacts) this.artifacts.add(digest);
+        for (const [digest, layers] of Object.entries(message.layers ?? {})) this.#layers.set(digest, layers);
         this.#update(message.report);
         if (message.report.sequence !== undefined) this.#openAlarmLines();
         return this.#listener.reported();
@@ -141,7 +153,7 @@ export class Connection {
         this.#update(message.report);
         return this.#listener.reported(message.report.bundles.map(([id]) => id));
       case 'dropped':
-        return message.artifacts.forEach((digest) => this.artifacts.delete(digest));
+        return message.artifacts.forEach((digest) => this.artifacts.delete(digest) && this.#layers.delete(digest));
       case 'reply':
         return this.#pending.get(message.id)?.resolve({ value: message.value, body });
       case 'error':

@@ -39,11 +39,14 @@ export class Pusher {
     let lacking = bundles.flatMap(([, bundle]) =>
       bundle && !connection.artifacts.has(bundle.digest) ? bundle.digest : [],
     );
-    for (;;) {
+    // A pod that turns out to lack an artifact may also lack the layers that it was believed to have.
+    for (let whole = false; ; whole = true) {
       if (lacking.length > 0) {
-        await abortable(this.#supply(new Set(lacking), push), signal, connection.ended).catch((error: unknown) => {
-          if (!signal?.aborted && !connection.ended.aborted) throw error;
-        });
+        await abortable(this.#supply(new Set(lacking), push, whole), signal, connection.ended).catch(
+          (error: unknown) => {
+            if (!signal?.aborted && !connection.ended.aborted) throw error;
+          },
+        );
       }
       if (signal?.aborted) return { result: 'aborted' };
       const configs = deltaBetween(this.#sent.configs, plan.configs);
@@ -54,11 +57,11 @@ export class Pusher {
     }
   }
 
-  async #supply(digests: Set<Digest>, push: PushOptions): Promise<void> {
+  async #supply(digests: Set<Digest>, push: PushOptions, whole: boolean): Promise<void> {
     const send = async (digest: Digest): Promise<void> => {
       if (push.signal?.aborted || this.#connection.ended.aborted) return;
       const archive = await push.archive(digest);
-      const sent = this.#connection.sendArtifact(digest, archive);
+      const sent = this.#connection.sendArtifact(digest, archive, { whole });
       if (archive.length > SMALL_BYTES) await sent;
     };
     await pMap(digests, send, { concurrency: ARCHIVES_AT_ONCE });

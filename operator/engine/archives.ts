@@ -11,11 +11,19 @@ const FRESH_MS = 30_000;
 
 export type Recovery = (digest: Digest) => Promise<Buffer | undefined>;
 
+interface Kept {
+  /** The archive, or the file that holds it. */
+  content: Buffer | string;
+  since: number;
+  /** The pods and the store ask at about the same time, and share one copy for as long as any of them holds it. */
+  loaded?: WeakRef<Buffer>;
+}
+
 /** The artifacts of one Runtime. Those that an earlier operator packed are recovered when they are first needed. */
 export class Archives {
   readonly #directory: string;
   readonly #recoveries: () => Recovery[];
-  readonly #kept = new Map<Digest, { content: Buffer | string; since: number }>();
+  readonly #kept = new Map<Digest, Kept>();
   readonly #recovering = new Map<Digest, Promise<Buffer>>();
 
   /** @param recoveries the places to look, in order. */
@@ -28,13 +36,16 @@ export class Archives {
     const content =
       this.#kept.get(digest)?.content ??
       (archive.length <= IN_MEMORY_BYTES ? compact(archive) : await this.#write(digest, archive));
-    this.#kept.set(digest, { content, since: Date.now() });
+    this.#kept.set(digest, { content, since: Date.now(), loaded: new WeakRef(archive) });
   }
 
   /** The archive, if it is here. */
   async held(digest: Digest): Promise<Buffer | undefined> {
-    const content = this.#kept.get(digest)?.content;
-    return typeof content === 'string' ? readFile(content) : content;
+    const kept = this.#kept.get(digest);
+    if (typeof kept?.content !== 'string') return kept?.content;
+    const archive = kept.loaded?.deref() ?? (await readFile(kept.content));
+    kept.loaded = new WeakRef(archive);
+    return archive;
   }
 
   /** The archive, recovered if need be. */

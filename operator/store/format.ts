@@ -72,6 +72,11 @@ export function headName({ name, uid }: { name: string; uid: string }): string {
   return `${name}-graft-state-${checksum(Buffer.from(uid)).slice(0, 8)}`;
 }
 
+/** Several rows may name one blob. */
+export function blobId({ term, serial }: Blob): string {
+  return `${term}-${serial}`;
+}
+
 export function chunkNames(base: string, { term, serial, sha256, size }: Blob): string[] {
   const stem = `${base}.${term.toString(36)}-${serial.toString(36)}-${sha256.slice(0, 12)}`;
   return Array.from({ length: Math.ceil(size / CHUNK_BYTES) }, (_, index) => `${stem}-${index}`);

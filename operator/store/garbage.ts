@@ -1,4 +1,4 @@
-import { type Blob, type Moment, writtenBy } from './format.ts';
+import { type Blob, blobId, type Moment, writtenBy } from './format.ts';
 import type { StateObjects } from './objects.ts';
 import { inParallel } from './parallel.ts';
 
@@ -23,7 +23,7 @@ export class Collector {
     if (sweep) this.#nextSweep = Date.now() + SWEEP_INTERVAL_MS;
     const find = async (): Promise<string[]> => (sweep ? this.#unnamed(live, moment) : this.#dropped(before, live));
     this.#work = this.#work
-      .then(async () => inParallel(await find(), (name) => this.#objects.delete(name)))
+      .then(async () => void (await inParallel(await find(), (name) => this.#objects.delete(name))))
       .catch(() => this.expectOrphans());
   }
 
@@ -33,8 +33,9 @@ export class Collector {
   }
 
   #dropped(before: Blob[], live: Blob[]): string[] {
-    const kept = new Set(live);
-    return before.filter((blob) => !kept.has(blob)).flatMap((blob) => this.#objects.namesOf(blob));
+    const kept = new Set(live.map(blobId));
+    const dropped = before.filter((blob) => !kept.has(blobId(blob)));
+    return [...new Set(dropped.flatMap((blob) => this.#objects.namesOf(blob)))];
   }
 
   async #unnamed(live: Blob[], moment: Moment): Promise<string[]> {

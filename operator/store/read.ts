@@ -3,7 +3,7 @@ import type { KubeClient } from '../kube/client.ts';
 import { graftType } from '../kube/objects.ts';
 import type { Blob } from './format.ts';
 import { StateObjects } from './objects.ts';
-import type { StoredContents } from './rows.ts';
+import { archiveOf, type StoredContents } from './rows.ts';
 import { openSnapshot } from './snapshot.ts';
 import type { RuntimeState } from './types.ts';
 
@@ -23,7 +23,7 @@ export function readStoredArchive(
 ): Promise<Buffer | undefined> {
   return read(client, namespace, runtime, async ({ artifacts }, get) => {
     const artifact = artifacts.get(digest);
-    return artifact && get(artifact.blob);
+    return artifact && archiveOf(artifact, get);
   });
 }
 

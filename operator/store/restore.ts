@@ -6,6 +6,7 @@ import { FAULTS } from './faults.ts';
 import type { Head } from './format.ts';
 import { type Home, STATE_LABEL, StateObjects } from './objects.ts';
 import { inParallel } from './parallel.ts';
+import { archiveOf } from './rows.ts';
 import { fence, secretStore, type SecretStoreOptions } from './secrets.ts';
 import { openSnapshot } from './snapshot.ts';
 
@@ -67,7 +68,7 @@ async function copyLatest(options: SecretStoreOptions, uids: string[]): Promise<
   await store.load();
   await store.save(state, async (digest) => {
     const artifact = artifacts.get(digest);
-    return artifact && read(artifact.blob);
+    return artifact && archiveOf(artifact, read);
   });
 }
 

@@ -1,12 +1,24 @@
 import type { ResourceKey } from '../../crds/index.ts';
 import type { Digest } from '../../runtime/protocol/index.ts';
 import type { Blob } from './format.ts';
+import { inParallel } from './parallel.ts';
 import type { RuntimeState } from './types.ts';
 
 export interface ArtifactRow {
+  /** The archive, or its first layer. */
   blob: Blob;
+  /** Its further layers. Artifacts that have the same layer name the same blob. */
+  more?: Blob[];
   /** Its row lies beside this resource's, since they change together. */
   resource: ResourceKey;
+}
+
+export function blobsOf({ blob, more = [] }: ArtifactRow): Blob[] {
+  return [blob, ...more];
+}
+
+export async function archiveOf(row: ArtifactRow, get: (blob: Blob) => Promise<Buffer>): Promise<Buffer> {
+  return Buffer.concat(await inParallel(blobsOf(row), get));
 }
 
 /** All that is stored in shards. */

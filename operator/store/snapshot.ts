@@ -1,6 +1,6 @@
 import type { Blob } from './format.ts';
 import { inParallel } from './parallel.ts';
-import { type StoredContents, fromRows, tablesOf } from './rows.ts';
+import { blobsOf, type StoredContents, fromRows, tablesOf } from './rows.ts';
 import { changedEntries, decodeShard, encodeShard, type ShardEntry, type Index, indexOf, partition } from './shards.ts';
 
 interface Shard {
@@ -53,5 +53,5 @@ export function shardBlobs({ shards }: Snapshot): Record<string, Blob> {
 }
 
 export function allBlobs({ shards, artifacts }: Snapshot): Blob[] {
-  return [...shards.values(), ...artifacts.values()].map(({ blob }) => blob);
+  return [...Array.from(shards.values(), ({ blob }) => blob), ...[...artifacts.values()].flatMap(blobsOf)];
 }

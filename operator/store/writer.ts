@@ -1,11 +1,12 @@
 import { type Digest, GraftError } from '../../runtime/protocol/index.ts';
+import { piecesOf } from '../../runtime/protocol/packaging/layers.ts';
 import { fits, neededArtifacts } from './artifacts.ts';
 import { FAULTS } from './faults.ts';
-import { type Blob, checksum, chunkAt, damaged, type Moment } from './format.ts';
+import { type Blob, blobId, checksum, chunkAt, damaged, type Moment } from './format.ts';
 import { Collector } from './garbage.ts';
 import type { StateObjects, StoredHead } from './objects.ts';
 import { inParallel } from './parallel.ts';
-import type { ArtifactRow } from './rows.ts';
+import { archiveOf, type ArtifactRow, blobsOf } from './rows.ts';
 import { allBlobs, nextSnapshot, shardBlobs, type Snapshot } from './snapshot.ts';
 import type { RuntimeState, StateStore } from './types.ts';
 
@@ -30,7 +31,8 @@ export class Writer {
   #unsure = false;
   /** The sizes of the remote artifacts that did not fit. */
   #leftOut = new Map<Digest, number>();
-  readonly #lost = new WeakSet<ArtifactRow>();
+  /** The ids of the blobs that have turned out to be damaged. */
+  readonly #lost = new Set<string>();
 
   constructor(objects: StateObjects, stored: StoredHead, snapshot: Snapshot) {
     this.#objects = objects;
@@ -56,19 +58,34 @@ export class Writer {
   /** An artifact that turns out to be damaged is reported once, and stored again when a save can supply it. */
   async archive(digest: Digest): Promise<Buffer | undefined> {
     const artifact = this.#intact(digest);
+    if (!artifact) return undefined;
+    const isCurrent = (): boolean => this.#snapshot.artifacts.get(digest) === artifact;
+    const read = (blob: Blob): Promise<Buffer> =>
+      this.#objects.readBlob(blob).catch((error: unknown) => {
+        if (error instanceof GraftError && isCurrent()) this.#lost.add(blobId(blob));
+        throw error;
+      });
     try {
-      return artifact && (await this.#objects.readBlob(artifact.blob));
+      return await archiveOf(artifact, read);
     } catch (error) {
-      if (!artifact || !(error instanceof GraftError)) throw error;
-      if (this.#snapshot.artifacts.get(digest) !== artifact) return this.archive(digest);
-      this.#lost.add(artifact);
+      if (error instanceof GraftError && !isCurrent()) return this.archive(digest);
       throw error;
     }
   }
 
   #intact(digest: Digest): ArtifactRow | undefined {
     const artifact = this.#snapshot.artifacts.get(digest);
-    return artifact && !this.#lost.has(artifact) ? artifact : undefined;
+    return artifact && !blobsOf(artifact).some((blob) => this.#lost.has(blobId(blob))) ? artifact : undefined;
+  }
+
+  /** Stores only those layers of an archive that no stored artifact has. */
+  #putArchive(archive: Buffer, put: (bytes: Buffer) => Blob): Omit<ArtifactRow, 'resource'> {
+    const pieces = piecesOf(archive);
+    if (pieces.length === 1) return { blob: put(archive) };
+    const stored = [...this.#snapshot.artifacts.values()].flatMap(blobsOf);
+    const sound = new Map(stored.filter((blob) => !this.#lost.has(blobId(blob))).map((blob) => [blob.sha256, blob]));
+    const [blob, ...more] = pieces.map((piece) => sound.get(checksum(piece)) ?? put(piece));
+    return { blob: blob!, more };
   }
 
   async #chooseArtifacts(
@@ -83,7 +100,7 @@ export class Writer {
     for (const [digest, { irreplaceable }] of needed) {
       const artifact = this.#intact(digest);
       if (artifact) chosen.set(digest, artifact);
-      if (artifact && !irreplaceable) used += artifact.blob.size;
+      if (artifact && !irreplaceable) used += blobsOf(artifact).reduce((sum, { size }) => sum + size, 0);
     }
     for (const [digest, { irreplaceable, resource }] of needed) {
       if (chosen.has(digest)) continue;
@@ -91,7 +108,7 @@ export class Writer {
       const isKept = (size: number): boolean => irreplaceable || fits(size, used);
       const bytes = isKept(known) ? await supply(digest) : undefined;
       if (bytes && isKept(bytes.length)) {
-        chosen.set(digest, { blob: put(bytes), resource });
+        chosen.set(digest, { ...this.#putArchive(bytes, put), resource });
         if (!irreplaceable) used += bytes.length;
       } else leftOut.set(digest, bytes?.length ?? known);
     }

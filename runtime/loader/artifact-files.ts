@@ -27,7 +27,8 @@ export interface ArtifactFiles extends FileView {
   pathOf(filename: string): string | undefined;
 }
 
-export function artifactFiles(directory: string): ArtifactFiles {
+/** @param linked the folder to which its `node_modules` leads, if that is a link. */
+export function artifactFiles(directory: string, linked?: string): ArtifactFiles {
   const view = folderView(directory);
   let parsed: ModuleIndex | undefined;
   const index = (): ModuleIndex => (parsed ??= JSON.parse(view.readText(MODULES_FILE)) as ModuleIndex);
@@ -36,9 +37,11 @@ export function artifactFiles(directory: string): ArtifactFiles {
     record: (path) => (Object.hasOwn(index().modules, path) ? index().modules[path]! : {}),
     nativePackage: (path) => index().native.find((folder) => path.startsWith(`${folder}/`)),
     filename: (path) => join(directory, path),
-    pathOf(filename) {
-      const path = relative(directory, filename).replaceAll(sep, '/');
-      return path === '..' || path.startsWith('../') || isAbsolute(path) ? undefined : path || '.';
-    },
+    pathOf: (filename) => pathIn(directory, filename) ?? (linked && pathIn(linked, filename)),
   };
+}
+
+function pathIn(directory: string, filename: string): string | undefined {
+  const path = relative(directory, filename).replaceAll(sep, '/');
+  return path === '..' || path.startsWith('../') || isAbsolute(path) ? undefined : path || '.';
 }

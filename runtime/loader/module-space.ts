@@ -31,7 +31,7 @@ export class ModuleSpace {
   #watches: [Binding, Setter][] | undefined = [];
 
   constructor({ artifact, wires, owner }: LoadRequest, wired: ModuleSpace[]) {
-    this.#files = artifactFiles(artifact.directory);
+    this.#files = artifactFiles(artifact.directory, artifact.dependencies?.directory);
     this.origin = new Origin(artifact.manifest.name, this.#files, owner);
     this.targets = new Targets(this.#files, artifact.manifest, wires);
     this.environment = new Environment(

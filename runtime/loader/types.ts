@@ -7,6 +7,14 @@ export interface StoredArtifact {
   manifest: Manifest;
   /** The package's root. */
   directory: string;
+  /** Set when its `node_modules` is a link. */
+  dependencies?: DependencyTree;
+}
+
+/** Unpacked dependencies. It is the same object for all the artifacts that share them. */
+export interface DependencyTree {
+  /** The files have the same paths in it as in the package. */
+  directory: string;
 }
 
 /** What a wire leads to: another bundle's code, or a package of the host process. */

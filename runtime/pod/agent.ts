@@ -53,7 +53,7 @@ export class PodAgent {
       running: 'nothing',
       systemPackages: Object.fromEntries(versions),
       crash,
-      capabilities: ['supervision', 'process', 'coordination'],
+      capabilities: ['supervision', 'process', 'coordination', 'layers'],
     };
     this.cache = new ArtifactCache({
       artifacts,

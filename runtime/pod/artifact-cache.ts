@@ -1,9 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
+import { FAULTS } from '../artifacts/faults.ts';
 import type { ArtifactStore } from '../artifacts/store.ts';
 import { ignore } from '../base/async.ts';
-import type { Digest, Plan } from '../protocol/index.ts';
+import type { Digest, GraftError, Plan } from '../protocol/index.ts';
 
 const TIDY_MS = 1000;
 /** How long an artifact waits for the plan that needs it. */
@@ -41,19 +42,26 @@ export class ArtifactCache {
     this.#options = options;
   }
 
-  list(): Digest[] {
-    const digests = [...this.#needed()].filter((digest) => this.#options.artifacts.has(digest));
-    for (const digest of digests) this.#known.add(digest);
-    return digests;
+  list(): { artifacts: Digest[]; layers: Record<Digest, Digest[]> } {
+    const store = this.#options.artifacts;
+    const artifacts = [...this.#needed()].filter((digest) => store.has(digest));
+    for (const digest of artifacts) this.#known.add(digest);
+    const layers = artifacts.map((digest) => [digest, store.layers(digest)] as const);
+    return { artifacts, layers: Object.fromEntries(layers.filter(([, its]) => its.length > 0)) };
   }
 
-  /** Takes an artifact in. If it cannot be stored, `missingFrom` rejects for a plan that needs it. */
-  add(digest: Digest, archive: Buffer): void {
+  /**
+   * Takes an artifact in. If it cannot be stored, `missingFrom` rejects for a plan that needs it. One that lacks a layer
+   * only stays missing, so that it is sent again.
+   */
+  add(digest: Digest, archive: Buffer, layers?: Digest[]): void {
     this.#arrivals.set(digest, performance.now());
     this.#known.add(digest);
     this.#failures.delete(digest);
     void this.#queue(async () => {
-      await this.#options.artifacts.add(digest, archive).catch((error: unknown) => this.#failures.set(digest, error));
+      await this.#options.artifacts.add(digest, archive, layers).catch((error: GraftError) => {
+        if (error.code !== FAULTS.ArtifactAbsent.code) this.#failures.set(digest, error);
+      });
       // Small archives are written synchronously, and hundreds in a row would starve requests and heartbeats.
       if (this.#queue.pendingCount > 0) await setImmediate();
     });

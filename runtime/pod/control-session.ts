@@ -66,11 +66,11 @@ export class ControlSession {
       dropped: (artifacts) => this.#channel.send({ type: 'dropped', artifacts }),
     });
     const report = this.#report(this.#agent.parts.host.plan.bundles.keys());
-    this.#channel.send({ type: 'welcome', version, report, artifacts: this.#agent.cache.list() });
+    this.#channel.send({ type: 'welcome', version, report, ...this.#agent.cache.list() });
   }
 
   #receive(message: OperatorMessage, body: Buffer): void {
-    if (message.type === 'artifact') this.#agent.cache.add(message.digest, body);
+    if (message.type === 'artifact') this.#agent.cache.add(message.digest, body, message.layers);
     else if (message.type === 'abort') this.#applying.get(message.id)?.abort();
     else if (message.type === 'directives') this.#direct(message.directives);
     else if (message.type === 'coordinate') this.#agent.membership.obey(message.order);

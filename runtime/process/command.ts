@@ -40,9 +40,11 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
   const helped = homes.length > 1 || needsHooks(files, modules);
 
   const heap = spec.memoryBytes ? [`--max-old-space-size=${Math.ceil((spec.memoryBytes * HEAP_SHARE) / 2 ** 20)}`] : [];
+  // Dependencies must find themselves inside the package, as some look for its root from their own place.
+  const links = isLinked(revision) ? ['--preserve-symlinks', '--preserve-symlinks-main'] : [];
   const main = server ? [...flagsFor(modules[entry]), files.filename(entry), ...start.args] : [childFile('bundle.mjs')];
   return {
-    args: ['--require', childFile('preload.cjs'), ...heap, ...start.flags, ...main],
+    args: ['--require', childFile('preload.cjs'), ...heap, ...links, ...start.flags, ...main],
     directory,
     env: {
       ...inherited(sources.env, spec),
@@ -53,6 +55,10 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
     },
     settings: { entry: files.filename(entry), server, ...(helped && { homes }) },
   };
+}
+
+function isLinked({ artifact, providers }: WiredArtifact): boolean {
+  return artifact.dependencies !== undefined || providers.some(isLinked);
 }
 
 function childFile(name: string): string {

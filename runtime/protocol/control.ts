@@ -50,8 +50,11 @@ export type Call = { [Type in keyof Calls]: { type: Type; id: number } & Calls[T
 
 export type OperatorMessage =
   | { type: 'hello'; versions: readonly number[]; epoch: number }
-  /** The archive is the frame's body. It is kept for the next `apply`, which reports any problem with it. */
-  | { type: 'artifact'; digest: Digest }
+  /**
+   * The archive is the frame's body. It is kept for the next `apply`, which reports any problem with it. With `layers`,
+   * which lists them all, the body leaves out those that the pod has. That needs the capability `layers`.
+   */
+  | { type: 'artifact'; digest: Digest; layers?: Digest[] }
   /** Calls off the `apply` with this id. */
   | { type: 'abort'; id: number }
   /** On a new connection it comes before the first `apply`. Until then the pod keeps its quarantines. */
@@ -60,7 +63,8 @@ export type OperatorMessage =
   | Call;
 
 export type PodMessage =
-  | { type: 'welcome'; version: number; report: ReportDelta; artifacts: Digest[] }
+  /** `layers` has those of each artifact that has any. */
+  | { type: 'welcome'; version: number; report: ReportDelta; artifacts: Digest[]; layers?: Record<Digest, Digest[]> }
   /** It no longer has these artifacts. */
   | { type: 'dropped'; artifacts: Digest[] }
   /** The last message of a connection. */

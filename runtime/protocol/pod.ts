@@ -35,8 +35,11 @@ export interface Crash {
   digest?: Digest;
 }
 
-/** `process`: it runs a bundle whose plan has `process` in processes of its own. An older pod would ignore the field. */
-export type Capability = 'supervision' | 'process' | 'coordination';
+/**
+ * `process`: it runs a bundle whose plan has `process` in processes of its own. An older pod would ignore the field.
+ * `layers`: it takes an artifact without the layers that it already has. An older pod is sent the whole archive.
+ */
+export type Capability = 'supervision' | 'process' | 'coordination' | 'layers';
 
 export interface PodReport {
   /** Differs for each start of the process. */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, type Hash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { Parser } from 'tar/parse';
@@ -15,12 +15,21 @@ const CHUNK_BYTES = 128 * 1024;
 /** Headers, long names and padding come on top of the files' own bytes. */
 const MAX_TAR_BYTES = ARCHIVE_LIMITS.unpackedBytes + ARCHIVE_LIMITS.files * 2048;
 const FILE_TYPES = new Set(['File', 'OldFile', 'ContiguousFile']);
+const END_MARK = Buffer.alloc(1024);
+
+export type FileListener = (path: string, content: Buffer) => void;
 
 export interface ArchiveOptions {
   /** Passes over links, as npm does, instead of refusing them. */
   skipLinks?: boolean;
   /** Shared by archives that count against the limits together. */
   allowance?: Allowance;
+  /** Whether a file's content is wanted. By default, all are. */
+  wants?(path: string, size: number): boolean;
+  /** Has seen the part of the tar that came before, and is given this part. */
+  hash?: Hash;
+  /** Another part of the tar follows this one, which must end between two files. */
+  continues?: boolean;
   signal?: AbortSignal;
 }
 
@@ -30,11 +39,11 @@ export interface ArchiveOptions {
  */
 export async function readArchive(
   archive: Buffer,
-  onFile: (path: string, content: Buffer) => void,
-  { skipLinks = false, allowance = new Allowance(), signal }: ArchiveOptions = {},
+  onFile: FileListener,
+  options: ArchiveOptions = {},
 ): Promise<Digest> {
+  const { skipLinks, allowance = new Allowance(), hash = createHash('sha256'), wants, continues, signal } = options;
   checkArchiveSize(archive.length);
-  const hash = createHash('sha256');
   const parser = new Parser({ strict: true, brotli: false, zstd: false });
   let tarBytes = 0;
   let complete = false;
@@ -45,7 +54,7 @@ export async function readArchive(
   };
   parser.on('eof', () => (complete = true));
   parser.on('entry', (entry: ReadEntry) => {
-    if (FILE_TYPES.has(entry.type)) return collect(entry, allowance, onFile);
+    if (FILE_TYPES.has(entry.type)) return collect(entry, allowance, onFile, wants);
     if (entry.type !== 'Directory' && !skipLinks) {
       throw new GraftError(FAULTS.ArchiveUnsafe, `${entry.path} in the archive is a ${entry.type}, not a file`);
     }
@@ -63,15 +72,17 @@ export async function readArchive(
     hash.update(chunk);
     if (!complete) parser.write(chunk);
   }
+  if (continues && (complete || (parser.write(END_MARK), !complete))) throw invalid('its layers do not fit together');
   // Gzip has its own end mark, and some published tarballs lack the tar's.
   if (!complete && !isGzip(archive)) throw notTar('it ends early');
   parser.end();
-  return `sha256:${hash.digest('hex')}`;
+  return `sha256:${hash.copy().digest('hex')}`;
 }
 
-function collect(entry: ReadEntry, allowance: Allowance, onFile: (path: string, content: Buffer) => void): void {
+function collect(entry: ReadEntry, allowance: Allowance, onFile: FileListener, wants: ArchiveOptions['wants']): void {
   const path = safePath(entry.path);
   allowance.spend(entry.size);
+  if (wants?.(path, entry.size) === false) return void entry.resume();
   const chunks: Buffer[] = [];
   entry.on('end', () => onFile(path, Buffer.concat(chunks)));
   entry.on('data', (chunk: Buffer) => chunks.push(chunk));

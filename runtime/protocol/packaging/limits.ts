@@ -28,6 +28,12 @@ export class Allowance {
     if (++this.#files > ARCHIVE_LIMITS.files) throw overLimit('files');
     if ((this.#bytes += fileBytes) > ARCHIVE_LIMITS.unpackedBytes) throw overLimit('unpackedBytes');
   }
+
+  copy(): Allowance {
+    const copy = new Allowance();
+    [copy.#files, copy.#bytes] = [this.#files, this.#bytes];
+    return copy;
+  }
 }
 
 /** The normal form of a path inside a package. Throws for one that could lead outside, on any system. */
