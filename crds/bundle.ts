@@ -1,5 +1,15 @@
 import { z } from 'zod';
-import { exactlyOne, install, integer, reference, type Resource, runtimeName, text, withRules } from './fields.ts';
+import {
+  exactlyOne,
+  install,
+  integer,
+  objectName,
+  reference,
+  type Resource,
+  runtimeName,
+  text,
+  withRules,
+} from './fields.ts';
 import { processSpec } from './process.ts';
 import { line, list, rolloutStatus, runningBundle } from './status.ts';
 
@@ -23,6 +33,17 @@ const oci = z.strictObject({
   insecure: z.boolean().optional().describe('Use plain HTTP.'),
 });
 
+export const MOST_PARTS = 256;
+
+const configMapRef = reference.extend({
+  parts: z
+    .array(objectName)
+    .min(1)
+    .max(MOST_PARTS)
+    .optional()
+    .describe('For an archive in pieces, as graft deploy writes it: all the ConfigMaps that hold one, in order.'),
+});
+
 const MOST_INLINE_FILES = 256;
 
 const source = withRules(
@@ -38,7 +59,7 @@ const source = withRules(
         .meta({ minProperties: 1, maxProperties: MOST_INLINE_FILES })
         .optional()
         .describe('File names and their text. Without a package.json, the entry is index.ts or index.js.'),
-      configMapRef: reference.optional().describe('A ConfigMap that holds the files, or one .tgz.'),
+      configMapRef: configMapRef.optional().describe('A ConfigMap that holds the files, or one .tgz.'),
       npm: npm.optional().describe('A package in an npm registry.'),
       url: url.optional().describe('An archive on a web server.'),
       oci: oci.optional().describe('An artifact in an OCI registry, as graft push uploads it.'),

@@ -7,7 +7,7 @@ import { faultOf } from '../base/failure.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { CommandResult, Invocation, WaitFlags } from '../base/invocation.ts';
 import { applyObjects } from '../cluster/apply.ts';
-import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
+import { adoptArtifacts, checkFits, pruneArtifacts, storeArtifacts } from '../cluster/artifact-maps.ts';
 import { type Cluster, connect, destinationLine } from '../cluster/connect.ts';
 import { listResources } from '../cluster/resources.ts';
 import { awaitResources } from '../cluster/wait.ts';
@@ -60,13 +60,13 @@ async function publish(
   { artifacts }: Release,
 ): Promise<Map<Artifact, Source>> {
   const { image, insecure, pullSecret } = flags;
+  const all = artifacts.map(({ artifact }) => artifact);
+  if (!image) return storeArtifacts(cluster, all);
   const sources = new Map<Artifact, Source>();
   for (const { name, artifact } of artifacts) {
-    if (image) {
-      const pushed = await upload(artifact, artifacts.length > 1 ? imageFor(image, name) : image, { env, insecure });
-      const secretRef = pullSecret ? { name: pullSecret } : undefined;
-      sources.set(artifact, { oci: { image: pushed, insecure, secretRef } });
-    } else sources.set(artifact, await storeArtifact(cluster, artifact));
+    const pushed = await upload(artifact, artifacts.length > 1 ? imageFor(image, name) : image, { env, insecure });
+    const secretRef = pullSecret ? { name: pullSecret } : undefined;
+    sources.set(artifact, { oci: { image: pushed, insecure, secretRef } });
   }
   return sources;
 }

@@ -1,7 +1,7 @@
-import { resourceKey, type Source } from '../../crds/index.ts';
-import type { Digest } from '../../runtime/protocol/index.ts';
+import { resourceKey } from '../../crds/index.ts';
+import type { Artifact } from '../../runtime/protocol/index.ts';
 import type { CommandResult, Invocation, WaitFlags } from '../base/invocation.ts';
-import { adoptArtifacts, storeArtifact } from '../cluster/artifact-maps.ts';
+import { adoptArtifacts, storeArtifacts } from '../cluster/artifact-maps.ts';
 import { connect, destinationLine } from '../cluster/connect.ts';
 import { writeSpec } from '../cluster/resources.ts';
 import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
@@ -18,10 +18,12 @@ export async function runRollback({ terminal, env }: Invocation, flags: WaitFlag
   const version = versionBefore(resource, (await requireState(cluster, runtime.name))?.records.get(key));
 
   terminal.tell([destinationLine(cluster)]);
-  const restored = new Map<Digest, Source>();
+  const artifacts: Artifact[] = [];
   for (const digest of artifactsToRestore(resource, version)) {
-    restored.set(digest, await storeArtifact(cluster, await fetchArtifact(cluster, runtime.name, digest)));
+    artifacts.push(await fetchArtifact(cluster, runtime.name, digest));
   }
+  const stored = await storeArtifacts(cluster, artifacts);
+  const restored = new Map([...stored].map(([{ digest }, source]) => [digest, source]));
   const { after } = await writeSpec(cluster, resource, () => pinnedSpec(resource, version, restored));
   const code = Object.values(version.packed).map(
     ({ manifest, digest }) => `${manifest.name}@${manifest.version} (${shortDigest(digest)})`,

@@ -22,8 +22,15 @@ export async function packLocal(
   const { directory, name, exclude, fault } = local;
   if (fault) throw new GraftError(fault, fault.message, fault);
   try {
-    const { platforms, npmFor } = settings;
-    return await packDirectory(directory, { defaultName: name, exclude, process, platforms, npm: npmFor(directory) });
+    const { platforms, npmFor, cache } = settings;
+    return await packDirectory(directory, {
+      defaultName: name,
+      exclude,
+      process,
+      platforms,
+      cache,
+      npm: npmFor(directory),
+    });
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
     const { location = '' } = error.fault;

@@ -1,7 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { decode } from 'ini';
+import type { CacheOptions } from '../../operator/pack/package/types.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
 import { DEFAULT_SOURCE_SETTINGS, type SourceSettings } from '../../operator/sources/base/settings.ts';
 import { withNodeCertificates } from '../../operator/sources/network/certificates.ts';
@@ -17,6 +19,8 @@ export interface PackFlags {
 export interface UserSettings extends SourceSettings {
   /** npm's options for the dependencies of a package in this folder: the user's registries, logins, CAs and proxies. */
   npmFor(directory: string): NpmSettings;
+  /** For the dependencies of local packages. */
+  cache?: CacheOptions;
 }
 
 type Environment = Invocation['env'];
@@ -40,7 +44,12 @@ export function userSettings({ npmRegistry }: PackFlags, env: Environment, direc
     ...(npmRegistry && { registry: npmRegistry }),
   });
   const npmrc = npmFor(directory);
-  return { ...DEFAULT_SOURCE_SETTINGS, npmRegistry: npmrc.registry, ca: npmrc.ca, npmrc, npmFor };
+  return { ...DEFAULT_SOURCE_SETTINGS, npmRegistry: npmrc.registry, ca: npmrc.ca, npmrc, npmFor, cache: cacheIn(env) };
+}
+
+function cacheIn({ XDG_CACHE_HOME, LOCALAPPDATA, HOME }: Environment): CacheOptions | undefined {
+  const caches = XDG_CACHE_HOME || LOCALAPPDATA || (HOME && join(HOME, '.cache'));
+  return caches ? { directory: resolve(caches, 'graft'), session: randomUUID() } : undefined;
 }
 
 /**

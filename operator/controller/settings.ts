@@ -1,3 +1,4 @@
+import { totalmem } from 'node:os';
 import { z } from 'zod';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from './faults.ts';
@@ -7,6 +8,11 @@ const optionalText = z
   .string()
   .optional()
   .transform((text) => text || undefined);
+
+/** Packers get this share of the container's memory. The rest is the operator's own. */
+const PACKING_SHARE = 0.6;
+
+const packingMemory = (): number => Math.min(process.constrainedMemory() || Infinity, totalmem()) * PACKING_SHARE;
 
 const schema = z.strictObject({
   lease: z.string().min(1).default('graft'),
@@ -28,6 +34,7 @@ const schema = z.strictObject({
       ca: optionalText,
       timeoutSeconds: z.number().positive().default(60),
       scratchDirectory: z.string().default('/tmp'),
+      packingMemoryBytes: z.number().positive().default(packingMemory),
     })
     .prefault({}),
 });

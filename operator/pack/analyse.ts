@@ -39,6 +39,12 @@ export async function analyse(paths: Iterable<string>, files: FileView, pace: Pa
   return analyses;
 }
 
+/** The records that say anything, sorted by path. */
+export function recordsOf(analyses: ReadonlyMap<string, Analysis>): [string, ModuleRecord][] {
+  const records = Array.from(analyses, ([path, { record }]): [string, ModuleRecord] => [path, record]);
+  return records.filter(([, record]) => Object.keys(record).length > 0).sort(([a], [b]) => (a < b ? -1 : 1));
+}
+
 function parse(...job: Parameters<typeof inspect>): Analysis | Promise<Analysis> {
   const [, source] = job;
   return source.length < LARGE_SOURCE ? inspect(...job) : inspectOnThread(job);

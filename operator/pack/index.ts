@@ -1,7 +1,8 @@
 // The packer turns an npm package into an artifact. It runs none of the package's code, and no install scripts.
 import { MANIFEST_FILE, type Artifact } from '../../runtime/protocol/index.ts';
 import { readArchive } from '../../runtime/protocol/packaging/archive.ts';
-import { readArtifact } from './artifact.ts';
+import { layersOf } from '../../runtime/protocol/packaging/layers.ts';
+import { readArtifact } from './archive/read.ts';
 import { pack } from './pack.ts';
 import { readPackage } from './package/directory.ts';
 import { withoutTopFolder } from './package/files.ts';
@@ -9,6 +10,7 @@ import { createPace } from './package/pace.ts';
 import { packageInArchive } from './package/private-files.ts';
 import type { DirectoryOptions, Files, PackOptions, ProcessTarget } from './package/types.ts';
 
+export { RegistryNeeded } from './dependencies/embed.ts';
 export { readArtifact, type DirectoryOptions, type Files, type PackOptions, type ProcessTarget };
 
 /** It includes formats that cannot be read, so that such a file is refused for what it is. */
@@ -20,6 +22,7 @@ export function packFiles(files: Files, options: PackOptions): Promise<Artifact>
 
 /** Packs a tar or .tgz of a package, with one top folder or none. An artifact passes through, and keeps its digest. */
 export async function packArchive(bytes: Buffer, options: PackOptions): Promise<Artifact> {
+  if (layersOf(bytes).length > 0) return readArtifact(bytes, options.signal);
   const files: Files = new Map();
   await readArchive(bytes, (path, content) => files.set(path, content), { signal: options.signal });
   if (files.has(MANIFEST_FILE)) return readArtifact(bytes);

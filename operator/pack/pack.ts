@@ -9,14 +9,16 @@ import {
   type StartCommand,
 } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../../runtime/protocol/packaging/faults.ts';
-import { isOwn, MODULES_FILE, type ModuleIndex } from '../../runtime/protocol/packaging/modules.ts';
+import { isOwn, MODULES_FILE } from '../../runtime/protocol/packaging/modules.ts';
 import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
-import { analyse } from './analyse.ts';
-import { writeArtifact } from './artifact.ts';
+import { analyse, recordsOf } from './analyse.ts';
+import { type Contents, writeArtifact } from './archive/write.ts';
 import { checkImports, checkSyntax } from './check.ts';
 import { needsCompiling, notPrebuilt, POD_PLATFORMS } from './dependencies/addons.ts';
 import { embed, type EmbedRequest } from './dependencies/embed.ts';
 import { buildsAddon } from './dependencies/package.ts';
+import { mentionedKinds } from './dependencies/unused.ts';
+import { packAsGiven, packDependencies, type PackedDependencies } from './dependency-layers.ts';
 import { findEntries } from './entry.ts';
 import type { Analysis } from './inspect.ts';
 import { isSelfContained } from './package/built-output.ts';
@@ -32,10 +34,8 @@ const ALWAYS_OFFERED = ['fastify', 'zod'];
 const NOT_PACKED = new Set([...LOCKFILES, MANIFEST_FILE, MODULES_FILE]);
 
 /** What goes into an artifact besides the package's name and version. */
-interface Contents extends Pick<Manifest, 'activator' | 'start'> {
-  files: Files;
+interface Gathered extends Pick<Manifest, 'activator' | 'start'>, Omit<Contents, 'manifest'> {
   peers: ReadonlyMap<string, Peer>;
-  index: ModuleIndex;
 }
 
 /** `directory` is where the files came from, and where installed dependencies are looked for. */
@@ -45,9 +45,9 @@ export async function pack(given: Files, asked: PackOptions, directory?: string)
   const view = viewOf(admitted);
   const options = { ...asked, process: asked.process ?? impliedTarget(json, view) };
   const command = options.process && findCommand(json, options.process, view);
-  const { files, peers, index, activator, start } =
+  const { peers, activator, start, ...contents } =
     command && options.process?.server && isSelfContained(command.file, view)
-      ? asBuilt(admitted, command)
+      ? await asBuilt(admitted, command, options)
       : await withDependencies(
           { json, files: admitted, directory, options, pace: createPace(options.signal) },
           command,
@@ -61,19 +61,24 @@ export async function pack(given: Files, asked: PackOptions, directory?: string)
     peers: sortedObject(peers),
     ...(start && { start }),
   };
-  files.set(MANIFEST_FILE, Buffer.from(JSON.stringify(manifest)));
-  files.set(MODULES_FILE, Buffer.from(JSON.stringify(index)));
-  checkFolders(files);
-  return writeArtifact(files, manifest, options.signal);
+  contents.files.set(MANIFEST_FILE, Buffer.from(JSON.stringify(manifest)));
+  // Files of these names would be in the way too.
+  const taken = [MODULES_FILE, ...(contents.dependencies ? ['node_modules/*'] : [])];
+  checkFolders(new Map([...contents.files, ...taken.map((path) => [path, Buffer.alloc(0)] as const)]));
+  return writeArtifact({ ...contents, manifest }, options.signal);
 }
 
 /** A server whose build has already gathered all that it needs. */
-function asBuilt(given: Files, start: StartCommand): Contents {
-  const files = new Map([...given].filter(([path]) => !NOT_PACKED.has(path)));
-  return { files, peers: new Map(), index: { modules: {}, native: [] }, activator: start.file, start };
+async function asBuilt(given: Files, start: StartCommand, options: PackOptions): Promise<Gathered> {
+  checkFolders(given);
+  const isLayered = (path: string): boolean => !options.unlayered && !isOwn(path);
+  const files = new Map([...given].filter(([path]) => !NOT_PACKED.has(path) && !isLayered(path)));
+  const brought = new Map([...given].filter(([path]) => isLayered(path)));
+  const dependencies = await packAsGiven(brought, options, createPace(options.signal));
+  return { files, dependencies, peers: new Map(), index: { modules: {}, native: [] }, activator: start.file, start };
 }
 
-async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: StartCommand): Promise<Contents> {
+async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: StartCommand): Promise<Gathered> {
   const { json, options, pace } = request;
   const files: Files = new Map(
     [...request.files].filter(([path]) => !path.startsWith('node_modules/') && !NOT_PACKED.has(path)),
@@ -89,19 +94,35 @@ async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: 
   checkSyntax([...entries.main, ...entries.others], { analyses, files, resolver: new Resolver(view) });
 
   const peers = new Map([...impliedPeers(json, analyses), ...declaredPeers(json)]);
-  const embedded = await embed({ ...request, peers });
-  for (const [path, content] of embedded.files) files.set(path, content);
-  const loadsAddons = options.process !== undefined;
-  const folder = request.directory === undefined ? undefined : viewOfFolder(request.directory);
-  checkImports(entries.main, { analyses, files, resolver: new Resolver(view), loadsAddons, folder }, peers);
   // Only Node's own loader ever runs a server's dependencies, so they need no analysis.
   const start = options.process?.server ? command : undefined;
-  for (const [path, analysis] of await analyse(start ? [] : embedded.files.keys(), view, pace))
-    analyses.set(path, analysis);
+  const embedding = { ...request, peers };
+  const { outline, index, ...rest } = await (options.unlayered
+    ? embedWhole(embedding, !start, files)
+    : embedInLayers(embedding, !start, files));
+  const all = new Map([...files, ...outline]);
+  const loadsAddons = options.process !== undefined;
+  const folder = request.directory === undefined ? undefined : viewOfFolder(request.directory);
+  checkImports(entries.main, { analyses, files: all, resolver: new Resolver(viewOf(all)), loadsAddons, folder }, peers);
 
-  const records = [...analyses].filter(([, { record }]) => Object.keys(record).length > 0);
-  const modules = sortedObject(records.map(([path, { record }]) => [path, record]));
-  return { files, peers, index: { modules, native: embedded.native }, activator: entries.activator, start };
+  const modules = sortedObject([...recordsOf(analyses), ...Object.entries(index.modules)]);
+  return { ...rest, peers, index: { modules, native: index.native }, activator: entries.activator, start };
+}
+
+/** The package's files with its dependencies. `index` has only what the dependencies' layers do not bring themselves. */
+type Embedding = Omit<Contents, 'manifest'> & Pick<PackedDependencies, 'outline'>;
+
+async function embedInLayers(request: EmbedRequest, analysed: boolean, files: Files): Promise<Embedding> {
+  const dependencies = await packDependencies(request, { analysed, kept: mentionedKinds(files) });
+  return { files, dependencies, outline: dependencies?.outline ?? new Map(), index: { modules: {}, native: [] } };
+}
+
+async function embedWhole(request: EmbedRequest, analysed: boolean, own: Files): Promise<Embedding> {
+  const { files, native } = await embed(request, (_, layOut) => layOut());
+  const modules = Object.fromEntries(
+    recordsOf(await analyse(analysed ? files.keys() : [], viewOf(files), request.pace)),
+  );
+  return { files: new Map([...own, ...files]), outline: files, index: { modules, native } };
 }
 
 function checkOwnAddon(json: PackageJson, files: Files, options: PackOptions): void {

@@ -1,14 +1,16 @@
+import type { Source } from '../../crds/index.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import { ARCHIVE_NAME, packArchive, packFiles, type PackOptions } from '../pack/index.ts';
-import { type Data, type Lookup, sourceReference } from '../values/references.ts';
+import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
+import { ARCHIVE_NAME, type Files, type PackOptions } from '../pack/index.ts';
+import { type Data, type Lookup, sourceReferences } from '../values/references.ts';
 import { checkArchive, digestMismatch, sha256 } from './base/digest.ts';
 import { FAULTS } from './base/faults.ts';
-import { createLimit, createLimits } from './concurrency-limit.ts';
+import { createLimits } from './base/concurrency-limit.ts';
 import { certificatesOf } from './network/credentials.ts';
 import type { Registries, Remote } from './network/remote.ts';
 import { npmrcOf, registriesOf } from './npm/npmrc.ts';
-import { installOptions } from './npm/registries.ts';
-import { inSession, type FetchSession } from './session.ts';
+import { packSource } from './packer/index.ts';
+import { inSession, type FetchSession } from './network/session.ts';
 import { isRemote } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings } from './types.ts';
 
@@ -19,7 +21,7 @@ export interface Job {
   settings: SourceSettings;
   /** What the last download was. */
   latest?: Provenance;
-  keepPrivate?: PackOptions['keepPrivate'];
+  packing?: Pick<PackOptions, 'cache' | 'keepPrivate' | 'unlayered'>;
   signal: AbortSignal;
 }
 
@@ -28,11 +30,8 @@ export type Provenance = Pick<Packed, 'pinned' | 'stamp'>;
 /** Without `artifact`, the source still has the bytes of `latest`. */
 export type Obtained = Provenance & { artifact?: Artifact };
 
-// The limits are the whole process's, as are the memory and the cores that they guard. A server that stalls fills only
-// its own limit, and what is in the cluster never queues behind what is not.
+// The limits are the whole process's. A server that stalls fills only its own.
 const serverLimit = createLimits({ width: 4, slowAfterMs: 500, most: 16 });
-const remotePacking = createLimit({ width: 2, slowAfterMs: 1000, most: 8 });
-const localPacking = createLimit({ width: 4, slowAfterMs: 250, most: 16 });
 
 /** Fetches, checks and packs one source, once. */
 export async function obtain(job: Job): Promise<Obtained> {
@@ -40,35 +39,44 @@ export async function obtain(job: Job): Promise<Obtained> {
   const data = referencedData(job);
   if (isRemote(source)) return obtainRemote(job, data);
   const files = new Map(data ?? Object.entries(source.inline ?? {}).map(([name, text]) => [name, Buffer.from(text)]));
-  const archive = data && onlyArchive(data);
+  const archive = data && archiveIn(data, source);
   return { artifact: await (archive ? packStoredArchive(job, ...archive) : packStoredFiles(job, files)) };
 }
 
 function referencedData({ request, lookup }: Job): Data | undefined {
-  const reference = sourceReference(request.source);
+  const [reference, ...parts] = sourceReferences(request.source);
   if (!reference) return undefined;
   if (lookup?.state === 'found') return lookup.data;
   const problem = lookup?.state === 'loading' ? 'could not be read in time' : 'does not exist';
-  throw new GraftError(FAULTS.SourceReferenceMissing, `The ${reference.kind} ${reference.name} ${problem}.`);
+  const subject = parts.length > 0 ? `${reference.name}, or another of the source's parts,` : reference.name;
+  throw new GraftError(FAULTS.SourceReferenceMissing, `The ${reference.kind} ${subject} ${problem}.`);
 }
 
-function onlyArchive(data: Data): [string, Buffer] | undefined {
+function archiveIn(data: Data, { configMapRef }: Source): [string, Buffer] | undefined {
+  if (configMapRef?.parts) return [configMapRef.name, joinParts([...data.values()])];
   const [first] = data;
   return data.size === 1 && first && ARCHIVE_NAME.test(first[0]) ? first : undefined;
 }
 
-async function packStoredArchive(job: Job, name: string, archive: Buffer): Promise<Artifact> {
-  await checkArchive(name, archive, job.request.digest);
-  return localPacking(job.signal, () => inSession(job, (session) => packArchive(archive, packOptions(job, session))));
+/** A ConfigMap may be listed many times, so the size is checked first. */
+function joinParts(parts: Buffer[]): Buffer {
+  checkArchiveSize(parts.reduce((sum, { length }) => sum + length, 0));
+  return Buffer.concat(parts);
 }
 
-async function packStoredFiles(job: Job, files: Map<string, Buffer>): Promise<Artifact> {
-  const pack = (): Promise<Artifact> => inSession(job, (session) => packFiles(files, packOptions(job, session)));
-  const installs = /"(optionalD|d)ependencies"/.test(files.get('package.json')?.toString() ?? '');
-  const artifact = await (installs ? localPacking(job.signal, pack) : pack());
+async function packStoredArchive(job: Job, name: string, archive: Buffer): Promise<Artifact> {
+  await checkArchive(name, archive, job.request.digest);
+  return inSession(job, (session) => pack(job, archive, session));
+}
+
+async function packStoredFiles(job: Job, files: Files): Promise<Artifact> {
+  const artifact = await inSession(job, (session) => pack(job, files, session));
   const { digest = artifact.digest } = job.request;
-  if (digest !== artifact.digest) throw digestMismatch('The packed artifact', artifact.digest, digest);
-  return artifact;
+  if (digest === artifact.digest) return artifact;
+  // The digest may be one that the first release printed.
+  const earlier = await inSession(job, (session) => pack({ ...job, packing: { unlayered: true } }, files, session));
+  if (digest === earlier.digest) return earlier;
+  throw digestMismatch('The packed artifact', artifact.digest, digest);
 }
 
 async function obtainRemote(job: Job, secret: Data | undefined): Promise<Obtained> {
@@ -96,17 +104,17 @@ async function fetchAndPack(job: Job, remote: Remote, session: FetchSession): Pr
   const pinned = { source: download.pinned, digest: sha256(archive) };
   if (pinned.digest === latest?.pinned?.digest) return { pinned, stamp };
   if (request.digest !== alias) await checkArchive(subject, archive, request.digest);
-  const options = packOptions(job, session, remote.registries);
-  return { pinned, stamp, artifact: await remotePacking(session.signal, () => packArchive(archive, options)) };
+  return { pinned, stamp, artifact: await pack(job, archive, session, remote.registries) };
 }
 
-function packOptions(
-  { request, settings, keepPrivate }: Job,
-  { connections, signal }: FetchSession,
+function pack(
+  { request, settings, packing }: Job,
+  input: Buffer | Files,
+  session: FetchSession,
   registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
-): PackOptions {
-  const npm = installOptions(registries, connections);
+): Promise<Artifact> {
   const { scratchDirectory, workspace, platforms } = settings;
   const { defaultName, process } = request;
-  return { defaultName, process, platforms, scratchDirectory, workspace, keepPrivate, npm, signal };
+  const options = { defaultName, process, platforms, scratchDirectory, workspace, ...packing };
+  return packSource({ input, options, registries }, session, settings);
 }

@@ -1,10 +1,11 @@
+import { randomUUID } from 'node:crypto';
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { sameJson } from '../plan/same-json.ts';
 import type { Data, Lookup } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
 import { type Obtained, obtain, type Provenance } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
-import { SessionError } from './session.ts';
+import { SessionError } from './network/session.ts';
 import { isRemote, sourceKey } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
 
@@ -24,7 +25,10 @@ const PENDING: SourceState = { state: 'pending' };
 /** One source over time: at most one attempt or one timer at once, and a state whose identity moves only with it. */
 export class TrackedSource {
   readonly #settings: SourceSettings;
+  readonly #cacheDirectory: string;
   readonly #listener: Listener;
+  /** Edits of a source in the cluster keep the versions that its ranges first came to, until a retry. */
+  #session = randomUUID();
   #inputs: Inputs | undefined;
   #state = PENDING;
   /** The result for the present key. It is kept through failed polls. */
@@ -36,7 +40,8 @@ export class TrackedSource {
   #attempt: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(settings: SourceSettings, listener: Listener) {
+  constructor(settings: SourceSettings, cacheDirectory: string, listener: Listener) {
+    this.#cacheDirectory = cacheDirectory;
     this.#settings = settings;
     this.#listener = listener;
   }
@@ -72,6 +77,7 @@ export class TrackedSource {
   }
 
   #retry(): void {
+    this.#session = randomUUID();
     this.#latest = undefined;
     this.#failures = 0;
     this.#state = PENDING;
@@ -90,7 +96,12 @@ export class TrackedSource {
   async #run({ request, lookup, key }: Inputs, signal: AbortSignal): Promise<void> {
     let fault: Fault | undefined;
     try {
-      const obtained = await obtain({ request, lookup, settings: this.#settings, latest: this.#latest, signal });
+      const cache = {
+        directory: this.#cacheDirectory,
+        session: isRemote(request.source) ? randomUUID() : this.#session,
+      };
+      const job = { request, lookup, settings: this.#settings, latest: this.#latest, packing: { cache }, signal };
+      const obtained = await obtain(job);
       if (obtained.artifact && !signal.aborted) await this.#listener.keep(obtained.artifact);
       if (!signal.aborted) this.#accept(key, request, obtained);
     } catch (error) {

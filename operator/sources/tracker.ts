@@ -1,11 +1,15 @@
+import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import { type Lookup, type References, sourceReference } from '../values/references.ts';
+import type { References } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
+import { lookUpSource } from './lookup.ts';
 import { obtain } from './obtain.ts';
 import { TrackedSource } from './tracked-source.ts';
-import type { Packed, SourceRequest, SourceSettings, SourceTracker, TrackerOptions } from './types.ts';
+import type { Packed, SourceSettings, SourceTracker, TrackerOptions } from './types.ts';
 
 export { DEFAULT_SOURCE_SETTINGS } from './base/settings.ts';
 
@@ -13,9 +17,11 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
   const sources = new Map<string, TrackedSource>();
   const lifetime = new AbortController();
   setMaxListeners(Infinity, lifetime.signal);
+  // It may hold private packages, so no two Runtimes share one.
+  const cache = join(settings.scratchDirectory, `graft-packed-${randomUUID()}`);
 
   function track(id: string): TrackedSource {
-    const source = new TrackedSource(settings, { keep: options.keep, changed: () => options.changed(id) });
+    const source = new TrackedSource(settings, cache, { keep: options.keep, changed: () => options.changed(id) });
     sources.set(id, source);
     return source;
   }
@@ -23,7 +29,7 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
   return {
     resolve(id, request) {
       if (lifetime.signal.aborted) return { state: 'pending' };
-      return (sources.get(id) ?? track(id)).resolve(request, lookUp(options.references, request));
+      return (sources.get(id) ?? track(id)).resolve(request, lookUpSource(options.references, request.source));
     },
     forget(id) {
       sources.get(id)?.stop();
@@ -34,13 +40,9 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
       lifetime.abort();
       for (const source of sources.values()) source.stop();
       sources.clear();
+      rm(cache, { recursive: true, force: true }).catch(() => {});
     },
   };
-}
-
-function lookUp(references: References, { source }: SourceRequest): Lookup | undefined {
-  const reference = sourceReference(source);
-  return reference && references.get(reference);
 }
 
 async function refetch(
@@ -56,13 +58,16 @@ async function refetch(
 
   // A new operator may need an artifact before it has read the source's Secret.
   const deadline = Date.now() + settings.timeoutSeconds * 1000;
-  while (lookUp(references, request)?.state === 'loading' && Date.now() < deadline) await delay(25, null, { signal });
+  while (lookUpSource(references, request.source)?.state === 'loading' && Date.now() < deadline)
+    await delay(25, null, { signal });
 
-  const job = { request, lookup: lookUp(references, request), settings, signal };
+  const job = { request, lookup: lookUpSource(references, request.source), settings, signal };
   const { artifact } = await obtain(job);
   if (artifact?.digest === digest) return artifact;
-  // A stored plan may name an artifact from before private files were left out of archives.
-  const { artifact: whole } = await obtain({ ...job, keepPrivate: true });
-  if (whole?.digest === digest) return whole;
+  // A stored plan may name an artifact from before there were layers, or before private files were left out of archives.
+  for (const keepPrivate of [false, true]) {
+    const { artifact: earlier } = await obtain({ ...job, packing: { unlayered: true, keepPrivate } });
+    if (earlier?.digest === digest) return earlier;
+  }
   throw new GraftError(FAULTS.SourceChanged, `${name} now packs to ${artifact?.digest}, not to ${digest} as it did.`);
 }

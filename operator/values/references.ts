@@ -25,9 +25,10 @@ export function loginReference(events: EventsSpec | undefined): Reference | unde
   return secret && { kind: 'Secret', name: secret.name };
 }
 
-/** The ConfigMap that holds a source, or the Secret that opens it. */
-export function sourceReference({ configMapRef, npm, url, oci }: Source): Reference | undefined {
-  if (configMapRef) return { kind: 'ConfigMap', name: configMapRef.name };
+/** The ConfigMap that a source names and then its parts, or the Secret that opens it. */
+export function sourceReferences({ configMapRef, npm, url, oci }: Source): Reference[] {
+  if (configMapRef)
+    return [configMapRef.name, ...(configMapRef.parts ?? [])].map((name) => ({ kind: 'ConfigMap', name }));
   const secret = (npm ?? url ?? oci)?.secretRef;
-  return secret && { kind: 'Secret', name: secret.name };
+  return secret ? [{ kind: 'Secret', name: secret.name }] : [];
 }

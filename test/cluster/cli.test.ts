@@ -245,12 +245,12 @@ test('deploy takes over a Bundle that kubectl applied, and keeps its other field
 test('a large artifact needs --image, and a rollback holds though its tag has moved', async () => {
   const registry = await startOciRegistry({ ...(await hostAddress()), auth: 'basic' });
   onTestFinished(() => registry.close());
-  const big = (version) =>
+  const big = (version, bytes = 1_100_000) =>
     folder({
       ...packageIn('.', answering('big', `{ version: ${version} }`), { name: 'big' }),
-      'noise.bin': randomBytes(1_100_000),
+      'noise.bin': randomBytes(bytes),
     });
-  expect(await run(['deploy', big(1)])).toMatchObject({
+  expect(await run(['deploy', big(1, 17 * 2 ** 20)])).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/ArtifactNeedsRegistry[^]*--image/),
   });

@@ -7,7 +7,9 @@ import { graftType, SECRETS } from '../../operator/kube/objects.ts';
 import { REMOTE_LIMITS } from '../../operator/store/artifacts.ts';
 import { headName } from '../../operator/store/format.ts';
 import { readStoredArchive, readState, secretStore } from '../../operator/store/secrets.ts';
+import { packed } from '../loader/harness.ts';
 import { deploy, digestOf, EMPTY, sample, supply, withBundles } from '../store/states.ts';
+import { shopWith } from '../support/dependencies.ts';
 import { kubeconfig, useNamespace } from './support/index.ts';
 
 const { name: namespace } = useNamespace('store');
@@ -80,6 +82,24 @@ describe('a save', () => {
     await store.save(changed, supply);
     expect(client.writes.filter((method) => method !== 'DELETE')).toEqual(['POST', 'POST', 'POST', 'PUT']);
     expect((await lead()).state).toEqual(changed);
+  });
+
+  it('holds a layer once, for as long as any version has it', async () => {
+    const { lead, chunks } = newRuntime();
+    const artifacts = await Promise.all(['1', '2', '3'].map((text) => packed(shopWith(text))));
+    const archiveOf = async (digest) => artifacts[[1, 2, 3].findIndex((it) => digestOf('cart', it) === digest)].archive;
+    let state = EMPTY;
+    for (const version of [1, 2, 3]) {
+      const { store, client } = await lead();
+      await store.save((state = deploy(state, 'cart', version)), archiveOf);
+      // The layers that are new and the shard, and at first the head.
+      expect(client.writes.filter((method) => method === 'POST').length).toBe(version === 1 ? 5 : 2);
+    }
+    await expect.poll(chunks).toHaveLength(5);
+    const { store } = await lead();
+    for (const version of [2, 3]) {
+      expect((await store.archive(digestOf('cart', version))).equals(artifacts[version - 1].archive)).toBe(true);
+    }
   });
 
   it('holds rows and artifacts of more than 1 MiB, and remote artifacts up to their limit', async () => {

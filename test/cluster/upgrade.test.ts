@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
 import { CHART, installGraft, OPERATOR_NAMESPACE, RELEASE } from '../../scripts/kind/install.ts';
 import { run } from '../../scripts/kind/tools.ts';
+import { shopWith } from '../support/dependencies.ts';
 import { useFolders } from '../support/folders.ts';
 import {
   answering,
@@ -87,6 +88,10 @@ test('what the first release stored opens whole, and its pods go on serving and 
     await ns.apply(inline('app', 'export function start() { throw new Error("late"); }'));
     await ns.stalled('bundle/app');
     await ns.deploy(witness('app', 3));
+
+    // These pods know nothing of layers.
+    for (const text of ['one', 'two']) await graft('deploy', folder(shopWith(text, { bytes: 700_000 })));
+    expect(await ns.askPods('/shop')).toEqual(Array(2).fill('two module script'));
   });
   expect(load.failures).toEqual([]);
   expect([await ns.identities(), await ns.askPods('/cart')]).toEqual([pods, ['cart 2', 'cart 2']]);

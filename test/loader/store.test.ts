@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openArtifacts } from '../../runtime/artifacts/store.ts';
+import { layersOf } from '../../runtime/protocol/packaging/layers.ts';
+import { shopWith } from '../support/dependencies.ts';
 import { tarOf } from '../support/tar.ts';
 import { faultOf, folderOf, packed } from './harness.ts';
 
@@ -55,4 +57,36 @@ test('adds and retains may race', async () => {
   expect(readFileSync(join(artifacts.open(kept.digest).directory, 'index.js'), 'utf8')).toBe('1');
   expect([artifacts.has(dropped.digest), await artifacts.read(dropped.digest)]).toEqual([false, undefined]);
   expect(readdirSync(folder)).toHaveLength(1);
+});
+
+test('the versions of a bundle share their dependencies, across a restart, until the last is gone', async () => {
+  const folder = folderOf();
+  const [one, two, three] = await Promise.all(['one', 'two', 'three'].map((text) => packed(shopWith(text))));
+  const add = (store, { digest, archive }) => {
+    const layers = layersOf(archive);
+    return store.add(
+      digest,
+      layers.at(-2).bytes,
+      layers.map((layer) => layer.digest),
+    );
+  };
+  const real = (store, { digest }) => realpathSync(join(store.open(digest).directory, 'node_modules/classic'));
+  const first = openArtifacts(folder);
+  expect(await faultOf(add(first, two))).toMatchObject({ code: 'ArtifactAbsent' });
+  await first.add(one.digest, one.archive);
+  await add(first, two);
+  expect(await faultOf(add(first, { ...three, archive: two.archive }))).toMatchObject({ code: 'ArtifactCorrupt' });
+  const shared = real(first, one);
+  await first.retain(new Set([two.digest]));
+
+  const second = openArtifacts(folder);
+  await add(second, three);
+  expect([real(second, two), real(second, three)]).toEqual([shared, shared]);
+  expect((await second.read(three.digest)).equals(three.archive)).toBe(true);
+
+  const other = await packed({ ...shopWith('one'), 'package.json': { name: 'other', type: 'module' } });
+  await add(second, other);
+  expect(real(second, other)).not.toBe(shared);
+  await second.retain(new Set());
+  expect(readdirSync(folder)).toEqual([]);
 });

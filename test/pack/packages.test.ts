@@ -1,4 +1,4 @@
-import { readdirSync, symlinkSync } from 'node:fs';
+import { readdirSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packDirectory } from '../../operator/pack/index.ts';
@@ -9,8 +9,7 @@ const withJson = (json) => ({ 'index.js': '', 'package.json': json });
 
 async function pathsIn(artifact) {
   const { directory } = await loaded(artifact);
-  const entries = readdirSync(directory, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
-  const paths = entries.map((entry) => join(entry.parentPath, entry.name).slice(directory.length + 1));
+  const paths = readdirSync(directory, { recursive: true }).filter((path) => statSync(join(directory, path)).isFile());
   return paths.filter((path) => !path.startsWith('graft.')).sort();
 }
 

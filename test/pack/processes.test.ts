@@ -13,7 +13,7 @@ const pack = (files, options = {}) => packDirectory(testFolder(files), { ...SERV
 async function pathsIn({ archive }) {
   const paths = [];
   await readArchive(archive, (path) => paths.push(path));
-  return paths.filter((path) => !path.startsWith('graft.'));
+  return paths.filter((path) => !path.startsWith('graft.')).sort();
 }
 
 describe('the command of a server', () => {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { createLimit } from '../../operator/sources/concurrency-limit.ts';
+import { createLimit } from '../../operator/sources/base/concurrency-limit.ts';
 import { nextDelayMs } from '../../operator/sources/schedule.ts';
 
 it.each([

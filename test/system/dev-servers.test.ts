@@ -57,7 +57,7 @@ test.each([
 });
 
 test('deploy names --image for a large server before it needs a cluster', async () => {
-  const directory = testFolder({ ...application, 'noise.bin': randomBytes(1_100_000) });
+  const directory = testFolder({ ...application, 'noise.bin': randomBytes(17 * 2 ** 20) });
   expect((await graft(['deploy', directory, '--route', '/shop'])).stderr).toMatch(/ArtifactNeedsRegistry[^]*--image/);
 });
 

@@ -40,6 +40,8 @@ spec:
           labelSelector:
             matchLabels:
               {{- include "graft.selector" . | nindent 14 }}
+      # Lets the pod's first process collect what a killed packer leaves behind.
+      shareProcessNamespace: true
       containers:
         - name: operator
           image: {{ include "graft.image" . | quote }}

@@ -15,6 +15,7 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
   const trees = new Map<string, Promise<Files>>();
   const open = (folder: string, fields: DependencyFields, lockPath: string): Package => ({
     json: fields,
+    folder,
     files() {
       if (!trees.has(folder))
         trees.set(

@@ -25,18 +25,17 @@ export interface Surroundings {
  * Lays a graph of packages out in `node_modules` as npm does: each at the top, unless another version or a wire has its
  * name there. The result depends on the graph alone, not on where it was installed or by which package manager.
  */
-export async function layOut(root: Package, { peers, brought, platforms }: Surroundings): Promise<Embedded> {
+export async function layOut(root: Package, surroundings: Surroundings): Promise<Embedded> {
+  const { peers, brought, platforms } = surroundings;
   const embedded: Embedded = { files: new Map(brought), native: [] };
   const isTaken = (name: string): boolean => peers.has(name) || brought.has(`node_modules/${name}/package.json`);
   const allowance = new Allowance();
   // Breadth first, as this grows: a package's own needs are placed before those of the packages beneath it.
   const placed = new Map([['.', root]]);
   for (const [folder, dependent] of placed) {
-    const needs = needsOf(dependent.json).filter((need) => !isWired(need, dependent === root, peers));
-    const found = await Promise.all(needs.map((need) => load(dependent, need, platforms)));
-    for (const [index, need] of needs.entries()) {
-      const { dependency, files } = found[index] ?? {};
-      if (!dependency || !files) continue;
+    const edges = await dependenciesOf(dependent, dependent === root, surroundings);
+    const loaded = await Promise.all(edges.map(async (edge) => ({ ...edge, files: await edge.dependency.files() })));
+    for (const { need, dependency, files } of loaded) {
       const native = platforms ? needsCompiling(dependency.json, files, platforms) : isNative(dependency.json, files);
       if (native && (need.optional || peers.has(need.name))) continue;
       if (native) refuseAddon(need.name, dependent === root, platforms);
@@ -53,6 +52,17 @@ export async function layOut(root: Package, { peers, brought, platforms }: Surro
   return embedded;
 }
 
+/** The packages that meet a package's needs, but for those that are wired or that no pod can use. */
+export async function dependenciesOf(
+  dependent: Package,
+  isRoot: boolean,
+  { peers, platforms }: Surroundings,
+): Promise<{ need: PackageNeed; dependency: Package }[]> {
+  const needs = needsOf(dependent.json).filter((need) => !isWired(need, isRoot, peers));
+  const found = await Promise.all(needs.map((need) => find(dependent, need, platforms)));
+  return needs.flatMap((need, index) => (found[index] ? { need, dependency: found[index] } : []));
+}
+
 /** Deep in a shared bundle an addon is let through, since many are loaded only on demand. */
 function refuseAddon(name: string, isDirect: boolean, platforms: Surroundings['platforms']): void {
   if (platforms) throw notPrebuilt(`The dependency ${name}`, platforms);
@@ -67,17 +77,17 @@ function isWired(need: PackageNeed, ofRoot: boolean, peers: ReadonlyMap<string, 
   return peers.has(need.name) && (ofRoot || need.peer);
 }
 
-async function load(
+async function find(
   dependent: Package,
   need: PackageNeed,
   platforms: readonly Platform[] = [],
-): Promise<{ dependency: Package; files: Files } | undefined> {
+): Promise<Package | undefined> {
   if (need.optional && need.name.startsWith(NEXT_COMPILERS)) return undefined;
   // npm installs only this machine's binaries, and a lockfile may list only those. The others must be fetched.
   const dependency = await dependent.find(namesPlatform(need.name, platforms) ? { ...need, optional: false } : need);
   if (!dependency) return undefined;
   if (need.optional && isPlatformBound(dependency.json) && !suitsPlatform(dependency.json, platforms)) return undefined;
-  return { dependency, files: await dependency.files() };
+  return dependency;
 }
 
 /** Undefined when the dependent already sees that version. */

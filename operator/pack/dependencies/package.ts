@@ -26,6 +26,8 @@ export interface PackageNeed {
 /** A package in a graph of dependencies, on disk or in a registry. */
 export interface Package {
   json: DependencyFields;
+  /** Its real path, if it is on disk. */
+  folder?: string;
   /** Without the packages beneath it. */
   files(): Promise<Files>;
   /** Undefined for an optional need that is not met, and for one that its own files meet. */

@@ -18,6 +18,13 @@ export interface Platform {
   musl?: boolean;
 }
 
+export interface CacheOptions {
+  /** All who can write to it, or who pack with it, must trust one another. */
+  directory: string;
+  /** Without a lockfile, a registry is asked again for the best versions whenever this differs. */
+  session: string;
+}
+
 export interface PackOptions {
   /** The name of a package that gives none. */
   defaultName: string;
@@ -33,6 +40,12 @@ export interface PackOptions {
   scratchDirectory?: string;
   /** Keeps an archive's private files, to make an artifact again that was first packed with them. */
   keepPrivate?: boolean;
+  /** Packs all of each dependency and makes no layers, to make an artifact again that was first packed in that way. */
+  unlayered?: boolean;
+  /** Rejects with `RegistryNeeded` instead of asking a registry. */
+  offline?: boolean;
+  /** Keeps packed dependencies for the next pack. */
+  cache?: CacheOptions;
   signal?: AbortSignal;
 }
 

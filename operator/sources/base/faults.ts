@@ -36,5 +36,12 @@ export const FAULTS = defineFaults({
   },
   SourceNotAnArtifact: { remedy: 'Upload the package with graft push. A container image is not a bundle.' },
   SourceChanged: { remedy: 'Publish a packed artifact or a lockfile, so that the source always gives the same code.' },
+  PackingOverLimit: {
+    remedy: "Deploy what `graft pack` makes of the package, or raise the operator's memory limit.",
+  },
+  PackingCrowdedOut: {
+    remedy: "None is needed, unless it lasts. Then raise the operator's memory limit.",
+    transient: true,
+  },
   SourceFailed: { remedy: "See the operator's log, and report this if it lasts.", transient: true },
 });

@@ -20,6 +20,8 @@ export interface SourceSettings {
   timeoutSeconds: number;
   /** A folder that may be written to. */
   scratchDirectory: string;
+  /** With it, costly packages are packed in other processes, which together may take this much. */
+  packingMemoryBytes?: number;
   /** Addresses to refuse besides the link-local and cloud metadata ones, which always are. */
   refusesAddress?(address: string): boolean;
 }

@@ -106,6 +106,16 @@ spec:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           description: Its name, in the same namespace.
+                        parts:
+                          description: "For an archive in pieces, as graft deploy writes it: all the ConfigMaps that hold one, in order."
+                          minItems: 1
+                          maxItems: 256
+                          type: array
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     npm:
                       description: A package in an npm registry.
                       type: object

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { type Fault, GraftError, toFault } from '../../runtime/protocol/index.ts';
-import { FAULTS } from './base/faults.ts';
-import { Connections } from './network/connections.ts';
-import { redact } from './network/redact.ts';
-import type { SourceSettings } from './types.ts';
+import { type Fault, GraftError, toFault } from '../../../runtime/protocol/index.ts';
+import { FAULTS } from '../base/faults.ts';
+import { Connections } from './connections.ts';
+import { redact } from './redact.ts';
+import type { SourceSettings } from '../base/settings.ts';
 
 export interface FetchSession {
   connections: Connections;
