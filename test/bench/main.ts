@@ -3,19 +3,22 @@ import { parseArgs } from 'node:util';
 import { Run, Skipped } from './harness/run.ts';
 import { record } from './report/record.ts';
 import { type Line, table } from './report/table.ts';
+import { applications, applicationUpdates } from './rows/applications.ts';
 import { codeChange, configChange } from './rows/change.ts';
+import { deploy } from './rows/deploy.ts';
 import { failures } from './rows/failures.ts';
 import { fleet } from './rows/fleet.ts';
 import { largeUpdates, manySwaps } from './rows/heap.ts';
 import { largeFleet } from './rows/large-fleet.ts';
 import { memory } from './rows/memory.ts';
+import { packing } from './rows/packing.ts';
 import { isolation, server } from './rows/server.ts';
 import { scale } from './rows/scale.ts';
 import { start } from './rows/start.ts';
 import { swap } from './rows/swap.ts';
 import { throughput } from './rows/throughput.ts';
 
-const ON_CLUSTER = { code: codeChange, config: configChange, scale, failures };
+const ON_CLUSTER = { code: codeChange, config: configChange, scale, failures, deploy };
 const LOCAL = {
   swap,
   throughput,
@@ -27,6 +30,9 @@ const LOCAL = {
   'large-fleet': largeFleet,
   server,
   isolation,
+  applications,
+  'application-updates': applicationUpdates,
+  packing,
 };
 const ROWS: Record<string, (run: Run) => Promise<Line[]>> = { ...ON_CLUSTER, ...LOCAL };
 

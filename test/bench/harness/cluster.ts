@@ -23,14 +23,14 @@ async function startCluster(run: Run) {
   const options = await connection.options();
   run.afterAll(() => options.agent.destroy());
   const client = new KubeClient({ ...connection, options: async () => options });
-  return { kind: new KindCluster(name, kubeconfig), client, nodePorts };
+  return { kind: new KindCluster(name, kubeconfig), kubeconfig, client, nodePorts };
 }
 
 export type Namespace = Awaited<ReturnType<typeof openNamespace>>;
 
 /** A namespace that goes with the row. */
 export async function openNamespace(run: Run) {
-  const { kind, client, nodePorts } = await (started ??= startCluster(run));
+  const { kind, kubeconfig, client, nodePorts } = await (started ??= startCluster(run));
   const name = `bench-${randomBytes(3).toString('hex')}`;
   await kind.apply([restrictedNamespace(name)]);
   const collection = (type) => client.collection(typeof type === 'string' ? graftType(type) : type, name);
@@ -77,5 +77,5 @@ export async function openNamespace(run: Run) {
     return work().finally(() => ask('scale', 'deployments', '--all', `--replicas=${replicas}`));
   }
 
-  return { name, client, collection, watch, expose, withoutOperator };
+  return { name, kind, kubeconfig, client, collection, watch, expose, withoutOperator };
 }

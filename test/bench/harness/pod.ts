@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { createAuthority, issue } from '../../../dist/operator/control/certificates.js';
@@ -6,7 +8,7 @@ import { connectPod } from '../../../dist/operator/control/link.js';
 import type { Packed } from './bundles.ts';
 import { IMAGE_FLAGS, launch, type LaunchOptions, projectPath } from './processes.ts';
 import type { Run } from './run.ts';
-import { bounded, range } from './sampling.ts';
+import { bounded, range, sum } from './sampling.ts';
 
 const APPLY = { mode: 'atomic', startTimeoutSeconds: 30, drainSeconds: 30, trial: false } as const;
 const PLANNED = { version: '1.0.0', wires: {}, state: 'Active', startLevel: 80, updateStrategy: 'Overlap' } as const;
@@ -18,8 +20,22 @@ export const silent = pino({ level: 'silent' });
 
 export type Pod = Awaited<ReturnType<typeof launchPod>>;
 
+/** Passes connections on to a port, and counts the bytes that go to it. */
+async function meter(run: Run, port: number) {
+  const sockets: Socket[] = [];
+  const server = createServer({ noDelay: true }, (socket) => {
+    const onward = connect({ host: '127.0.0.1', port, noDelay: true });
+    sockets.push(socket);
+    for (const each of [socket, onward]) each.on('error', () => [socket, onward].forEach((both) => both.destroy()));
+    socket.pipe(onward).pipe(socket);
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  run.afterRow(() => (server.close(), sockets.forEach((socket) => socket.destroy())));
+  return { port: (server.address() as AddressInfo).port, bytes: () => sum(sockets.map(({ bytesRead }) => bytesRead)) };
+}
+
 /** The image's runtime process, on loopback and with empty disks. The benchmark plays the operator, over mutual TLS. */
-export async function launchPod(run: Run, options: LaunchOptions = {}) {
+export async function launchPod(run: Run, options: LaunchOptions & { metered?: boolean } = {}) {
   const folder = await run.folder();
   const files = { 'ca.crt': ofPod.ca, 'tls.crt': ofPod.cert, 'tls.key': ofPod.key };
   for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text);
@@ -34,7 +50,8 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
   const measured = await launch<{ ports: Record<string, number> }>(run, main, { ...options, env, flags: IMAGE_FLAGS });
   const { ports } = measured.greeting;
 
-  const link = await linkTo(run, ports.control);
+  const metered = options.metered ? await meter(run, ports.control) : undefined;
+  const link = await linkTo(run, metered?.port ?? ports.control);
 
   let plan = { bundles: new Map(), configs: new Map() };
   /** Adds these bundles to the pod, each in place of any of its name. */
@@ -47,7 +64,7 @@ export async function launchPod(run: Run, options: LaunchOptions = {}) {
   }
 
   const stop = () => (link.close(), measured.stop());
-  return { ...measured, port: ports.http, adminPort: ports.admin, link, deploy, stop };
+  return { ...measured, port: ports.http, adminPort: ports.admin, link, deploy, stop, bytesReceived: metered?.bytes };
 }
 
 /** Starts a process of stand-ins for pods, which claim to be what a real one is. The result makes more of them. */

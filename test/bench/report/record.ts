@@ -14,6 +14,7 @@ const HEADLINES = /(?<=<!-- headlines -->\n\n)[^]*(?=\n<!-- end of headlines -->
 const HEADLINE_MEASURES = [
   /^API write to new code.*p50$/,
   /^API write to config/,
+  /^Apollo: (a one-line change.*`graft dev`$|`graft deploy`)/,
   /^Swap under load, `http.fastify`, (p50|failed)/,
   /^Requests a second with 500 bundles, `http.fastify`$/,
   /^Unshared memory that each.*`http.fastify`$/,
