@@ -19,6 +19,7 @@ export type HttpNext = (error?: unknown) => void;
 interface Callbacks {
   handler(request: MountedRequest, response: ServerResponse, next: HttpNext): unknown;
   filter(request: IncomingMessage, response: ServerResponse, next: HttpNext): unknown;
+  fetch(request: Request, env: HttpFetchEnv, context: HttpFetchContext): Response | Promise<Response>;
 }
 
 /** A Node request listener, or an Express application, router or middleware. A throw gives 500, or the error's `status`. */
@@ -26,6 +27,24 @@ export type HttpHandler = Callbacks['handler'];
 
 /** Answers a request itself, or calls `next`. It sees the whole URL, and WebSocket handshakes too. */
 export type HttpFilter = Callbacks['filter'];
+
+/** A function from a Request to a Response, or an application that has one as `fetch`, as Hono's has. */
+export type HttpFetchHandler = Callbacks['fetch'] | Pick<Callbacks, 'fetch'>;
+
+/** A fetch handler's second argument, which Hono calls `c.env`. */
+export interface HttpFetchEnv {
+  /** Node's own request, for the client's address and the URL as it was sent. */
+  incoming: MountedRequest;
+}
+
+/** A fetch handler's third argument, in the shape that handlers written for Cloudflare Workers expect. */
+export interface HttpFetchContext {
+  /** Lets a task go on after the response. Its failure is logged, and a revision that stops waits for it. */
+  waitUntil(task: Promise<unknown>): void;
+  /** Does nothing. */
+  passThroughOnException(): void;
+  props: Record<string, unknown>;
+}
 
 /** The options of Fastify's factory that a bundle may set. The server and the logger are the pod's. */
 export type HttpFastifyOptions = Pick<
@@ -54,6 +73,8 @@ export interface HttpApi {
   fastify(prefix: string, plugin: FastifyPluginAsync, options?: HttpFastifyOptions): Registration;
   fastify(prefix: string, plugin: FastifyPluginCallback, options?: HttpFastifyOptions): Registration;
   handler(prefix: string, handler: HttpHandler, options?: HttpHandlerOptions): Registration;
+  /** The request's URL lacks the prefix. Both bodies stream, and its signal aborts if the answer is not finished. */
+  fetch(prefix: string, handler: HttpFetchHandler): Registration;
   /** Serves a folder's files. A relative path starts from the bundle's root. */
   static(prefix: string, directory: string | URL): Registration;
   /** Runs before the handlers of all bundles. */

@@ -79,6 +79,7 @@ function httpApi({ router }: ContextParts, scope: () => Scope): HttpApi {
   return {
     fastify: forward('fastify'),
     handler: forward('handler'),
+    fetch: forward('fetch'),
     static: forward('static'),
     filter: forward('filter'),
   };

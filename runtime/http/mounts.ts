@@ -4,10 +4,12 @@ import type { IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { HttpHandler, HttpHandlerOptions, MountedRequest } from '../api/http.ts';
+import type { Logger } from 'pino';
+import type { HttpFetchHandler, HttpHandler, HttpHandlerOptions, MountedRequest } from '../api/http.ts';
 import { GraftError } from '../protocol/index.ts';
 import type { Mount } from './entry.ts';
 import { FAULTS } from './faults.ts';
+import { answerFetch, fetchContext } from './fetch-handler.ts';
 import { belowPrefix } from './paths.ts';
 
 /** Mounts a handler as Express does. */
@@ -36,6 +38,21 @@ export function handlerMount(prefix: string, handler: HttpHandler, { upgrade }: 
     },
     upgrade: upgrade && ((request, socket, head) => upgrade(descend(request), socket, head)),
   };
+}
+
+/** Closing it waits for the tasks that its handler left running. */
+export function fetchMount(prefix: string, handler: HttpFetchHandler, log: Logger): Mount {
+  const application = typeof handler === 'function' ? { fetch: handler } : handler;
+  const tasks = new Set<Promise<unknown>>();
+  const context = fetchContext((task) => {
+    const logged = task.catch((error: unknown) => log.error({ err: error }, 'A task given to waitUntil failed'));
+    tasks.add(logged);
+    void logged.then(() => tasks.delete(logged));
+  });
+  const mount = handlerMount(prefix, (incoming, outgoing) =>
+    answerFetch((request) => application.fetch(request, { incoming }, context), incoming, outgoing, incoming.baseUrl),
+  );
+  return { ...mount, close: () => Promise.all(tasks) };
 }
 
 export function staticMount(prefix: string, bundleRoot: string, directory: string | URL): Mount {

@@ -5,7 +5,7 @@ import { type TableEntry, Filter, type Mount, Route, type RouteGroupState } from
 import type { Exchange } from './exchange.ts';
 import { FASTIFY_OPTIONS, fastifyMount, type Plugin } from './fastify-mount.ts';
 import { FAULTS } from './faults.ts';
-import { handlerMount, staticMount } from './mounts.ts';
+import { fetchMount, handlerMount, staticMount } from './mounts.ts';
 import { parsePrefix } from './paths.ts';
 import type { RouteHistory } from './route-history.ts';
 import type { RouteTable } from './table.ts';
@@ -58,6 +58,11 @@ export class RouteGroup implements HttpRoutes, RouteGroupState {
     handler: (prefix, handler, options?: HostedHandlerOptions) => {
       expectThat(typeof handler === 'function', 'handler needs a function after the prefix');
       return this.#route(prefix, (at) => handlerMount(at, handler, options), options?.[FOR_HOST]);
+    },
+    fetch: (prefix, handler) => {
+      const isHandler = typeof handler === 'function' || typeof handler?.fetch === 'function';
+      expectThat(isHandler, 'fetch needs a function, or an object with the method fetch, after the prefix');
+      return this.#route(prefix, (at) => fetchMount(at, handler, this.owner.log));
     },
     static: (prefix, directory) => this.#route(prefix, (at) => staticMount(at, this.owner.directory, directory)),
     filter: (options, filter) => {

@@ -73,6 +73,7 @@ function httpApi(scope: () => RemoteScope): HttpApi {
   return {
     fastify: forward('fastify'),
     handler: forward('handler'),
+    fetch: forward('fetch'),
     static: forward('static'),
     filter: () => refuse('context.http.filter', "other bundles' requests"),
   };
