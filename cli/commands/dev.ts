@@ -11,7 +11,7 @@ import { skippedLine } from '../manifests/objects.ts';
 import { type ProcessFlags, processFromFlags } from '../manifests/process-flags.ts';
 import { isRoutine, logLines, parseLogLine } from '../output/log-record.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { toned } from '../output/text.ts';
+import { toned, warningLines } from '../output/text.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 
 interface DevFlags extends PackFlags, ProcessFlags {
@@ -50,6 +50,7 @@ export async function runDev(invocation: Invocation, flags: DevFlags, directory 
       platforms: [thisMachine()],
     },
     onLog: (line) => terminal.print([parseLogLine(line)].filter((record) => !isRoutine(record)).flatMap(logLines)),
+    onWarning: (warning) => terminal.print(warningLines(warning)),
     onSkipped: (keys) => terminal.print(keys.filter((key) => !skipped.has(key) && skipped.add(key)).map(skippedLine)),
   });
   let webConsole: WebConsole | undefined;

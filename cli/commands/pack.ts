@@ -1,7 +1,7 @@
 import { processTarget } from '../../operator/inputs/process.ts';
 import type { ProcessTarget } from '../../operator/pack/index.ts';
 import type { CommandResult, Invocation, OutputFlags } from '../base/invocation.ts';
-import { describeArtifact, packedLine, packPath, saveArtifact } from '../manifests/packing.ts';
+import { describeArtifact, packedLine, packPath, saveArtifact, warningsOf } from '../manifests/packing.ts';
 import { type ProcessFlags, processFromFlags } from '../manifests/process-flags.ts';
 import { type PackFlags, userSettings } from '../registry/npm-config.ts';
 import { upload } from '../registry/upload.ts';
@@ -20,7 +20,7 @@ export async function runPack({ terminal, env }: Invocation, flags: Flags, direc
 
 export async function runPush({ terminal, env }: Invocation, flags: Flags, path: string, to: string): CommandResult {
   const artifact = await packPath(path, userSettings(flags, env, path), targetOf(flags));
-  terminal.tell([packedLine(artifact)]);
+  terminal.tell([...warningsOf(artifact), packedLine(artifact)]);
   const image = await upload(artifact, to, { env, insecure: flags.insecure });
   terminal.show(flags.output, { ...describeArtifact(artifact), image }, [image]);
 }

@@ -1,7 +1,8 @@
-import { join, relative, sep } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { ProcessSpec } from '../../crds/index.ts';
-import type { ProcessTarget } from '../../operator/pack/index.ts';
+import { type ProcessTarget, type ProjectInputs, projectInputs } from '../../operator/pack/index.ts';
 import { type Fault, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import { artifactMap } from '../manifests/artifact-source.ts';
@@ -11,6 +12,7 @@ import { membersOf } from '../manifests/members.ts';
 import { type Declared, type DecodedData, isDeployable, objectKey } from '../manifests/objects.ts';
 import { packLocal } from '../manifests/packing.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
+import { isWithin } from './watch.ts';
 
 /** What a folder asks for. */
 export interface FolderContents {
@@ -20,6 +22,18 @@ export interface FolderContents {
   problems: Fault[];
 }
 
+export interface ReaderOptions {
+  directory: string;
+  sources: UserSettings;
+  process?: Partial<ProcessSpec>;
+  /** Is awaited before a package is packed from these, so that no save of theirs is missed. */
+  watch(inputs: ProjectInputs): Promise<void>;
+  onWarning?(warning: Fault): void;
+}
+
+/** The files that can change which others a package is packed from. */
+const SETTINGS = /\.(json|ya?ml)$/;
+
 interface Build {
   /** As it was when its package.json could last be read. */
   local: LocalPackage;
@@ -27,40 +41,42 @@ interface Build {
   /** The last artifact that packed. The ConfigMap keeps its name, so new code changes no resource. */
   map?: DecodedData;
   fault?: Fault;
+  warnings?: Fault[];
+  /** What it is packed from, besides its own folder. */
+  inputs?: ProjectInputs;
 }
 
 /** Reads a folder again and again. A file or a package that is broken keeps its last good content. */
 export class FolderReader {
-  readonly #directory: string;
-  readonly #sources: UserSettings;
-  readonly #process: Partial<ProcessSpec> | undefined;
+  readonly #options: ReaderOptions;
   readonly #subfolders = new Map<string, Folder>();
   #files = new Map<string, Declared[]>();
   #builds = new Map<string, Build>();
   #objects: FolderContents['objects'] = new Map();
 
-  constructor(directory: string, sources: UserSettings, process?: Partial<ProcessSpec>) {
-    this.#process = process;
-    this.#directory = directory;
-    this.#sources = sources;
+  constructor(options: ReaderOptions) {
+    this.#options = options;
   }
 
-  /** Packs only the packages that are new or hold one of the changed paths. Calls must not overlap. */
+  /** Packs only the packages that are new, or are made from one of the changed paths. Calls must not overlap. */
   async read(changed: string[]): Promise<FolderContents | { repacked: DecodedData[] }> {
-    const touched = new Set(changed.map((path) => relative(this.#directory, path).split(sep)[0]!));
-    const isCodeOnly = touched.size > 0 && (await this.#rereadSubfolders(touched));
-    if (isCodeOnly)
-      return { repacked: [...touched].map((name) => this.#builds.get(join(this.#directory, name))!.map!) };
+    const { directory, process } = this.#options;
+    const stale = new Set(
+      [...this.#builds.values()].filter((build) => changed.some((path) => isMadeFrom(build, path))),
+    );
+    if (changed.some((path) => SETTINGS.test(path))) for (const build of stale) build.inputs = undefined;
+    const repacked = (await this.#isCodeOnly(changed)) && (await this.#repack(stale));
+    if (repacked) return { repacked };
 
-    const { files, packages } = await (this.#process
-      ? readApplication(this.#directory, this.#process)
-      : readFolder(this.#directory, this.#subfolders));
+    const { files, packages } = await (process
+      ? readApplication(directory, process)
+      : readFolder(directory, this.#subfolders));
     this.#keepGoodFiles(files);
     const builds = new Map<string, Build>();
     const targetOf = targetFinder([...this.#files.values()].flat(), packages);
     for (const local of packages) {
       const target = targetOf(local);
-      builds.set(local.directory, this.#reuse(local, target, touched) ?? (await this.#build(local, target)));
+      builds.set(local.directory, this.#reuse(local, target, stale) ?? (await this.#build(local, target)));
     }
     this.#builds = builds;
 
@@ -86,24 +102,41 @@ export class FolderReader {
     };
   }
 
-  /** @returns whether these are packages that packed before and do now, and in which nothing but code has changed. */
-  async #rereadSubfolders(names: ReadonlySet<string>): Promise<boolean> {
-    let isCodeOnly = true;
-    for (const name of names) {
-      const directory = join(this.#directory, name);
-      const [known, before] = [this.#subfolders.get(name), this.#builds.get(directory)];
-      if (!known || !before?.map || before.fault || !isDeepStrictEqual(known, await readSubfolder(directory))) {
-        this.#subfolders.delete(name);
-        isCodeOnly = false;
-        continue;
+  /** Whether each path is in a subfolder that reads as it did. Forgets those that do not. */
+  async #isCodeOnly(changed: string[]): Promise<boolean> {
+    const root = resolve(this.#options.directory);
+    const touched = new Set<string>();
+    let isCodeOnly = changed.length > 0;
+    for (const path of changed) {
+      const holders: string[] = [];
+      for (let name = relative(root, path); name !== dirname(name); name = dirname(name)) {
+        if (this.#subfolders.has(name)) holders.push(name);
       }
-      const build = await this.#build(before.local, before.target);
-      this.#builds.set(directory, build);
-      this.#objects.set(objectKey(build.map!), build.map!);
-      isCodeOnly &&= !build.fault;
+      for (const name of holders) touched.add(name);
+      // A new package.json may be that of a new member.
+      isCodeOnly &&= holders.length > 0 && !path.endsWith('package.json');
     }
-    // A package that failed may have lacked something that any save can bring.
-    return isCodeOnly && ![...this.#builds.values()].some(({ fault }) => fault);
+    for (const name of touched) {
+      if (isDeepStrictEqual(this.#subfolders.get(name), await readSubfolder(join(this.#options.directory, name))))
+        continue;
+      this.#subfolders.delete(name);
+      isCodeOnly = false;
+    }
+    return isCodeOnly;
+  }
+
+  /** Undefined unless every package packed before and does now. One that failed may lack what any save can bring. */
+  async #repack(stale: ReadonlySet<Build>): Promise<DecodedData[] | undefined> {
+    if ([...this.#builds.values()].some(({ fault }) => fault)) return undefined;
+    const maps: DecodedData[] = [];
+    for (const { local, target } of stale) {
+      const build = await this.#build(local, target);
+      this.#builds.set(local.directory, build);
+      if (build.fault) return undefined;
+      this.#objects.set(objectKey(build.map!), build.map!);
+      maps.push(build.map!);
+    }
+    return maps;
   }
 
   /** A file counts whole or not at all, so that a typo in one document deletes nothing. */
@@ -115,23 +148,40 @@ export class FolderReader {
     this.#files = new Map(kept);
   }
 
-  /** The last build of a package that no change is in. `touched` are the entries of the folder that hold a change. */
-  #reuse(local: LocalPackage, target: Build['target'], touched: ReadonlySet<string>): Build | undefined {
+  /** The last build of a package that no change bears on. */
+  #reuse(local: LocalPackage, target: Build['target'], stale: ReadonlySet<Build>): Build | undefined {
     const before = this.#builds.get(local.directory);
     if (local.fault) return { local, ...before, fault: local.fault };
-    if (!before || before.fault || !isDeepStrictEqual(before.target, target)) return undefined;
-    // A subfolder is read again when more than its code has changed, and the folder itself every time.
-    if (local.directory !== this.#directory) return before.local === local ? before : undefined;
-    return [...touched].every((name) => local.exclude.includes(name)) ? { ...before, local } : undefined;
+    if (!before || before.fault || stale.has(before) || !isDeepStrictEqual(before.target, target)) return undefined;
+    return { ...before, local };
   }
 
   async #build(local: LocalPackage, target: Build['target']): Promise<Build> {
+    const { sources, onWarning } = this.#options;
+    const before = this.#builds.get(local.directory);
+    let inputs = before?.fault ? undefined : before?.inputs;
     try {
-      const artifact = await packLocal(local, this.#sources, target);
-      return { local, target, map: { ...artifactMap(artifact), metadata: { name: `(${local.directory})` } } };
+      inputs ??= await this.#watchInputs(local);
+      const artifact = await packLocal(local, sources, target);
+      const { warnings = [] } = artifact;
+      const isNew = ({ message }: Fault): boolean => !before?.warnings?.some((old) => old.message === message);
+      for (const warning of warnings.filter(isNew)) onWarning?.(warning);
+      const map = { ...artifactMap(artifact), metadata: { name: `(${local.directory})` } };
+      return { local, target, inputs, warnings, map };
     } catch (error) {
-      return { local, map: this.#builds.get(local.directory)?.map, fault: toFault(error, FAULTS.CommandFailed) };
+      return { ...before, local, inputs, fault: toFault(error, FAULTS.CommandFailed) };
     }
+  }
+
+  /** Within the folder, paths are spelt as its watcher spells them, which differs if a link leads to it. */
+  async #watchInputs(local: LocalPackage): Promise<ProjectInputs> {
+    const { directory, watch } = this.#options;
+    const real = realpathSync(directory);
+    const spelt = (path: string): string => (isWithin(path, real) ? resolve(directory, relative(real, path)) : path);
+    const { siblings, files } = await projectInputs(local.directory);
+    const inputs = { siblings: siblings.map(spelt), files: files.map(spelt) };
+    await watch(inputs);
+    return inputs;
   }
 
   /** A resource from the last reading, with the ConfigMaps that hold its code. */
@@ -141,4 +191,9 @@ export class FolderReader {
     const maps = membersOf(resource).map(({ source }) => this.#objects.get(`ConfigMap/${source.configMapRef?.name}`));
     return [resource, ...maps.filter((map) => map !== undefined)];
   }
+}
+
+function isMadeFrom({ local: { directory, exclude }, inputs }: Build, path: string): boolean {
+  if (inputs?.files.includes(path) || inputs?.siblings.some((sibling) => isWithin(path, sibling))) return true;
+  return isWithin(path, resolve(directory)) && !exclude.some((name) => isWithin(path, resolve(directory, name)));
 }

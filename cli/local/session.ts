@@ -37,6 +37,8 @@ export interface LocalOptions {
   onLog(line: string): void;
   /** The objects that a reading of the folder passed over. */
   onSkipped?(keys: string[]): void;
+  /** What packing has found amiss with a package, and had not the last time. */
+  onWarning?(warning: Fault): void;
 }
 
 /** Local mode: the operator's engine over a watched folder, with one process for a pod. */
@@ -60,7 +62,7 @@ export class LocalSession implements ViewSource {
 
   constructor(options: LocalOptions) {
     this.#options = options;
-    this.#reader = new FolderReader(options.directory, options.sources, options.process);
+    this.#reader = new FolderReader({ ...options, watch: async (inputs) => this.#watch?.include(inputs) });
     this.#engine = createEngine({
       identity: { namespace: 'local', name: options.runtime ?? DEFAULT_RUNTIME },
       store: memoryStore(),

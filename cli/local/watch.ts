@@ -1,5 +1,8 @@
-import { relative, resolve, sep } from 'node:path';
-import { watch } from 'chokidar';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { dirname, relative, resolve, sep } from 'node:path';
+import { type FSWatcher, watch } from 'chokidar';
+import type { ProjectInputs } from '../../operator/pack/index.ts';
 
 /** Outlasts the steps of one save, and the 50 ms for which chokidar drops a file's further changes. */
 const QUIET_MS = 70;
@@ -9,6 +12,8 @@ const BUILD_QUIET_MS = 1500;
 const BUILT_OUTPUT = /(^|\/)(\.next\/standalone|\.output)(\/|$)/;
 
 export interface FolderWatch {
+  /** Also watches these folders and files, wherever they are. A file need not exist. Resolves when it does so. */
+  include(inputs: ProjectInputs): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -21,6 +26,12 @@ function isIgnored(path: string): boolean {
   if (BUILT_OUTPUT.test(path)) return names.includes('node_modules');
   return (names.at(-1) === '.next' ? names.slice(0, -1) : names).some(isNoise);
 }
+
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+const pathIn = (folder: string, path: string): string => relative(folder, path).replaceAll(sep, '/');
 
 /** Reports the absolute paths that changed, once a burst of changes is over. Resolves when it is watching. */
 export async function watchFolder(
@@ -37,20 +48,43 @@ export async function watchFolder(
     changed([...paths]);
     paths.clear();
   };
-  const within = (path: string): string => relative(root, path).replaceAll(sep, '/');
-  const ignored = (path: string): boolean => isIgnored(within(path));
-  const watcher = watch(root, { ignoreInitial: true, atomic: false, ignored });
-  watcher.on('error', failed).on('all', (_event, path) => {
+  const note = (path: string): void => {
     paths.add(path);
     clearTimeout(timer);
-    isBuilding ||= BUILT_OUTPUT.test(within(path));
+    isBuilding ||= BUILT_OUTPUT.test(pathIn(root, path));
     timer = setTimeout(flush, isBuilding ? BUILD_QUIET_MS : QUIET_MS);
-  });
-  await new Promise<void>((ready) => watcher.once('ready', ready));
+  };
+  const watchers: FSWatcher[] = [];
+  const closing = new AbortController();
+  const closed = once(closing.signal, 'abort');
+  const open = (folder: string, ignored: (path: string) => boolean): Promise<unknown> => {
+    if (closing.signal.aborted) return closed;
+    const watcher = watch(folder, { ignoreInitial: true, atomic: false, ignored });
+    watchers.push(watcher.on('error', failed).on('all', (_event, path) => note(path)));
+    return Promise.race([new Promise<void>((ready) => watcher.once('ready', ready)), closed]);
+  };
+  const [trees, singles] = [new Set<string>(), new Set<string>()];
+  const isWatched = (path: string): boolean =>
+    singles.has(path) || [...trees].some((tree) => isWithin(path, tree) && !isIgnored(pathIn(tree, path)));
+  const addTree = (tree: string): Promise<unknown> => (
+    trees.add(tree),
+    open(tree, (path) => isIgnored(pathIn(tree, path)))
+  );
+  await addTree(root);
   return {
-    close() {
+    async include({ siblings, files }) {
+      for (const folder of siblings) if (!isWatched(folder)) await addTree(folder);
+      const fresh = files.filter((file) => !isWatched(file) && existsSync(dirname(file)));
+      for (const file of fresh) singles.add(file);
+      // A file is watched through its folder, since a save may replace it, or bring it into being.
+      for (const folder of new Set(fresh.map((file) => dirname(file)))) {
+        await open(folder, (path) => resolve(path) !== folder && !fresh.includes(resolve(path)));
+      }
+    },
+    async close() {
+      closing.abort();
       clearTimeout(timer);
-      return watcher.close();
+      await Promise.all(watchers.map((watcher) => watcher.close()));
     },
   };
 }

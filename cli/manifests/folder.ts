@@ -1,37 +1,31 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
-import { basename, join, resolve } from 'node:path';
+import { basename, join, relative, resolve } from 'node:path';
 import type { ProcessSpec } from '../../crds/index.ts';
+import { findWorkspace, memberFolders } from '../../operator/pack/package/workspace.ts';
 import { isObject } from '../../operator/plan/merge.ts';
 import { decodeText, splitLines } from '../../operator/values/base/text.ts';
 import { type Fault, GraftError, type JsonObject, toFault } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
+import { namedPackages } from './link.ts';
+import type { LocalPackage } from './local-package.ts';
 import { toObjectName } from './names.ts';
 import { type Manifests, parseManifests } from './objects.ts';
+import { type Candidate, type Role, roleOf, runningMembers } from './workspace-roles.ts';
 
-export interface LocalPackage {
-  /** Its name as a Kubernetes object. */
-  name: string;
-  directory: string;
-  packageName?: string;
-  version?: string;
-  /** What lies in the folder and is no part of the package: manifests, which may hold Secrets, and other packages. */
-  exclude: string[];
-  /** The process of its own that the command line or a manifest gives it. */
-  process?: Partial<ProcessSpec>;
-  /** Why its package.json cannot be read. */
-  fault?: Fault;
-}
+export type { LocalPackage };
 
 export interface Folder {
   /** By path. */
   files: Map<string, Manifests>;
   packages: LocalPackage[];
+  /** What its own package.json tells of its part in a workspace. */
+  role?: Role;
 }
 
 const MAX_MANIFEST_BYTES = 16 * 2 ** 20;
 
-const isYaml = (path: string): boolean => /\.ya?ml$/i.test(path);
+const isManifest = (name: string): boolean => /\.ya?ml$/i.test(name) && !/^pnpm-(lock|workspace)\.yaml$/.test(name);
 
 export function unusablePath(path: string, cause: unknown): GraftError {
   const { code, message } = cause as NodeJS.ErrnoException;
@@ -84,18 +78,21 @@ const asText = (value: unknown): string | undefined => (typeof value === 'string
 /** The folder's own YAML files, and the folder as a package unless it is none or is the root of a workspace. */
 async function readLevel(directory: string): Promise<Folder> {
   const files = new Map<string, Manifests>();
-  for (const name of (await visibleEntries(directory)).filter(isYaml)) {
+  for (const name of (await visibleEntries(directory)).filter(isManifest)) {
     files.set(join(directory, name), await readManifestFile(join(directory, name)));
   }
   if (!hasPackageJson(directory)) return { files, packages: [] };
   const { json, fault } = await readPackageJson(directory);
-  if (json.workspaces) return { files, packages: [] };
+  const role = roleOf(directory, json);
+  // pnpm's file may hold no more than the settings of a single package.
+  const isRoot = json.workspaces || (!fault && !role.isRunnable && existsSync(join(directory, 'pnpm-workspace.yaml')));
+  if (isRoot) return { files, packages: [], role };
   const exclude = [...files]
     .filter(([, { objects, foreign, faults }]) => objects.length + foreign.length + faults.length > 0)
     .map(([path]) => basename(path));
   const name = toObjectName(basename(resolve(directory)));
   const found = { name, directory, packageName: asText(json.name), version: asText(json.version), exclude, fault };
-  return { files, packages: [found] };
+  return { files, packages: [found], role };
 }
 
 /** Reads a folder as one package, whatever its subfolders hold, to be run as the command line says. */
@@ -118,25 +115,41 @@ export async function readSubfolder(directory: string): Promise<Folder | undefin
   return hasPackageJson(directory) ? readLevel(directory) : undefined;
 }
 
+/** The members of the workspace whose root a folder is, by their paths in it. */
+async function memberPaths(directory: string): Promise<string[]> {
+  const workspace = findWorkspace(directory);
+  if (workspace?.root !== resolve(directory)) return [];
+  return (await memberFolders(workspace)).map((folder) => relative(workspace.root, folder)).filter(Boolean);
+}
+
 /**
- * Reads the YAML files in a folder and in its packages, which are its subfolders with a package.json and itself.
- * @param known by name, the subfolders that need not be read again. Those that are read are added.
+ * Reads the YAML files in a folder and in its packages. Those are itself, its subfolders with a package.json, and the
+ * members of its workspace that are more than libraries.
+ * @param known by path, the subfolders that need not be read again. Those that are read are added.
  */
 export async function readFolder(directory: string, known = new Map<string, Folder>()): Promise<Folder> {
   const folder = await readLevel(directory);
   const [root] = folder.packages;
   // A checkout may have any name, so the package's own is the steadier one.
   if (root?.packageName) root.name = toObjectName(root.packageName);
-  for (const name of await visibleEntries(directory)) {
+  const [entries, members] = [new Set(await visibleEntries(directory)), new Set(await memberPaths(directory))];
+  const candidates: Candidate[] = [];
+  for (const name of new Set([...entries, ...members])) {
     const subfolder = known.get(name) ?? (await readSubfolder(join(directory, name)));
     if (!subfolder) continue;
     known.set(name, subfolder);
-    const { files, packages } = subfolder;
+    const { files, packages, role } = subfolder;
     // Inside a package, a package.json with no name only sets the module type of its folder.
-    if (root && !packages[0]?.packageName) continue;
+    if (root && !packages[0]?.packageName && !members.has(name)) continue;
     root?.exclude.push(name);
-    folder.packages.push(...packages);
+    const isCertain = !members.has(name) || (entries.has(name) && role!.isRunnable);
+    candidates.push(...packages.map((local) => ({ local, role: role!, isCertain })));
     for (const [path, manifests] of files) folder.files.set(path, manifests);
   }
-  return folder;
+  const declared = [...folder.files.values()].flatMap(({ objects }) => objects);
+  const named = namedPackages(
+    declared,
+    candidates.map(({ local }) => local),
+  );
+  return { ...folder, packages: [...folder.packages, ...runningMembers(candidates, named, folder.role)] };
 }

@@ -6,7 +6,7 @@ import type { ProcessTarget } from '../../operator/pack/index.ts';
 import { groupBy } from '../../operator/plan/collections.ts';
 import type { Fault, JsonObject } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
-import type { LocalPackage } from './folder.ts';
+import type { LocalPackage } from './local-package.ts';
 import { mapMembers, type Member, membersOf, withSource } from './members.ts';
 import { type Declared, isDeployable, objectKey } from './objects.ts';
 
@@ -27,6 +27,13 @@ function packageFinder(packages: LocalPackage[]): (source: Source) => LocalPacka
     const named = (npm && byPackageName.get(npm.package)) ?? [];
     return named.find(({ version = '' }) => semver.satisfies(version, npm?.version ?? '')) ?? named[0];
   };
+}
+
+/** The packages that the sources in manifests stand for. */
+export function namedPackages(declared: Declared[], packages: LocalPackage[]): Set<LocalPackage> {
+  const packageFor = packageFinder(packages);
+  const members = declared.flatMap(({ object }) => (isDeployable(object) ? membersOf(object) : []));
+  return new Set(members.flatMap(({ source }) => packageFor(source) ?? []));
 }
 
 /** The Bundle of a package that no manifest names. */
@@ -83,7 +90,7 @@ export function link(
   const packageFor = packageFinder(packages);
   const named = (resource: Deployable): LocalPackage[] =>
     membersOf(resource).flatMap(({ source }) => packageFor(source) ?? []);
-  const claimed = new Set(declared.flatMap(({ object }) => (isDeployable(object) ? named(object) : [])));
+  const claimed = namedPackages(declared, packages);
   const implied = packages
     .filter((local) => !claimed.has(local))
     .map(({ name, directory, process }) =>

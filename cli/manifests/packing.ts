@@ -1,17 +1,22 @@
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import { ARCHIVE_NAME, packArchive, packDirectory, type ProcessTarget } from '../../operator/pack/index.ts';
-import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
+import { type Artifact, type Fault, GraftError } from '../../runtime/protocol/index.ts';
 import { checkArchiveSize } from '../../runtime/protocol/packaging/limits.ts';
 import type { OutputFlags } from '../base/invocation.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { type Line, toned } from '../output/text.ts';
+import { type Line, toned, warningLines } from '../output/text.ts';
 import type { UserSettings } from '../registry/npm-config.ts';
 import { type LocalPackage, readApplication, readFolder, unusablePath } from './folder.ts';
 import { targetFinder } from './link.ts';
 import { toObjectName } from './names.ts';
 
 export const isArchive = (path: string): boolean => ARCHIVE_NAME.test(path);
+
+function placed(fault: Fault, directory: string): Fault {
+  const { location = '' } = fault;
+  return { ...fault, location: isAbsolute(location) ? location : join(directory, location) };
+}
 
 /** A fault's location is given from the working directory, so that editors and terminals can follow it. */
 export async function packLocal(
@@ -23,7 +28,7 @@ export async function packLocal(
   if (fault) throw new GraftError(fault, fault.message, fault);
   try {
     const { platforms, npmFor, cache } = settings;
-    return await packDirectory(directory, {
+    const artifact = await packDirectory(directory, {
       defaultName: name,
       exclude,
       process,
@@ -31,11 +36,10 @@ export async function packLocal(
       cache,
       npm: npmFor(directory),
     });
+    return { ...artifact, warnings: artifact.warnings?.map((warning) => placed(warning, directory)) };
   } catch (error) {
     if (!(error instanceof GraftError)) throw error;
-    const { location = '' } = error.fault;
-    const place = isAbsolute(location) ? location : join(directory, location);
-    throw new GraftError(error.fault, error.message, { location: place, cause: error });
+    throw new GraftError(placed(error.fault, directory), error.message, { cause: error });
   }
 }
 
@@ -65,6 +69,10 @@ export function packedLine({ manifest: { name, version }, digest, archive }: Art
   return [`${name}@${version} `, toned('dim', `${digest} (${Math.ceil(archive.length / 1024)} KiB)`)];
 }
 
+export function warningsOf(...artifacts: Artifact[]): Line[] {
+  return artifacts.flatMap(({ warnings = [] }) => warnings.flatMap(warningLines));
+}
+
 /** Writes an artifact's file, named as npm would unless the flags name it, and says so. */
 export async function saveArtifact(
   artifact: Artifact,
@@ -74,5 +82,6 @@ export async function saveArtifact(
   const { name, version } = artifact.manifest;
   const file = flags.file ?? `${`${name.replace(/^@/, '')}-${version}`.replace(/[^\w.+-]/g, '-')}.tgz`;
   await writeFile(file, artifact.archive).catch((error) => Promise.reject(unusablePath(file, error)));
+  terminal.tell(warningsOf(artifact));
   terminal.show(flags.output, { ...describeArtifact(artifact), file }, [packedLine(artifact), `Wrote ${file}`]);
 }

@@ -21,7 +21,7 @@ import { impliedBundle, link, targetFinder } from './link.ts';
 import { type Member, withSource } from './members.ts';
 import { toObjectName } from './names.ts';
 import { type Declared, isDeployable, objectKey, skippedLine } from './objects.ts';
-import { isArchive, packLocal, packPath } from './packing.ts';
+import { isArchive, packLocal, packPath, warningsOf } from './packing.ts';
 
 /** What `deploy` and `plan` are given, read and packed. */
 export interface Release {
@@ -82,6 +82,7 @@ export async function readRelease(invocation: Invocation, paths: string[], optio
   const packed = new Map<LocalPackage, Artifact>();
   const targetOf = targetFinder(declared, packages);
   for (const local of packages) packed.set(local, await packLocal(local, options.sources, targetOf(local)));
+  invocation.terminal.tell(warningsOf(...archives.map(({ artifact }) => artifact), ...packed.values()));
 
   return {
     artifacts: [...archives, ...[...packed].map(([{ name }, artifact]) => ({ name, artifact }))],

@@ -53,6 +53,10 @@ export function faultLines(fault: Fault): Line[] {
   return [...paragraph(fault.message, toned('red', `${fault.code}: `)), ...indent(faultDetails(fault))];
 }
 
+export function warningLines(fault: Fault): Line[] {
+  return [...paragraph(fault.message, toned('yellow', `Warning ${fault.code}: `)), ...indent(faultDetails(fault))];
+}
+
 export const shortDigest = (digest: string): string => digest.replace('sha256:', '').slice(0, 12);
 
 /** Blocks of lines with an empty line between them. Empty blocks are left out. */

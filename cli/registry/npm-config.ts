@@ -11,6 +11,7 @@ import { decodeText } from '../../operator/values/base/text.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { Invocation } from '../base/invocation.ts';
+import { yarnSettings } from './yarn-config.ts';
 
 export interface PackFlags {
   npmRegistry?: string;
@@ -26,6 +27,7 @@ export interface UserSettings extends SourceSettings {
 type Environment = Invocation['env'];
 type NpmSettings = Record<string, string>;
 
+const YARNRC = '.yarnrc.yml';
 const REGISTRY = /^(@[^:]+:)?registry$/;
 const LOGIN = /^\/\/.+:(_authToken|_auth|username|_password|certfile|keyfile)$/;
 const PATH = /^(cafile|prefix|userconfig|globalconfig)$|:(certfile|keyfile)$/;
@@ -61,6 +63,10 @@ function readSettings(directory: string, env: Environment): NpmSettings {
   const project = nearestProject(start) ?? start;
   const folders = new Set([start, project, findWorkspace(project)?.root ?? project]);
   const files = [...folders].map((folder) => readNpmrc(join(folder, '.npmrc'), env));
+  // Yarn 2 and later read no .npmrc, so a project that has their file may keep its registries only there.
+  if ([...folders].some((folder) => existsSync(join(folder, YARNRC)))) {
+    files.unshift(...[homeOf(env), ...folders].map((folder) => readYarnrc(join(folder, YARNRC), env)));
+  }
   const local: NpmSettings = Object.assign({}, ...files, fromEnvironment(env));
   const user = { ...readNpmrc(local.userconfig ?? join(homeOf(env), '.npmrc'), env), ...local };
   const nodePrefix = resolve(process.execPath, process.platform === 'win32' ? '..' : '../..');
@@ -90,6 +96,22 @@ function readNpmrc(path: string, env: Environment): NpmSettings {
     return [expand(key, env), expand(text, env, REGISTRY.test(key) ? `${key} in ${path}` : undefined)];
   });
   return settingsOf(entries, dirname(path), env);
+}
+
+/** Yarn writes `${NAME:-fallback}` for a variable that may be missing. */
+function readYarnrc(path: string, env: Environment): NpmSettings {
+  const withFallbacks = (text: string): string =>
+    text.replace(/\$\{(\w+):?-([^}]*)\}/g, (_, name: string, fallback: string) => env[name] || fallback);
+  try {
+    const entries = yarnSettings(readIfPresent(path) ?? '', (value, isUrl) =>
+      expand(withFallbacks(value), env, isUrl ? `A registry in ${path}` : undefined),
+    );
+    return settingsOf(entries, dirname(path), env);
+  } catch (cause) {
+    if (cause instanceof GraftError) throw cause;
+    // The parser's own message would quote the file, which may hold a token.
+    throw new GraftError(FAULTS.NpmConfigUnusable, `${path} is not valid YAML of the form that Yarn reads.`, { cause });
+  }
 }
 
 /** An unset variable reads as empty. In a registry's URL it is refused, or else the public registry would be asked. */

@@ -56,6 +56,7 @@ export function prepare(
     if (found.state === 'failed') return { ...found, member: resource.kind === 'Feature' ? bundle.name : undefined };
     if (found.state === 'pending') continue;
     packed[bundle.slot] = found.packed;
+    warnings.push(...(found.packed.warnings ?? []));
     if (found.warning) warnings.push(found.warning);
   }
   if (sources.some(({ found }) => found.state === 'pending')) return { state: 'pending' };

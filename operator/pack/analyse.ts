@@ -3,9 +3,11 @@ import { isOwn, type ModuleRecord } from '../../runtime/protocol/packaging/modul
 import { Resolver, type FileView } from '../../runtime/protocol/packaging/resolver.ts';
 import { inspect, type Analysis } from './inspect.ts';
 import { inspectOnThread } from './inspector.ts';
+import { needsTranspiling } from './package/files.ts';
 import type { Pace } from './package/pace.ts';
-import type { Format } from './syntax.ts';
-import { needsTranspiling, transpile } from './transpile.ts';
+import { siblingAnalyses, siblingIndexes } from './sibling-index.ts';
+import type { Format } from './syntax/tree.ts';
+import type { Transpiler } from './typescript/transpile.ts';
 
 /** From this many characters, parsing would hold up the event loop for more than some tens of milliseconds. */
 const LARGE_SOURCE = 200_000;
@@ -14,15 +16,20 @@ const LARGE_SOURCE = 200_000;
 const MAY_NEED_EDITS = /\bimport\s*[(./]|(^|[;})]|\*\/)[ \t]*(import|export)(\s*["'{*]|\s+[\w$])/m;
 
 /** Analyses the code among `paths`. A file that does not parse gets an error, which matters only if it is loaded. */
-export async function analyse(paths: Iterable<string>, files: FileView, pace: Pace): Promise<Map<string, Analysis>> {
+export async function analyse(
+  given: Iterable<string>,
+  files: FileView,
+  pace: Pace,
+  transpile?: Transpiler,
+): Promise<Map<string, Analysis>> {
   const resolver = new Resolver(files);
-  const tsconfig = files.isFile('tsconfig.json') ? files.readText('tsconfig.json') : undefined;
-  const analyses = new Map<string, Analysis>();
+  const paths = [...given];
+  const analyses = new Map(siblingAnalyses(siblingIndexes(paths, files)));
   const analyseOne = async (path: string): Promise<Analysis | undefined> => {
-    if (isOwn(path) && needsTranspiling(path)) {
-      const record = await transpile(path, files.readText(path), tsconfig);
+    if (transpile && isOwn(path) && needsTranspiling(path)) {
+      const { record, refusal } = await transpile(path);
       return record.code === undefined
-        ? { record, references: [] }
+        ? { record, references: [], refusal }
         : parse(path, record.code, formatByName(path), record);
     }
     if (!/\.[cm]?js$/.test(path)) return undefined;

@@ -24,7 +24,8 @@ export interface OwnCode {
 export function checkSyntax(roots: string[], code: OwnCode): void {
   for (const path of reach(roots, code, () => true)) {
     if (CODE_OR_JSON.test(path)) checkEncoding(path, code.files.get(path)!);
-    const error = code.analyses.get(path)?.record.error;
+    const { record: { error } = {}, refusal } = code.analyses.get(path) ?? {};
+    if (refusal) throw new GraftError(refusal, refusal.message, refusal);
     if (error) throw new GraftError(FAULTS.SourceSyntax, error.message, { location: error.location });
   }
 }

@@ -14,12 +14,13 @@ import { kindsNeededBy, type UnusedKind, withoutUnused } from './dependencies/un
 import { checkFolders, viewOf } from './package/files.ts';
 import type { Pace } from './package/pace.ts';
 import type { Files, PackOptions } from './package/types.ts';
+import { isSiblingIndex } from './sibling-index.ts';
 
 const LAYER_BYTES = 2 * 2 ** 20;
 const NO_CONTENT = Buffer.alloc(0);
 
 export interface PackedDependencies extends DependencyLayers {
-  /** Enough to resolve an import: every path, and the content of each package.json. */
+  /** Enough to resolve an import: every path, and the content of each package.json and sibling's index. */
   outline: Files;
 }
 
@@ -92,7 +93,7 @@ class LayerMaker {
       modules: Object.fromEntries(layers.flatMap(({ records }) => records)),
       native,
     });
-    const manifests = new Map([...files].filter(([path]) => path.endsWith('/package.json')));
+    const manifests = new Map([...files].filter(([path]) => path.endsWith('/package.json') || isSiblingIndex(path)));
     const made = { layerKeys, index, paths: [...files.keys()], manifests };
     if (key) this.#cache.set(key, made);
     this.#cache.prune();
@@ -110,8 +111,12 @@ class LayerMaker {
     const files = new Map(kept ? packages.flatMap((its) => withoutUnused(its, kept)) : group);
     // The thread pool compresses while this thread parses.
     const [bytes, analyses] = await Promise.all([
-      writeLayer('dependencies', entriesOf(files), this.#signal),
-      analyse(analysed ? files.keys() : [], viewOf(files), this.#pace),
+      writeLayer('dependencies', entriesOf([...files].filter(([path]) => !isSiblingIndex(path))), this.#signal),
+      analyse(
+        [...files.keys()].filter((path) => analysed || isSiblingIndex(path)),
+        viewOf(files),
+        this.#pace,
+      ),
     ]);
     const records = recordsOf(analyses);
     this.#cache.set(`bytes ${key}`, bytes);

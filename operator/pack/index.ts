@@ -11,6 +11,7 @@ import { packageInArchive } from './package/private-files.ts';
 import type { DirectoryOptions, Files, PackOptions, ProcessTarget } from './package/types.ts';
 
 export { RegistryNeeded } from './dependencies/embed.ts';
+export { projectInputs, type ProjectInputs } from './project-inputs.ts';
 export { readArtifact, type DirectoryOptions, type Files, type PackOptions, type ProcessTarget };
 
 /** It includes formats that cannot be read, so that such a file is refused for what it is. */

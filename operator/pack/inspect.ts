@@ -1,13 +1,16 @@
+import type { Fault } from '../../runtime/protocol/index.ts';
 import { isOwn, type ModuleRecord } from '../../runtime/protocol/packaging/modules.ts';
 import { createLocator } from '../../runtime/protocol/packaging/positions.ts';
 import { findReferences, type ImportSite } from './references.ts';
 import { rewrite } from './rewrite.ts';
-import { indexLines, parseSource, type Format, type ParseError } from './syntax.ts';
+import { indexLines, parseSource, type Format, type ParseError } from './syntax/tree.ts';
 
 export interface Analysis {
   record: ModuleRecord;
-  /** Found for the bundle's own code only. */
+  /** Found for the bundle's own code, and for its siblings' TypeScript. */
   references: ImportSite[];
+  /** What keeps the file from being compiled, where that is not the file's own fault. */
+  refusal?: Fault;
 }
 
 /** Parses one JavaScript file, and adds to `base` what the loader needs to run it. */

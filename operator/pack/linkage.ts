@@ -5,7 +5,7 @@ import {
   type Linkage,
   type ModuleRequest,
 } from '../../runtime/protocol/packaging/modules.ts';
-import { positionOf, variablesOf, type Lines } from './syntax.ts';
+import { positionOf, variablesOf, type Lines } from './syntax/tree.ts';
 
 /** Reads the imports and exports of an ES module. */
 export function readLinkage(program: Program, lines: Lines): Linkage {

@@ -13,7 +13,7 @@ import { isOwn, MODULES_FILE } from '../../runtime/protocol/packaging/modules.ts
 import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { analyse, recordsOf } from './analyse.ts';
 import { type Contents, writeArtifact } from './archive/write.ts';
-import { checkImports, checkSyntax } from './check.ts';
+import { checkSyntax } from './check.ts';
 import { needsCompiling, notPrebuilt, POD_PLATFORMS } from './dependencies/addons.ts';
 import { embed, type EmbedRequest } from './dependencies/embed.ts';
 import { buildsAddon } from './dependencies/package.ts';
@@ -28,6 +28,11 @@ import { createPace } from './package/pace.ts';
 import { declaredPeers, LOCKFILES, parsePackageJson, type PackageJson } from './package/package-json.ts';
 import { findCommand, impliedTarget } from './package/process-entry.ts';
 import type { Files, PackOptions } from './package/types.ts';
+import { asFirstRead } from './project/first-release.ts';
+import { Project } from './project/project.ts';
+import { withPublishedPeers } from './project/specs.ts';
+import { checkWithSiblings, onlyRequires, siblingReader } from './siblings.ts';
+import { createTranspiler } from './typescript/transpile.ts';
 
 /** Every runtime offers these, so a bundle may import them undeclared. */
 const ALWAYS_OFFERED = ['fastify', 'zod'];
@@ -41,17 +46,15 @@ interface Gathered extends Pick<Manifest, 'activator' | 'start'>, Omit<Contents,
 /** `directory` is where the files came from, and where installed dependencies are looked for. */
 export async function pack(given: Files, asked: PackOptions, directory?: string): Promise<Artifact> {
   const admitted = admit(given);
-  const json = parsePackageJson(admitted.get('package.json'));
+  const project = new Project(directory ?? (asked.unlayered ? asFirstRead(admitted) : admitted));
+  const json = await withPublishedPeers(parsePackageJson(admitted.get('package.json')), project);
   const view = viewOf(admitted);
   const options = { ...asked, process: asked.process ?? impliedTarget(json, view) };
   const command = options.process && findCommand(json, options.process, view);
   const { peers, activator, start, ...contents } =
     command && options.process?.server && isSelfContained(command.file, view)
       ? await asBuilt(admitted, command, options)
-      : await withDependencies(
-          { json, files: admitted, directory, options, pace: createPace(options.signal) },
-          command,
-        );
+      : await withDependencies({ json, files: admitted, project, options, pace: createPace(options.signal) }, command);
 
   const manifest: Manifest = {
     format: ARTIFACT_FORMAT,
@@ -65,7 +68,7 @@ export async function pack(given: Files, asked: PackOptions, directory?: string)
   // Files of these names would be in the way too.
   const taken = [MODULES_FILE, ...(contents.dependencies ? ['node_modules/*'] : [])];
   checkFolders(new Map([...contents.files, ...taken.map((path) => [path, Buffer.alloc(0)] as const)]));
-  return writeArtifact({ ...contents, manifest }, options.signal);
+  return project.withWarnings(await writeArtifact({ ...contents, manifest }, options.signal));
 }
 
 /** A server whose build has already gathered all that it needs. */
@@ -78,8 +81,11 @@ async function asBuilt(given: Files, start: StartCommand, options: PackOptions):
   return { files, dependencies, peers: new Map(), index: { modules: {}, native: [] }, activator: start.file, start };
 }
 
-async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: StartCommand): Promise<Gathered> {
-  const { json, options, pace } = request;
+async function withDependencies(
+  request: Omit<EmbedRequest, 'peers' | 'readSibling'>,
+  command?: StartCommand,
+): Promise<Gathered> {
+  const { json, project, options, pace } = request;
   const files: Files = new Map(
     [...request.files].filter(([path]) => !path.startsWith('node_modules/') && !NOT_PACKED.has(path)),
   );
@@ -90,20 +96,25 @@ async function withDependencies(request: Omit<EmbedRequest, 'peers'>, command?: 
   const entries = command
     ? { activator: command.file, main: [command.file], others: [] }
     : findEntries(json, new Resolver(view), files);
-  const analyses = await analyse([...files.keys()], view, pace);
+  const analyses = await analyse([...files.keys()], view, pace, createTranspiler(files, project));
   checkSyntax([...entries.main, ...entries.others], { analyses, files, resolver: new Resolver(view) });
 
   const peers = new Map([...impliedPeers(json, analyses), ...declaredPeers(json)]);
   // Only Node's own loader ever runs a server's dependencies, so they need no analysis.
   const start = options.process?.server ? command : undefined;
-  const embedding = { ...request, peers };
+  const readSibling = siblingReader(project, options.process !== undefined && onlyRequires(analyses), pace);
+  const embedding = { ...request, peers, readSibling };
   const { outline, index, ...rest } = await (options.unlayered
     ? embedWhole(embedding, !start, files)
     : embedInLayers(embedding, !start, files));
   const all = new Map([...files, ...outline]);
   const loadsAddons = options.process !== undefined;
-  const folder = request.directory === undefined ? undefined : viewOfFolder(request.directory);
-  checkImports(entries.main, { analyses, files: all, resolver: new Resolver(viewOf(all)), loadsAddons, folder }, peers);
+  const folder = project.onDisk ? viewOfFolder(project.directory) : undefined;
+  checkWithSiblings(
+    entries.main,
+    { analyses, files: all, resolver: new Resolver(viewOf(all)), loadsAddons, folder },
+    peers,
+  );
 
   const modules = sortedObject([...recordsOf(analyses), ...Object.entries(index.modules)]);
   return { ...rest, peers, index: { modules, native: index.native }, activator: entries.activator, start };

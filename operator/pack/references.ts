@@ -1,7 +1,7 @@
 import type { AnyNode, Program } from 'acorn';
 import type { Mode } from '../../runtime/protocol/packaging/exports-map.ts';
 import type { Linkage } from '../../runtime/protocol/packaging/modules.ts';
-import { isFunction, positionOf, walk, type Lines } from './syntax.ts';
+import { isFunction, positionOf, walk, type Lines } from './syntax/tree.ts';
 
 /** A module that the code names with a literal. */
 export interface ImportSite {

@@ -18,7 +18,7 @@ import {
   type Shift,
 } from '../../runtime/protocol/packaging/modules.ts';
 import { defaultVariable, readLinkage } from './linkage.ts';
-import { isFunction, variablesOf, walk, type Format, type Lines } from './syntax.ts';
+import { isFunction, variablesOf, walk, type Format, type Lines } from './syntax/tree.ts';
 
 /** Works out the edits that make a module the body of a function. */
 export function rewrite(source: string, program: Program, format: Format, lines: Lines): ModuleRecord {

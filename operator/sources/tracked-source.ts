@@ -116,8 +116,15 @@ export class TrackedSource {
     const content = artifact ?? this.#packed;
     // A new stamp alone is no change, and must cause no write.
     if (!content || (content.digest === this.#packed?.digest && sameJson(origin.pinned, this.#packed.pinned))) return;
-    const { digest, manifest } = content;
-    this.#packed = { sourceKey: key, digest, manifest, ...(process && { process }), ...origin };
+    const { digest, manifest, warnings } = content;
+    this.#packed = {
+      sourceKey: key,
+      digest,
+      manifest,
+      ...(warnings && { warnings }),
+      ...(process && { process }),
+      ...origin,
+    };
   }
 
   #settle(fault: Fault | undefined): void {

@@ -7,7 +7,7 @@ import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import type { References } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
 import { lookUpSource } from './lookup.ts';
-import { obtain } from './obtain.ts';
+import { obtain, type Obtained } from './obtain.ts';
 import { TrackedSource } from './tracked-source.ts';
 import type { Packed, SourceSettings, SourceTracker, TrackerOptions } from './types.ts';
 
@@ -62,12 +62,19 @@ async function refetch(
     await delay(25, null, { signal });
 
   const job = { request, lookup: lookUpSource(references, request.source), settings, signal };
-  const { artifact } = await obtain(job);
+  const { artifact } = await obtain(job).catch((error: unknown): Obtained => {
+    // Packing may refuse a package for settings that the first release passed over.
+    if (error instanceof GraftError && /^(Lockfile|Tsconfig|DependencyRefused)/.test(error.code)) return {};
+    throw error;
+  });
   if (artifact?.digest === digest) return artifact;
   // A stored plan may name an artifact from before there were layers, or before private files were left out of archives.
   for (const keepPrivate of [false, true]) {
     const { artifact: earlier } = await obtain({ ...job, packing: { unlayered: true, keepPrivate } });
     if (earlier?.digest === digest) return earlier;
   }
-  throw new GraftError(FAULTS.SourceChanged, `${name} now packs to ${artifact?.digest}, not to ${digest} as it did.`);
+  throw new GraftError(
+    FAULTS.SourceChanged,
+    `${name} now packs to ${artifact?.digest ?? 'nothing'}, not to ${digest} as it did.`,
+  );
 }

@@ -11,6 +11,8 @@ export interface Packed {
   sourceKey: string;
   digest: Digest;
   manifest: Manifest;
+  /** What packing it found amiss. */
+  warnings?: Fault[];
   /** What it was packed for, if that was a process of its own. */
   process?: ProcessTarget;
   /** For a remote source: the source and `digest` that fetch these very bytes again, after a tag or range has moved. */

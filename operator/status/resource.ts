@@ -54,10 +54,10 @@ export function resourceStatus(entry: Entry, observation: Observation, context: 
 function bundleDetails({ prepared }: Entry, key: ResourceKey, observation: Observation): Details<BundleStatus> {
   const [planned] = bundlesOf(observation.good, key);
   const running = planned && describeRunning(observation, planned.id);
-  const polling = prepared.state === 'ready' ? prepared.warnings.map((fault) => statusFault(fault)) : [];
+  const ofSources = prepared.state === 'ready' ? prepared.warnings.map((fault) => statusFault(fault)) : [];
   return {
     ...running,
-    warnings: [...polling, ...(running?.warnings ?? [])],
+    warnings: [...ofSources, ...(running?.warnings ?? [])],
     neededBy: dependentsOf(observation.good, key),
   };
 }

@@ -5,6 +5,7 @@ import { ignore } from '../base/async.ts';
 
 /** The Fetch standard lets no Request have these methods. */
 const FORBIDDEN_METHODS = new Set(['CONNECT', 'TRACE', 'TRACK']);
+const BODILESS_METHODS = new Set(['GET', 'HEAD']);
 
 /** A handler's third argument. `keep` is given each task that goes on after the response. */
 export function fetchContext(keep: (task: Promise<unknown>) => void): HttpFetchContext {
@@ -27,7 +28,7 @@ export async function answerFetch(
   if (FORBIDDEN_METHODS.has(method)) return void outgoing.writeHead(405).end();
   const left = new AbortController();
   const headers = { ...incoming.headers, ...(prefix && { 'x-forwarded-prefix': encodeURI(prefix) }) };
-  const body = method === 'GET' || method === 'HEAD' ? null : bodyOf(incoming, outgoing);
+  const body = BODILESS_METHODS.has(method) ? null : bodyOf(incoming, outgoing);
   const request = new Request(url, { method, headers: headers as {}, body, duplex: 'half', signal: left.signal });
   let isOver = false;
   // A request follows the signal only for as long as something refers to it, as this listener does.

@@ -86,7 +86,8 @@ function flagsFor({ linkage, code }: ModuleIndex['modules'][string] = {}): strin
 function needsHooks(files: ArtifactFiles, modules: ModuleIndex['modules']): boolean {
   const resolver = new Resolver(files);
   return Object.entries(modules).some(([path, { code, linkage }]) => {
-    if (!isOwn(path)) return false;
+    // Among the dependencies, only a sibling has compiled TypeScript.
+    if (code !== undefined || !isOwn(path)) return code !== undefined;
     const folder = posix.dirname(path);
     const isLenient = ({ specifier }: { specifier: string }): boolean => {
       const found = resolver.resolve(specifier, folder, 'import');
@@ -94,7 +95,7 @@ function needsHooks(files: ArtifactFiles, modules: ModuleIndex['modules']): bool
       if (!/\.[cm]?js$/.test(found.path)) return true;
       return isOwn(found.path) && found.path !== posix.join(folder, specifier);
     };
-    return code !== undefined || linkage?.requests.some(isLenient);
+    return linkage?.requests.some(isLenient);
   });
 }
 

@@ -1,3 +1,5 @@
+import type { Fault } from './fault.ts';
+
 /** `sha256:` and 64 hex digits. An artifact's digest covers its tar before compression, which varies with zlib. */
 export type Digest = string;
 
@@ -45,6 +47,8 @@ export interface Artifact {
   digest: Digest;
   manifest: Manifest;
   archive: Buffer;
+  /** What packing it found amiss. They are no part of the archive. */
+  warnings?: Fault[];
 }
 
 /** Bounds on every archive that Graft opens, fetched or packed. */

@@ -54,6 +54,22 @@ test.each([
   expect(findWorkspace(join(root, 'apps/a'))?.root).toBe(isMember ? root : undefined);
 });
 
+test("Yarn's own file gives registries and tokens too", () => {
+  const home = folder({
+    ...workspace(['apps/*']),
+    ...packageIn('apps/a', ''),
+    '.yarnrc.yml':
+      'npmScopes:\n  acme:\n    npmRegistryServer: "${OWN:-https://own/npm}"\n    npmAuthToken: "${TOKEN}"',
+    'home/.yarnrc.yml': 'npmRegistryServer: https://mirror\nnpmRegistries:\n  //mirror:\n    npmAuthToken: m',
+  });
+  expect(userSettings({}, envOf(home, { TOKEN: 't' })).npmFor(join(home, 'apps/a'))).toEqual({
+    registry: 'https://mirror',
+    '//mirror/:_authToken': 'm',
+    '@acme:registry': 'https://own/npm',
+    '//own/npm/:_authToken': 't',
+  });
+});
+
 test('a registry from a variable that is not set is refused, and does not become the public one', async () => {
   const home = folder({ ...packageIn('.', ''), '.npmrc': '@acme:registry=${PRIVATE}' });
   expect((await graft(['pack', home], { env: envOf(home) })).stderr).toMatch(/^NpmConfigUnusable: .*PRIVATE/);
@@ -116,12 +132,20 @@ describe("a workspace's own package", () => {
     return { home, registry, pack };
   }
 
-  test.each([{ '@acme/util': '*' }, { '@acme/util': '9' }, { alias: 'npm:@acme/util@1' }, { plugin: '1' }])(
+  test.each([{ '@acme/util': '9' }, { alias: 'npm:@acme/util@9' }, { plugin: '1' }])(
     'is not asked for by %j',
     async (dependencies) => {
       const { registry, pack } = await project(dependencies);
       expect((await pack()).stderr).toMatch(/^DependencyRefused: @acme\/util is this workspace's own package/);
       expect(asked(registry)).not.toContain('/@acme/util');
+    },
+  );
+
+  test.each([{ '@acme/util': '*' }, { alias: 'npm:@acme/util@1' }])(
+    'is embedded for %j, with no request',
+    async (dependencies) => {
+      const { registry, pack } = await project(dependencies);
+      expect([(await pack()).code, asked(registry)]).toEqual([0, []]);
     },
   );
 

@@ -10,7 +10,8 @@ async function siteWith(handler, prefix = '/app') {
   return { ...site, routes: await site.install('app', (http) => http.fetch(prefix, handler)) };
 }
 
-const open = ({ port }, options = {}) => request({ host: '127.0.0.1', port, path: '/app', ...options }).on('error', () => {});
+const open = ({ port }, options = {}) =>
+  request({ host: '127.0.0.1', port, path: '/app', ...options }).on('error', () => {});
 
 /** A body that never ends by itself. */
 function endless(headers = {}) {
@@ -59,22 +60,25 @@ test('a body is read no faster than the client takes it', async () => {
   expect(pulls).toBeLessThan(100);
 });
 
-test.each(['before', 'after'])('a client that leaves %s the head aborts the request, and cancels the body', async (when) => {
-  const { response, cancelled } = endless();
-  const arrived = gate();
-  const site = await siteWith(async ({ signal }) => {
-    arrived.open(signal);
-    if (when === 'before') await once(signal, 'abort');
-    return response;
-  });
-  const sent = open(site).end();
-  const signal = await arrived.opened;
-  if (when === 'after') await once(sent, 'response');
-  expect(signal.aborted).toBe(false);
-  sent.destroy();
-  await cancelled;
-  expect([signal.aborted, site.logs]).toEqual([true, []]);
-});
+test.each(['before', 'after'])(
+  'a client that leaves %s the head aborts the request, and cancels the body',
+  async (when) => {
+    const { response, cancelled } = endless();
+    const arrived = gate();
+    const site = await siteWith(async ({ signal }) => {
+      arrived.open(signal);
+      if (when === 'before') await once(signal, 'abort');
+      return response;
+    });
+    const sent = open(site).end();
+    const signal = await arrived.opened;
+    if (when === 'after') await once(sent, 'response');
+    expect(signal.aborted).toBe(false);
+    sent.destroy();
+    await cancelled;
+    expect([signal.aborted, site.logs]).toEqual([true, []]);
+  },
+);
 
 test('an upload that breaks off fails its reader, and is no error of the bundle', async () => {
   const [arrived, failed] = [gate(), gate()];

@@ -4,16 +4,15 @@ import { sourceText } from '../../../runtime/protocol/packaging/modules.ts';
 import { readTree } from '../package/directory.ts';
 import type { Pace } from '../package/pace.ts';
 import type { Files } from '../package/types.ts';
-import type { Lock } from './lock.ts';
-import { checkSpec, meetsNeed, type DependencyFields, type Package } from './package.ts';
+import { checkSpec, meetsNeed, type DependencyFields, type Package, type Supplier } from './package.ts';
 
 /** What is installed does not satisfy the ranges or the lockfile. */
 export class NotInstalled extends Error {}
 
-/** The graph that Node would find from a folder. */
-export function installedGraph(directory: string, json: DependencyFields, lock: Lock | undefined, pace: Pace): Package {
+/** Supplies the packages that Node would find from a folder. */
+export function installedPackages(pace: Pace): Supplier {
   const trees = new Map<string, Promise<Files>>();
-  const open = (folder: string, fields: DependencyFields, lockPath: string): Package => ({
+  const open = (folder: string, fields: DependencyFields): Package => ({
     json: fields,
     folder,
     files() {
@@ -30,14 +29,11 @@ export function installedGraph(directory: string, json: DependencyFields, lock: 
       if (home === undefined && need.optional) return undefined;
       if (home === undefined) throw new NotInstalled(need.name);
       const found = readFields(home);
-      const locked = lock?.find(need.name, lockPath);
-      // A lockfile knows of overrides, which may put a package's own dependency out of its range.
-      const inRange = (locked && lockPath !== '.') || meetsNeed(found, need);
-      if (!inRange || (locked && locked.version !== found.version)) throw new NotInstalled(need.name);
-      return open(home, found, locked?.path ?? `node_modules/${need.name}`);
+      if (!meetsNeed(found, need)) throw new NotInstalled(need.name);
+      return open(home, found);
     },
   });
-  return open(realpathSync(directory), json, '.');
+  return open;
 }
 
 /** What was installed beneath a package, or what node-gyp built in it, did not come with it. */

@@ -12,6 +12,8 @@ export interface DependencyFields {
   optionalDependencies?: Record<string, string>;
   peerDependencies?: Record<string, string>;
   peerDependenciesMeta?: Record<string, { optional?: boolean }>;
+  bundleDependencies?: unknown;
+  bundledDependencies?: unknown;
   os?: unknown;
   cpu?: unknown;
 }
@@ -21,6 +23,10 @@ export interface PackageNeed {
   spec: string;
   optional: boolean;
   peer: boolean;
+  /** Set when a lockfile has chosen the release. The spec then names just that one. */
+  locked?: { integrity?: string };
+  /** Whether the project's package manager patches it as it installs it. */
+  patched?: boolean;
 }
 
 /** A package in a graph of dependencies, on disk or in a registry. */
@@ -33,6 +39,9 @@ export interface Package {
   /** Undefined for an optional need that is not met, and for one that its own files meet. */
   find(need: PackageNeed): Promise<Package | undefined>;
 }
+
+/** Gives the package that finds the dependencies of a folder: those installed there, or a registry's. */
+export type Supplier = (directory: string, json: DependencyFields) => Package;
 
 /** Next.js builds with these native packages, and serves without them. */
 export const NEXT_COMPILERS = '@next/swc-';
@@ -57,10 +66,13 @@ export function needsOf(json: DependencyFields): PackageNeed[] {
   return [...needs.keys()].sort().map((name) => needs.get(name)!);
 }
 
+export function isRegistrySpec(spec: string): boolean {
+  return !/[:/\\]|^\.|\.(tgz|tar|tar\.gz)$/i.test(String(spec).replace(/^npm:(@[^/@]+\/)?[^/@:]+@?/, ''));
+}
+
 /** Refuses what is not a version, range or tag in a registry: it would run scripts, or read the packer's own disk. */
 export function checkSpec(dependent: string, { name, spec }: Pick<PackageNeed, 'name' | 'spec'>): void {
-  const wanted = String(spec).replace(/^npm:(@[^/@]+\/)?[^/@:]+@?/, '');
-  if (!/[:/\\]|^\.|\.(tgz|tar|tar\.gz)$/i.test(wanted)) return;
+  if (isRegistrySpec(spec)) return;
   const shown = spec.replace(/\/\/[^/]*@/, '//');
   throw new GraftError(FAULTS.DependencyRefused, `${dependent} takes ${name} from "${shown}", which is not a registry`);
 }

@@ -11,7 +11,6 @@ import { withoutTopFolder } from '../package/files.ts';
 import { PRIVATE } from '../package/private-files.ts';
 import type { Files, PackOptions } from '../package/types.ts';
 import { memberRefused, workspaceMembers } from '../package/workspace.ts';
-import { registryEntries, type Lock } from './lock.ts';
 import { checkSpec, meetsNeed, wantedBy, type DependencyFields, type PackageNeed, type Package } from './package.ts';
 
 const NPM_OPTIONS = {
@@ -32,7 +31,6 @@ type Release = DependencyFields & { integrity?: string | null };
 /** Resolves a package's dependencies with npm's own resolver, for the time that `use` takes. Nothing is installed. */
 export async function withRegistryGraph<Result>(
   json: DependencyFields & { overrides: unknown },
-  lock: Lock | undefined,
   { npm, workspace, signal, scratchDirectory = tmpdir() }: PackOptions,
   use: (root: Package) => Promise<Result>,
 ): Promise<Result> {
@@ -41,9 +39,8 @@ export async function withRegistryGraph<Result>(
   const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache, signal };
   try {
     await writeFile(join(path, 'package.json'), JSON.stringify(json));
-    if (lock) await writeFile(join(path, 'package-lock.json'), JSON.stringify(registryEntries(lock)));
     const tree = await new Arborist({ ...options, path } as Arborist.Options).buildIdealTree();
-    return await use(new Registry(tree, lock, options).open(json, tree));
+    return await use(new Registry(tree, options).open(json, tree));
   } catch (error) {
     signal?.throwIfAborted();
     throw error instanceof GraftError ? error : explain(error as NpmError);
@@ -70,23 +67,22 @@ class PackumentCache extends Map<string, unknown> {
     const folder = this.#members.get(name);
     if (folder === undefined) return super.has(key);
     const remedy =
-      "Check that its version is in the range, and install all dependencies at the workspace's root. Or make it a peer.";
+      'Depend on it with a range that its version is in, from the bundle or from a sibling. Or make it a peer.';
     throw memberRefused(name, folder, remedy);
   }
 }
 
 class Registry {
   readonly #tree: Arborist.Node;
-  readonly #lock: Lock | undefined;
   readonly #options: Options;
   readonly #allowance = new Allowance();
   readonly #downloads = new Map<string, Promise<Files>>();
+  readonly #releases = new Map<string, Promise<Release>>();
   /** Releases that are not in npm's tree: peers, and what a package with its own shrinkwrap needs. */
   readonly #extra = new Map<string, Release>();
 
-  constructor(tree: Arborist.Node, lock: Lock | undefined, options: Options) {
+  constructor(tree: Arborist.Node, options: Options) {
     this.#tree = tree;
-    this.#lock = lock;
     this.#options = options;
   }
 
@@ -94,7 +90,10 @@ class Registry {
     const files = (): Promise<Files> => this.#files(release);
     const find = async (need: PackageNeed): Promise<Package | undefined> => {
       const isBundled = node !== this.#tree && (await files()).has(`node_modules/${need.name}/package.json`);
-      return isBundled ? undefined : this.#find(need, release, node);
+      if (isBundled) return undefined;
+      if (need.patched) throw patchRefused(need);
+      if (need.locked) return this.open({ ...(await this.#release(need)), integrity: need.locked.integrity });
+      return this.#find(need, release, node);
     };
     return { json: release, files, find };
   }
@@ -103,24 +102,33 @@ class Registry {
     const edge = !need.peer && from.package.name === dependent.name ? from.edgesOut.get(need.name) : undefined;
     const node = from.resolve(need.name) as Arborist.Node | null | undefined;
     const release = releaseOf(node, need);
-    // An edge is valid by the overrides too. A peer must be the instance that the dependent's own parent sees.
-    if (release && (edge?.valid || meetsNeed(release, need))) return this.open(release, node!);
+    // An edge may be another sibling's, or lack an override. A peer must be the instance that the dependent's parent sees.
+    if (release && ((edge?.valid && edge.spec === need.spec) || meetsNeed(release, need)))
+      return this.open(release, node!);
     if (need.optional) return undefined;
     checkSpec(dependent.name ?? 'The bundle', need);
     if (release && need.peer && this.#tree.edgesOut.get(need.name)?.to === node) return this.open(release, node!);
-    return this.open(await this.#pick(need, from.location));
+    return this.open(await this.#pick(need));
   }
 
-  async #pick(need: PackageNeed, location: string): Promise<Release> {
+  async #pick(need: PackageNeed): Promise<Release> {
     const known = this.#extra.get(need.name);
     if (known && meetsNeed(known, need)) return known;
-    const { name, range } = wantedBy(need);
-    const locked = this.#lock?.find(need.name, location || '.');
-    const pinned = locked && meetsNeed({ name, version: locked.version }, need) ? locked : undefined;
-    const manifest = await pacote.manifest(`${name}@${pinned?.version ?? range}`, this.#options);
-    const release = { ...(manifest as DependencyFields), name, integrity: pinned?.integrity };
+    const release = await this.#release(need);
     if (!known) this.#extra.set(need.name, release);
     return release;
+  }
+
+  /** Each is asked for once. The list of a package's releases is large, and is not always kept. */
+  #release(need: PackageNeed): Promise<Release> {
+    const { name, range } = wantedBy(need);
+    const spec = `${name}@${range}`;
+    const fetch = async (): Promise<Release> => ({
+      ...((await pacote.manifest(spec, this.#options)) as Release),
+      name,
+    });
+    if (!this.#releases.has(spec)) this.#releases.set(spec, fetch());
+    return this.#releases.get(spec)!;
   }
 
   #files({ name, version, integrity }: Release): Promise<Files> {
@@ -141,6 +149,12 @@ class Registry {
     });
     return new Map([...withoutTopFolder(files)].filter(([path]) => !PRIVATE.test(path)));
   }
+}
+
+function patchRefused({ name }: PackageNeed): GraftError {
+  return new GraftError(FAULTS.DependencyRefused, `The project patches ${name}, so it cannot come from a registry`, {
+    remedy: 'Install all dependencies into node_modules, and pack the folder with `graft pack` or `graft deploy`.',
+  });
 }
 
 function releaseOf(node: Arborist.Node | null | undefined, need: PackageNeed): Release | undefined {

@@ -1,6 +1,9 @@
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, posix, sep } from 'node:path';
-import type { FileView } from '../../../runtime/protocol/packaging/resolver.ts';
+import { exportsBySubpath, matchExports } from '../../../runtime/protocol/packaging/exports-map.ts';
+import { isOwn } from '../../../runtime/protocol/packaging/modules.ts';
+import { ancestors, type FileView, Resolver } from '../../../runtime/protocol/packaging/resolver.ts';
+import type { PackageJson } from './package-json.ts';
 import { PRIVATE } from './private-files.ts';
 import { isNextStandalone, NEXT_STANDALONE } from './process-entry.ts';
 
@@ -24,6 +27,38 @@ export function listOutput(directory: string, folder: string, entry: string): Ma
     paths.set(posix.join(posix.dirname(entry), path), path);
   }
   return paths;
+}
+
+/**
+ * The output that git or npm ignores, in which `main`, `exports` or `graft.activator` names a file. It is the outermost
+ * folder around that file of which nothing is published, since a folder of sources has ignored files for good reason.
+ */
+export function ignoredOutput(
+  directory: string,
+  json: PackageJson,
+  disk: FileView,
+  published: string[],
+): [string, string][] {
+  const kept = new Set(published.flatMap((path) => [...ancestors(path)]));
+  const outermost = (path: string): string[] =>
+    [...ancestors(path)].filter((it) => it !== '.' && !kept.has(it)).slice(-1);
+  const outputs = new Set(offeredPaths(json, disk).flatMap(outermost));
+  return [...outputs].flatMap((output) => listFiles(directory, output).filter(isOwn)).map((path) => [path, path]);
+}
+
+/** The files that a package offers, and the folder of each pattern in its `exports`. */
+function offeredPaths(json: PackageJson, disk: FileView): string[] {
+  const resolver = new Resolver(disk);
+  const exports = json['exports'];
+  const subpaths = exports ? Object.keys(exportsBySubpath(exports)) : ['.'];
+  const { activator } = json.graft ?? {};
+  const found = (['import', 'require'] as const).flatMap((mode) => [
+    ...subpaths.map((subpath) => resolver.entry('.', subpath, mode)),
+    ...(typeof activator === 'string' ? [resolver.resolve(`./${activator}`, '.', mode)] : []),
+  ]);
+  const targets = subpaths.flatMap((subpath) => matchExports(exports, subpath, 'import') ?? []);
+  const folders = targets.flatMap((target) => /^\.\/([^*]+)\/[^/*]*\*/.exec(target)?.[1] ?? []);
+  return [...found.flatMap((it) => (it.kind === 'file' ? it.path : [])), ...folders].filter(isOwn);
 }
 
 /** Builds link to packages within their output, so a link that stays in the package is followed, unless it loops. */

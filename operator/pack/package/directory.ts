@@ -1,9 +1,10 @@
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join, posix, sep } from 'node:path';
 import { GraftError } from '../../../runtime/protocol/index.ts';
+import { isOwn } from '../../../runtime/protocol/packaging/modules.ts';
 import { Allowance } from '../../../runtime/protocol/packaging/limits.ts';
 import { Resolver, type FileView } from '../../../runtime/protocol/packaging/resolver.ts';
-import { isSelfContained, listOutput, outputFolder } from './built-output.ts';
+import { ignoredOutput, isSelfContained, listOutput, outputFolder } from './built-output.ts';
 import { FAULTS } from './faults.ts';
 import { admit, viewOf } from './files.ts';
 import type { Pace } from './pace.ts';
@@ -17,12 +18,12 @@ const CLUTTER =
   /^(tests?|coverage)\/|^\.[^/]*(\/|$)|(^|\/)__tests__\/|\.(test|spec)\.[cm]?[jt]sx?$|^[^/]*\.(tgz|log)$|~$|\.sw[op]$/;
 
 /**
- * The files that npm would publish from a folder, less clutter, and with those that say how to pack it. For a process
- * of its own, the built output that holds its entry is added, even if git or npm ignores that.
+ * The files that npm would publish from a folder, less clutter, and with those that say how to pack it. The built output
+ * that holds an entry is added, even if git or npm ignores that.
  */
 export async function readPackage(
   directory: string,
-  { exclude = [], process: asked }: DirectoryOptions,
+  { exclude = [], process: asked, isSibling }: Pick<DirectoryOptions, 'exclude' | 'process'> & { isSibling?: boolean },
   pace: Pace,
 ): Promise<{ files: Files; process?: ProcessTarget }> {
   if (!statSync(directory, { throwIfNoEntry: false })?.isDirectory()) {
@@ -32,17 +33,26 @@ export async function readPackage(
   const content = present('package.json') ? readFileSync(join(directory, 'package.json')) : undefined;
   const json = parsePackageJson(content);
   const disk = viewOfFolder(directory);
-  const process = asked ?? impliedTarget(json, disk);
+  const process = isSibling ? undefined : (asked ?? impliedTarget(json, disk));
   const entry = process && entryOnDisk(json, process, disk);
   const excluded = exclude.map((path) => posix.join(path.replaceAll(sep, '/'), '/'));
   const isKept = (path: string): boolean => !excluded.some((prefix) => `${path}/`.startsWith(prefix));
   const isWanted = (path: string): boolean =>
     isKept(path) && !PRIVATE.test(path) && (Boolean(json['files']) || !CLUTTER.test(path));
   const isWhole = entry !== undefined && isSelfContained(entry, disk);
+  const published = isWhole ? [] : await publishedFiles(directory, json);
+  // npm publishes the file that `main` names even from an ignored folder.
+  const main = isWhole ? [] : [posix.normalize(String(json['main']))].filter((path) => isRegular(directory, path));
   const listed = isWhole
     ? ['package.json'].filter(present)
-    : [...(await published(directory, json)).filter(isWanted), ...[...LOCKFILES, 'tsconfig.json'].filter(present)];
-  const paths = new Map([...listed.map(inPlace), ...builtFiles(directory, entry, isWhole, listed)]);
+    : [...[...published, ...main].filter(isWanted), ...[...LOCKFILES, 'tsconfig.json'].filter(present)];
+  // A list of `files` has the last word on what a bundle offers. A sibling's is for publishing, which a link goes around.
+  const isListed = isWhole || (Boolean(json['files']) && !isSibling);
+  const paths = new Map([
+    ...listed.map(inPlace),
+    ...builtFiles(directory, entry, isWhole, listed),
+    ...(isListed ? [] : ignoredOutput(directory, json, disk, published)),
+  ]);
   const files = await readFiles(
     directory,
     [...paths].filter(([path]) => isKept(path)),
@@ -67,7 +77,12 @@ function entryOnDisk(json: PackageJson, process: ProcessTarget, disk: FileView):
   return findCommand(json, process, disk)?.file ?? (entry.kind === 'file' ? entry.path : undefined);
 }
 
-/** npm publishes the file that `main` names even from an ignored folder, so that file alone says nothing. */
+function isRegular(directory: string, path: string): boolean {
+  const isInside = !path.startsWith('../') && isOwn(path) && existsSync(join(directory, path));
+  return isInside && lstatSync(join(directory, path)).isFile();
+}
+
+/** A process's entry may be all that is listed of its folder, through `main`, so that file alone says nothing. */
 function builtFiles(
   directory: string,
   entry: string | undefined,
@@ -83,12 +98,12 @@ function builtFiles(
   return listOutput(directory, isSource ? posix.dirname(entry) : folder, entry);
 }
 
-async function published(directory: string, json: PackageJson): Promise<string[]> {
+async function publishedFiles(directory: string, json: PackageJson): Promise<string[]> {
   const { default: packlist } = await import('npm-packlist');
   // The part of Arborist's tree that the list needs. Bundled dependencies are embedded like any others.
   const tree = {
     path: realpathSync(directory),
-    package: { ...json, bundleDependencies: [] },
+    package: { ...json, main: undefined, bundleDependencies: [] },
     isProjectRoot: true,
     edgesOut: new Map(),
   };

@@ -12,7 +12,22 @@ export const FAULTS = defineFaults({
     remedy:
       'Use a version or a package that publishes its binaries to npm. Or install it in a custom runtime image as a system package, and name it in `peerDependencies`.',
   },
-  DependencyRefused: { remedy: 'Publish the package to a registry and depend on a version, or make it a peer bundle.' },
+  DependencyRefused: {
+    remedy:
+      'Publish the package to a registry and depend on a version, or make it a peer bundle. To embed one from another folder, use `graft pack` or `graft deploy`.',
+  },
+  LockfileUnreadable: { remedy: 'Have the package manager write it again, in a version that Graft reads.' },
+  LockfileOutdated: { remedy: "Run the package manager's `install`, and keep the lockfile that it writes." },
+  LockfileIgnored: {
+    remedy: 'Keep one lockfile, of npm, pnpm or Yarn. Or name the package manager in `packageManager` in package.json.',
+  },
+  TsconfigIncomplete: {
+    remedy:
+      'Install the package that holds it, or correct the path. If it lies outside the package, pack the folder with `graft pack` or `graft deploy`.',
+  },
+  TsconfigUnsupported: {
+    remedy: 'Correct the option. Or compile the package yourself, and point its entry at the output.',
+  },
   DependencyUnresolved: {
     remedy: 'Check the names and ranges in `dependencies`, the lockfile, and the registry credentials.',
     transient: true,

@@ -9,6 +9,10 @@ import type { Files } from './types.ts';
 
 export const CODE_OR_JSON = /\.([cm]?[jt]sx?|json)$/;
 
+export function needsTranspiling(path: string): boolean {
+  return /\.([cm]?ts|[jt]sx)$/.test(path) && !/\.d\.[cm]?ts$/.test(path);
+}
+
 /** Checks the paths and sizes of a package's files, and turns its own code and JSON from UTF-16 into UTF-8. */
 export function admit(given: Files): Files {
   const allowance = new Allowance();

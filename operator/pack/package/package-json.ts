@@ -31,16 +31,16 @@ const schema = z.looseObject({
 
 export type PackageJson = z.infer<typeof schema>;
 
-export function parsePackageJson(content: Buffer | undefined): PackageJson {
+export function parsePackageJson(content: Buffer | undefined, path = 'package.json'): PackageJson {
   if (!content) return {};
-  if (content.length > MAX_BYTES) throw new GraftError(FAULTS.PackageInvalid, 'package.json is larger than 1 MiB');
-  const result = schema.safeParse(parseJsonFile('package.json', content));
+  if (content.length > MAX_BYTES) throw new GraftError(FAULTS.PackageInvalid, `${path} is larger than 1 MiB`);
+  const result = schema.safeParse(parseJsonFile(path, content));
   if (result.success) return result.data;
-  const problems = result.error.issues.map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '));
-  throw new GraftError(FAULTS.PackageInvalid, `package.json is not valid: ${problems.join('; ')}`);
+  const problems = result.error.issues.map((issue) => [issue.path.join('.'), issue.message].filter(Boolean).join(': '));
+  throw new GraftError(FAULTS.PackageInvalid, `${path} is not valid: ${problems.join('; ')}`);
 }
 
-export function parseJsonFile(path: string, content: Buffer): unknown {
+function parseJsonFile(path: string, content: Buffer): unknown {
   const text = decodeText(content, { name: path });
   try {
     return JSON.parse(text);

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { parse as parseLeniently } from 'jsonc-parser';
 import { minimatch } from 'minimatch';
 import { parse } from 'yaml';
 import { z } from 'zod';
@@ -28,14 +29,26 @@ export function findWorkspace(directory: string): Workspace | undefined {
   }
 }
 
-/** The folder of each member, by its package's name. */
+/** The folder of each member, sorted. It is found by its package.json, whatever that holds. */
+export async function memberFolders({ root, patterns }: Workspace): Promise<string[]> {
+  const { glob } = await import('tinyglobby');
+  const wanted = patterns
+    .filter((pattern) => !pattern.startsWith('!'))
+    .map((it) => `${globOf(it) || '.'}/package.json`);
+  const found = await glob(wanted, { cwd: root, ignore: '**/node_modules/**', expandDirectories: false });
+  const folders = found.map((path) => dirname(path)).filter((folder) => folder === '.' || isListed(folder, patterns));
+  return folders.sort().map((folder) => resolve(root, folder));
+}
+
+/** The folder of each member, by its package's name. A slip in a package.json matters only to what needs that member. */
 export async function workspaceMembers(workspace: Workspace | undefined): Promise<Map<string, string>> {
-  if (!workspace) return new Map();
-  const { default: mapWorkspaces } = await import('@npmcli/map-workspaces');
-  return mapWorkspaces({ cwd: workspace.root, pkg: { workspaces: workspace.patterns } }).catch((cause: Error) => {
-    const { path = workspace.root } = cause as NodeJS.ErrnoException;
-    throw new GraftError(FAULTS.PackageInvalid, `Cannot list the workspace at ${path}: ${cause.message}`, { cause });
-  });
+  const members = new Map<string, string>();
+  for (const folder of workspace ? await memberFolders(workspace) : []) {
+    const path = join(folder, 'package.json');
+    const name = readIfValid(path, (text) => Object(parseLeniently(text)).name) ?? basename(folder);
+    if (!members.has(String(name))) members.set(String(name), folder);
+  }
+  return members;
 }
 
 /** A registry may have a stranger's package under a member's name, so it is never asked for one. */
@@ -62,7 +75,10 @@ function readIfValid(path: string, read: (text: string) => unknown): unknown {
 
 /** The last pattern that matches decides. */
 function isListed(path: string, patterns: string[]): boolean {
-  const matches = (pattern: string): boolean =>
-    minimatch(path.replaceAll(sep, '/'), pattern.replaceAll('\\', '/').replace(/^!?(\.?\/)?|\/$/g, ''));
+  const matches = (pattern: string): boolean => minimatch(path.replaceAll(sep, '/'), globOf(pattern));
   return patterns.findLast(matches)?.startsWith('!') === false;
+}
+
+function globOf(pattern: string): string {
+  return pattern.replaceAll('\\', '/').replace(/^!?(\.?\/)?|\/$/g, '');
 }

@@ -1,0 +1,111 @@
+// Decorator metadata depends on what a type's name stands for in another file, which only TypeScript's own compiler
+// works out. It is given the package's sources and nothing else, so the result does not depend on what is installed.
+import { posix } from 'node:path';
+import { ts } from '@ts-morph/common';
+import type { ModuleRecord } from '../../../runtime/protocol/packaging/modules.ts';
+import type { FileView } from '../../../runtime/protocol/packaging/resolver.ts';
+import type { PackageJson } from '../package/package-json.ts';
+import type { Tsconfig } from '../project/tsconfig.ts';
+import type { Format } from '../syntax/tree.ts';
+import type { Finder } from './aliases.ts';
+import { withoutTypeImports } from './type-imports.ts';
+
+export interface Sources {
+  /** The paths of the package's TypeScript, with its declarations. */
+  sources: string[];
+  view: FileView;
+  config: Tsconfig;
+  json: PackageJson;
+  find: Finder;
+  /** Takes the place of the one that the configuration implies. */
+  format?: Format;
+}
+
+/** The options that bear on the JavaScript. */
+const CARRIED =
+  /^(module|target|strict|strictNullChecks|alwaysStrict|esModuleInterop|useDefineForClassFields|verbatimModuleSyntax|jsx\w*|reactNamespace)$/;
+
+/** Any other global is looked up when the code runs. An alias of an array type is known only through these. */
+const LIBRARY = { path: '/lib.graft.d.ts', text: 'interface Array<T> {} interface ReadonlyArray<T> {}' };
+
+/** Compiles as `tsc` does, and so to CommonJS where that would: classes that inject each other rely on it. */
+export function createEmitter(given: Sources): (path: string) => ModuleRecord {
+  const rootNames = [LIBRARY.path, ...given.sources.map((path) => `/${path}`)];
+  const program = ts.createProgram({ rootNames, options: optionsFor(given), host: hostFor(given) });
+  return (path) => {
+    const file = program.getSourceFile(`/${path}`)!;
+    const [fault] = program.getSyntacticDiagnostics(file);
+    if (fault) {
+      const { line, character } = file.getLineAndCharacterOfPosition(fault.start);
+      const message = ts.flattenDiagnosticMessageText(fault.messageText, ' ');
+      return { error: { message, location: `${path}:${line + 1}:${character + 1}` } };
+    }
+    let [code, map] = ['', '{}'];
+    program.emit(file, (name, text) => (name.endsWith('.map') ? (map = text) : (code = text)));
+    return {
+      code: withoutTypeImports(code.replace(/\/\/# sourceMappingURL=.*$/, ''), given.json),
+      map: { sources: [posix.basename(path)], mappings: JSON.parse(map).mappings },
+    };
+  };
+}
+
+function optionsFor({ config, format }: Sources): ts.CompilerOptions {
+  const carried = Object.entries(config.options).filter(([name]) => CARRIED.test(name));
+  const { options } = ts.convertCompilerOptionsFromJson(Object.fromEntries(carried), '/');
+  const { ModuleKind, ScriptTarget, JsxEmit } = ts;
+  const { target = ScriptTarget.ES5, jsx } = options;
+  const asked = options.module ?? (target < ScriptTarget.ES2015 ? ModuleKind.CommonJS : ModuleKind.ESNext);
+  const isNode = asked >= ModuleKind.Node16 && asked <= ModuleKind.NodeNext;
+  const implied = asked === ModuleKind.CommonJS ? asked : ModuleKind.Preserve;
+  const modules = {
+    commonjs: ModuleKind.CommonJS,
+    module: ModuleKind.Preserve,
+    implied: isNode ? ModuleKind.NodeNext : implied,
+  };
+  return {
+    strict: false,
+    esModuleInterop: asked !== ModuleKind.CommonJS,
+    useDefineForClassFields: target >= ScriptTarget.ES2022,
+    ...options,
+    module: modules[format ?? 'implied'],
+    target: ScriptTarget.ES2022,
+    jsx: jsx === JsxEmit.ReactJSX || jsx === JsxEmit.ReactJSXDev ? jsx : JsxEmit.React,
+    experimentalDecorators: true,
+    emitDecoratorMetadata: true,
+    preserveConstEnums: true,
+    removeComments: true,
+    sourceMap: true,
+    newLine: ts.NewLineKind.LineFeed,
+    // Nothing is written, but a source must not have the name of another's output.
+    outDir: '/node_modules/out',
+    allowJs: true,
+    noLib: true,
+    types: [],
+  };
+}
+
+function hostFor({ view, find }: Sources): ts.CompilerHost {
+  const fileExists = (name: string): boolean => view.isFile(name.slice(1));
+  const readFile = (name: string): string | undefined => (fileExists(name) ? view.readText(name.slice(1)) : undefined);
+  return {
+    fileExists,
+    readFile,
+    getSourceFile(name, format) {
+      const text = name === LIBRARY.path ? LIBRARY.text : readFile(name);
+      return text === undefined ? undefined : ts.createSourceFile(name, text, format);
+    },
+    resolveModuleNameLiterals: (literals, importer) =>
+      literals.map(({ text }) => {
+        const path = find(text, importer.slice(1), 'import')?.path ?? '';
+        const extension = /\.([cm]?ts|[jt]sx)$/.exec(path)?.[0];
+        return { resolvedModule: extension ? { resolvedFileName: `/${path}`, extension } : undefined };
+      }),
+    jsDocParsingMode: ts.JSDocParsingMode.ParseNone,
+    getDefaultLibFileName: () => LIBRARY.path,
+    getCurrentDirectory: () => '/',
+    getCanonicalFileName: (name) => name,
+    useCaseSensitiveFileNames: () => true,
+    getNewLine: () => '\n',
+    writeFile() {},
+  };
+}
