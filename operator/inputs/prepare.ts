@@ -7,7 +7,7 @@ import {
   type FeatureSpec,
   type ManagedServiceConfig,
 } from '../../crds/index.ts';
-import { type Fault, GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
+import { type Capability, type Fault, GraftError, type JsonObject } from '../../runtime/protocol/index.ts';
 import type { BundleInput, ConfigInput, Contents, Input } from '../plan/types.ts';
 import type { Packed, SourceState } from '../sources/types.ts';
 import type { Version } from '../store/types.ts';
@@ -110,10 +110,15 @@ function fingerprinted<Content extends object>(content: Content): Content & { fi
   return { ...content, fingerprint: hash('sha256', JSON.stringify(content), 'base64url') };
 }
 
-/** Whether some bundle of an input runs in a process of its own. */
-export function needsProcess(input: Input | undefined): boolean {
-  if (input?.kind !== 'Feature') return input?.kind === 'Bundle' && input.bundle.process !== undefined;
-  return [input.feature, ...input.feature.conditionals].some(({ bundles }) => bundles.some(({ process }) => process));
+/** What pods must be able to do, beyond the first release, to run the bundles of an input. */
+export function capabilitiesFor(input: Input): Capability[] {
+  if (input.kind === 'ManagedServiceConfig') return [];
+  const all =
+    input.kind === 'Bundle'
+      ? [input.bundle]
+      : [input.feature, ...input.feature.conditionals].flatMap((it) => it.bundles);
+  const needs = { process: all.some((it) => it.process), coordination: all.some((it) => it.manifest.coordinates) };
+  return (['process', 'coordination'] as const).filter((capability) => needs[capability]);
 }
 
 /** Every config layer that an input holds. */

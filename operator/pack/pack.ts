@@ -14,6 +14,7 @@ import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { analyse, recordsOf } from './analyse.ts';
 import { type Contents, writeArtifact } from './archive/write.ts';
 import { checkSyntax } from './check.ts';
+import { coordinates } from './coordination.ts';
 import { needsCompiling, notPrebuilt, POD_PLATFORMS } from './dependencies/addons.ts';
 import { embed, type EmbedRequest } from './dependencies/embed.ts';
 import { buildsAddon } from './dependencies/package.ts';
@@ -63,6 +64,7 @@ export async function pack(given: Files, asked: PackOptions, directory?: string)
     activator,
     peers: sortedObject(peers),
     ...(start && { start }),
+    ...(!start && coordinates(contents.files) && { coordinates: true }),
   };
   contents.files.set(MANIFEST_FILE, Buffer.from(JSON.stringify(manifest)));
   // Files of these names would be in the way too.

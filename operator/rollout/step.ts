@@ -49,7 +49,7 @@ export const INITIAL_STATE: RolloutState = {
   retries: new Map(),
   news: new Map(),
   pods: new Map(),
-  hasOutdatedPods: false,
+  lacking: [],
   cleanBaselines: new Map(),
   lastId: 0,
   wakeAt: Infinity,

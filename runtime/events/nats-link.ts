@@ -1,6 +1,6 @@
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
 import type { Logger } from 'pino';
-import { ignore, within } from '../base/async.ts';
+import { abortable, ignore, within } from '../base/async.ts';
 import { backoffMs, pause } from '../base/backoff.ts';
 import type { BrokerSettings, Fault } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
@@ -10,6 +10,8 @@ const BUFFER = { messages: 10_000, bytes: 8 * 2 ** 20 };
 const CONFIRM_MS = 100;
 /** A connection that has gone silent is given up after two pings without an answer. */
 const PING_MS = 5000;
+/** A connection that has lasted this long is made again at once. */
+const STEADY_MS = 5000;
 const CLOSING_SECONDS = 1;
 
 type Nats = typeof import('@nats-io/transport-node');
@@ -70,14 +72,16 @@ export class NatsLink {
   async #keepConnected(): Promise<void> {
     const { signal } = this.#closed;
     for (let failures = 1; !signal.aborted; failures++) {
+      const began = performance.now();
       let connection: NatsConnection | undefined;
       try {
         const nats = await import('@nats-io/transport-node');
         connection = await nats.connect(optionsFor(nats, this.settings));
-        await this.#serve(connection, () => (failures = 1));
+        await this.#serve(connection);
       } catch (error) {
         if (!signal.aborted) this.#setFault((error as Error).message || String(error));
       }
+      if (this.#connection && performance.now() - began > STEADY_MS) failures = 1;
       this.#hasLost ||= this.#unconfirmedBytes > 0;
       [this.#connection, this.#unconfirmedBytes, this.#confirming] = [undefined, 0, false];
       await connection?.close().catch(ignore);
@@ -85,23 +89,31 @@ export class NatsLink {
     }
   }
 
-  /** Rejects when the connection ends, or when the server refuses the subject. */
-  async #serve(connection: NatsConnection, opened: () => void): Promise<void> {
+  /** Rejects when the connection ends, or when the server refuses the subscription. */
+  async #serve(connection: NatsConnection): Promise<void> {
     const { signal } = this.#closed;
-    const ended = failureOf(connection);
+    const ended = new AbortController();
+    void connection.closed().then((error) => ended.abort(error ?? new Error('the connection was closed')));
     connection.subscribe(this.settings.subject, {
-      callback: (error, message) => void (error || signal.aborted || this.#listener.received(message.data)),
+      callback: (error, message) => {
+        if (error) ended.abort(error);
+        else if (!signal.aborted) this.#listener.received(message.data);
+      },
     });
     // The subscription is in place before anybody is told to catch up.
-    await Promise.race([connection.flush(), ended]);
-    signal.throwIfAborted();
+    await abortable(connection.flush(), ended.signal, signal);
     [this.#connection, this.mostBytes] = [connection, connection.info?.max_payload];
-    opened();
     this.#setFault(undefined);
     for (const message of this.#takeWaiting()) this.#publish(connection, message);
     this.#tellOfLoss(connection);
     this.#listener.missed();
-    await ended;
+    await abortable(this.#reportRefusals(connection), ended.signal);
+    throw (await connection.closed()) ?? new Error('the connection was closed');
+  }
+
+  /** A pod that may not publish still listens. */
+  async #reportRefusals(connection: NatsConnection): Promise<void> {
+    for await (const status of connection.status()) if (status.type === 'error') this.#setFault(status.error.message);
   }
 
   #takeWaiting(): Uint8Array[] {
@@ -151,11 +163,6 @@ export class NatsLink {
     if (message) this.#log.warn({ fault: this.fault }, message);
     this.#listener.changed();
   }
-}
-
-async function failureOf(connection: NatsConnection): Promise<never> {
-  for await (const status of connection.status()) if (status.type === 'error') throw status.error;
-  throw (await connection.closed()) ?? new Error('the connection was closed');
 }
 
 function optionsFor(nats: Nats, settings: BrokerSettings): NodeConnectionOptions {

@@ -23,6 +23,8 @@ export interface Manifest {
   peers: Record<string, Peer>;
   /** Present only in what was packed for a process of its own, so that other packages keep their digests. */
   start?: StartCommand;
+  /** Present only when its code needs pods with the capability `coordination`. */
+  coordinates?: true;
 }
 
 /**

@@ -6,6 +6,7 @@ import { type Line, table } from './report/table.ts';
 import { applications, applicationUpdates } from './rows/applications.ts';
 import { codeChange, configChange } from './rows/change.ts';
 import { deploy } from './rows/deploy.ts';
+import { events } from './rows/events.ts';
 import { failures } from './rows/failures.ts';
 import { fleet } from './rows/fleet.ts';
 import { largeUpdates, manySwaps } from './rows/heap.ts';
@@ -30,6 +31,7 @@ const LOCAL = {
   'large-fleet': largeFleet,
   server,
   isolation,
+  events,
   applications,
   'application-updates': applicationUpdates,
   packing,

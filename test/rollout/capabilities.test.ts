@@ -1,12 +1,13 @@
 import { expect, test, vi } from 'vitest';
 import { Pusher } from '../../operator/control/pusher.ts';
+import { packFiles, readArtifact } from '../../operator/pack/index.ts';
 import { apply, bundle, feature, member } from '../plan/inputs.ts';
 import { CANARY_MS, World } from './world.ts';
 
 const process = { route: '/shop', instances: 1 };
 
-function upgrade(world, pod) {
-  pod.capabilities = ['supervision', 'process'];
+function upgrade(world, pod, ...more) {
+  pod.capabilities = ['supervision', 'process', ...more];
   world.restart(pod);
   world.connect(pod);
   world.run(2 * CANARY_MS);
@@ -49,4 +50,24 @@ test('an old pod that joins later is sent nothing of a plan that has a process',
   const { plan } = apply([bundle('shop', {}, { process }), bundle('other')]).resolution;
   await expect(new Pusher(connection).push(plan, {})).rejects.toMatchObject({ fault: { code: 'RuntimeOutdated' } });
   expect([connection.call.mock.calls, connection.sendArtifact.mock.calls]).toEqual([[], []]);
+});
+
+test.each([
+  [true, `context.component({ name: 'a', singleton: true, activate() {} })`],
+  [true, `events.publish('a', 1, { scope: "runtime" })`],
+  [true, `context.schedule('a', '@daily', job)`],
+  [true, `await ctx.migrate('a', job)`],
+  [false, `context.schedule?.('a', '@daily', job)`],
+  [false, `container.register('a', { singleton: true }); program.command('a')`],
+])('it is %s that a bundle with %s waits for pods that can coordinate', async (waits, code) => {
+  const files = new Map([['index.js', Buffer.from(`export async function start(context) { ${code} }`)]]);
+  const { archive } = await packFiles(files, { defaultName: 'app' });
+  const world = new World(1);
+  const [key, input] = world.version('app');
+  input.bundle.manifest = (await readArtifact(archive)).manifest;
+  world.apply([key, input]);
+  upgrade(world, world.pods[0]);
+  expect(world.state.refusals.get(key)?.fault.code).toBe(waits ? 'RuntimeOutdated' : undefined);
+  upgrade(world, world.pods[0], 'coordination');
+  expect(world.runs([key, input])).toEqual([true]);
 });

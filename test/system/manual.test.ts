@@ -8,7 +8,7 @@ import { startBundle } from '../../cli/testing/index.ts';
 import { useFolders, writeFiles } from '../support/folders.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
-const blocks = ['bundle-api.md', 'testing.md'].flatMap((page) =>
+const blocks = ['bundle-api.md', 'across-pods.md', 'testing.md'].flatMap((page) =>
   [...readFileSync(join(root, 'docs', page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code),
 );
 const examples = Object.fromEntries(blocks.map((code) => [/^\/\/ (\S+)/.exec(code)[1], code]));
@@ -95,8 +95,13 @@ it('has examples that make one application', async () => {
   }
   await app.configure({ 'desk~north': { guest: 'Edsger' } });
   expect((await app.inject('/desks/north')).body).toBe('Bonjour, Edsger');
+  expect(await app.run('touch', ['/news'])).toEqual({ exitCode: 0, output: 'Touched /news\n' });
   await app.stop();
-  expect(app.logs.map(({ msg }) => msg).sort()).toEqual(['Edsger has left', 'Stopping', 'greeting/sent']);
+  const messages = (isWanted) => app.logs.filter(({ bundle }) => isWanted(bundle)).map(({ msg }) => msg);
+  expect(messages((name) => name !== 'newsroom').sort()).toEqual(['Edsger has left', 'Stopping', 'greeting/sent']);
+  expect(messages((name) => name === 'newsroom')).toEqual(
+    expect.arrayContaining(['Creating the table', 'It has stopped reading']),
+  );
 });
 
 it('has a test that passes in a vitest with no options', { timeout: 180_000 }, () => {

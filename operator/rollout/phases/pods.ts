@@ -36,10 +36,11 @@ export function podsChanged(draft: Draft, pods: (PodInfo & { report?: PodReport 
 
 /** A pod that is shutting down takes no more changes, so it holds none back. */
 export function followCapabilities(draft: Draft): void {
-  const hasOutdatedPods = [...draft.pods.values()].some(
-    ({ report, terminating }) => report && !terminating && !report.capabilities?.includes('process'),
+  const pods = [...draft.pods.values()];
+  const lacking = (['process', 'coordination'] as const).filter((capability) =>
+    pods.some(({ report, terminating }) => report && !terminating && !report.capabilities?.includes(capability)),
   );
-  if (hasOutdatedPods !== draft.hasOutdatedPods) Object.assign(draft, { hasOutdatedPods, needsPlan: true });
+  if (lacking.join() !== draft.lacking.join()) Object.assign(draft, { lacking, needsPlan: true });
 }
 
 /** A trial does not outlast the connection, which it may have ended. */

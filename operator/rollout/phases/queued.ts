@@ -40,10 +40,7 @@ function target(draft: Draft): PlanResult {
   if (isPaused) return { resolution: good, refusals };
   const underWay = changesIn(draft, 'Starting', 'Observing', 'Passed', 'Promoting').filter(({ wanted }) => wanted);
   const suspects = changesIn(draft, 'AwaitingCanary');
-  return planTarget(
-    { entries, settling, good, held, underWay, suspects, hasOutdatedPods: draft.hasOutdatedPods },
-    systemPackages,
-  );
+  return planTarget({ entries, settling, good, held, underWay, suspects, lacking: draft.lacking }, systemPackages);
 }
 
 function toPending(draft: Draft, change: TargetChange): PendingChange {

@@ -1,4 +1,5 @@
 import type { ResourceKey } from '../../../crds/index.ts';
+import type { Capability } from '../../../runtime/protocol/index.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input, Inputs, Resolution } from '../../plan/types.ts';
@@ -9,7 +10,8 @@ export interface Situation {
   /** The resources, deleted ones too, that wait for the other parts of a config or of a restore. */
   settling: ReadonlySet<ResourceKey>;
   good: Resolution;
-  hasOutdatedPods: boolean;
+  /** What some pod is too old for. */
+  lacking: Capability[];
   held: ReadonlyMap<ResourceKey, unknown>;
   /** Changes that some pod runs or is starting. They go on while their resources' next version is being prepared. */
   underWay: TargetChange[];

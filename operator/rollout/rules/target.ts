@@ -1,7 +1,8 @@
 import type { ResourceKey } from '../../../crds/index.ts';
+import type { Capability } from '../../../runtime/protocol/index.ts';
 import { FAULTS as CONTROL_FAULTS } from '../../control/faults.ts';
 import type { Entry } from '../../inputs/catalog.ts';
-import { needsProcess } from '../../inputs/prepare.ts';
+import { capabilitiesFor } from '../../inputs/prepare.ts';
 import { plan } from '../../plan/index.ts';
 import { sameInput } from '../../plan/resolution.ts';
 import type { Input, Inputs, PlanResult, Resolution, SystemPackages } from '../../plan/types.ts';
@@ -16,18 +17,19 @@ type Entries = Situation['entries'];
 export function planTarget(situation: Situation, systemPackages: SystemPackages): PlanResult {
   const { good, entries } = situation;
   const wanted = desiredInputs(situation);
-  const waiting = situation.hasOutdatedPods ? needingProcesses(wanted, good) : [];
+  const waiting = needingNewerPods(wanted, situation);
   const possible =
     waiting.length === 0
       ? wanted
       : inputsWith(
           { inputs: wanted },
-          waiting.map((key) => [key, good.inputs.get(key)]),
+          waiting.map(([key]) => [key, good.inputs.get(key)]),
         );
   const asked = plan({ desired: possible, previous: good, systemPackages });
   const refusals = new Map(withProviders(asked.refusals, situation));
-  for (const key of waiting) {
-    const message = `${key} needs a process of its own, which some of the Runtime's pods are too old to give it.`;
+  for (const [key, capability] of waiting) {
+    const need = capability === 'process' ? 'a process of its own' : 'the API for working across pods';
+    const message = `${key} needs ${need}, which some of the Runtime's pods are too old to give it.`;
     refusals.set(key, { type: 'waiting', fault: { ...CONTROL_FAULTS.RuntimeOutdated, message } });
   }
   const standIns = awaitingSuccessors(good, asked.resolution, entries);
@@ -43,10 +45,13 @@ export function planTarget(situation: Situation, systemPackages: SystemPackages)
   return { resolution: kept.resolution, refusals: new Map([...kept.refusals, ...refusals]) };
 }
 
-/** The resources whose new versions have a bundle that runs in a process of its own. */
-function needingProcesses(desired: Inputs, good: Resolution): ResourceKey[] {
-  const keys = [...desired].filter(([key, input]) => needsProcess(input) && !sameInput(input, good.inputs.get(key)));
-  return keys.map(([key]) => key);
+/** The resources whose new versions need something that a pod lacks, each with what that is. */
+function needingNewerPods(desired: Inputs, { good, lacking }: Situation): [ResourceKey, Capability][] {
+  if (lacking.length === 0) return [];
+  return [...desired].flatMap(([key, input]): [ResourceKey, Capability][] => {
+    const needed = capabilitiesFor(input).find((capability) => lacking.includes(capability));
+    return needed && !sameInput(input, good.inputs.get(key)) ? [[key, needed]] : [];
+  });
 }
 
 /** The installed Features that were deleted in favour of another of the same name, which cannot go in yet. */

@@ -1,5 +1,5 @@
 import type { ResourceKey, RuntimeSpec } from '../../../crds/index.ts';
-import type { Baseline, BundleId, Directives, Fault, PodReport } from '../../../runtime/protocol/index.ts';
+import type { Baseline, BundleId, Capability, Directives, Fault, PodReport } from '../../../runtime/protocol/index.ts';
 import type { PodInfo } from '../../control/types.ts';
 import type { Entry } from '../../inputs/catalog.ts';
 import type { Refusal, Resolution } from '../../plan/types.ts';
@@ -176,8 +176,8 @@ export interface RolloutState {
   news: ReadonlyMap<ResourceKey, string[]>;
 
   pods: ReadonlyMap<string, PodState>;
-  /** Whether some pod has an image that cannot run a bundle in a process of its own. */
-  hasOutdatedPods: boolean;
+  /** What bundles may need, and some pod's image is too old for. */
+  lacking: Capability[];
   /** It stays the same pod for as long as it can, so that bad versions never cost more than one. */
   canary?: string;
   /** The pod that last ended under a change. If that change ends a pod again, it should be the same one. */

@@ -19,7 +19,15 @@ export function parseManifest(content: Buffer | undefined): Manifest {
   if (activator !== null && typeof activator !== 'string') throw invalid('its activator is not a path');
   if (!peers || typeof peers !== 'object' || !Object.values(peers).every(isPeer))
     throw invalid('its peers are malformed');
-  return { format, name, version, activator, peers, ...startOf(manifest) };
+  return {
+    format,
+    name,
+    version,
+    activator,
+    peers,
+    ...startOf(manifest),
+    ...(manifest.coordinates && { coordinates: true }),
+  };
 }
 
 function startOf({ start }: Partial<Manifest>): Pick<Manifest, 'start'> {
