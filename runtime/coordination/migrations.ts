@@ -8,6 +8,8 @@ import { track } from '../scope/track.ts';
 import { FAULTS } from './faults.ts';
 
 const LONGEST_NAME = 200;
+/** So many of the pod's own stay in its report after the operator has heard of them, in case it fails to store them. */
+const REPORTED = 100;
 
 /** What a restarted container needs to start its bundles with no operator. */
 export interface KnownMigrations {
@@ -25,12 +27,12 @@ export class Migrations {
   onLearned: () => void = ignore;
   readonly #changed: () => void;
   readonly #done = new MultiMap<string, string>();
-  readonly #migrated: Migration[] = [];
   readonly #requests = new Map<number, { request: MigrationRequest; answered(): void }>();
   /** The end of the latest call, for each bundle that has made one. It never rejects. */
   readonly #queues = new Map<string, Promise<unknown>>();
   /** The latest call of a scope, while it is under way. If it fails, so do those that wait behind it. */
   readonly #latest = new WeakMap<Scope, Promise<void>>();
+  #migrated: Migration[] = [];
   #lastId = 0;
 
   constructor(changed: () => void) {
@@ -76,6 +78,8 @@ export class Migrations {
     const { request, answered } = this.#requests.get(id) ?? {};
     if (!request || request.running) return;
     for (const name of done) this.#done.add(request.bundle, name);
+    const isSettled = ({ bundle, name }: Migration): boolean => bundle === request.bundle && done.includes(name);
+    this.#migrated = this.#migrated.filter((one, index, all) => index >= all.length - REPORTED || !isSettled(one));
     request.running = !done.includes(request.name);
     this.onLearned();
     this.#changed();
@@ -120,7 +124,10 @@ export class Migrations {
         scope.failStart(fault);
       }
     };
+    // A change that is called off, as when the operator goes, leaves the migration the time that it would have had.
+    scope.graceUntil = performance.now() + owner.timeouts.startSeconds * 1000;
     await track(scope, label, attempt());
+    scope.graceUntil = 0;
     if (failure) throw failure;
   }
 

@@ -12,6 +12,8 @@ import { Schedule } from './schedule.ts';
 const REPORT_MS = 60_000;
 /** A run that ends sooner than this is reported once, with its result. */
 const SETTLE_MS = 1000;
+/** How long a schedule outlasts its revision. A component of the next one may declare it after the commit. */
+const SUCCESSOR_MS = 60_000;
 
 const keyOf = ({ bundle, name, instance }: Pick<ScheduleReport, 'bundle' | 'name' | 'instance'>): string =>
   JSON.stringify([bundle, name, instance]);
@@ -38,7 +40,8 @@ export class Scheduler {
     const ticks = parseCron(name, cron, timezone);
     const declaration = { scope, name, cron, timezone, everyPod: Boolean(everyPod), job, ticks };
     const key = keyOf({ bundle: scope.owner.id, name, instance: scope.part?.instance });
-    const schedule = this.#schedules.get(key) ?? new Schedule(this.#role, (isNews) => this.#progressed(key, isNews));
+    // What outlives the revision is bound, since a closure made here would keep the revision in memory.
+    const schedule = this.#schedules.get(key) ?? new Schedule(this.#role, this.#progressed.bind(this, key));
     const isTaken = [...schedule.declarations].some((other) => scope.sharesNamesWith(other.scope));
     expectArgument(!isTaken, `The bundle already has a schedule named "${name}"`);
 
@@ -47,7 +50,8 @@ export class Scheduler {
       duty.unregister();
       schedule.declarations.delete(declaration);
       schedule.review();
-      if (schedule.unused) this.#schedules.delete(key);
+      if (scope.owner.root.active) this.#forgetIfUnused(key);
+      else setTimeout(this.#forgetIfUnused.bind(this, key), SUCCESSOR_MS).unref();
     });
     schedule.declarations.add(declaration);
     this.#schedules.set(key, schedule);
@@ -71,8 +75,12 @@ export class Scheduler {
     await Promise.all(named.map((schedule) => schedule.trigger()));
   }
 
-  #progressed(key: string, isNews: boolean): void {
+  #forgetIfUnused(key: string): void {
     if (this.#schedules.get(key)?.unused) this.#schedules.delete(key);
+  }
+
+  #progressed(key: string, isNews: boolean): void {
+    this.#forgetIfUnused(key);
     if (this.#role.term === undefined || (this.#reporting && !isNews)) return;
     const report = (): void => {
       [this.#reporting, this.#reportedAt] = [undefined, performance.now()];

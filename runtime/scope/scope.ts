@@ -83,6 +83,8 @@ export class Scope {
   readonly visibilityListeners = new Set<() => void>();
   /** Resolves once it has stopped and holds nothing. */
   readonly closed: Promise<void>;
+  /** If it is discarded, its calls get until this time, by `performance.now()`, when that is later than usual. */
+  graceUntil = 0;
   readonly #withdrawals = new Set<() => void>();
   readonly #cleanups = new Set<Cleanup>();
   #phase: Phase;
@@ -300,7 +302,8 @@ export class Scope {
     this.#abort(this.#controller);
     const { http, calls, owner } = this;
     // Discarded staging has had no drain, and `stop` can close only what its callbacks have finished opening.
-    if (!this.committed && calls.busy) await within(owner.timeouts.stopSeconds, calls.idle());
+    const graceSeconds = Math.max(owner.timeouts.stopSeconds, (this.graceUntil - performance.now()) / 1000);
+    if (!this.committed && calls.busy) await within(graceSeconds, calls.idle());
     if (http) await this.#clean({ label: 'closing its routes', run: () => http.close() });
     if (this.#finalizer) await this.#clean(this.#finalizer);
     this.#finalizer = undefined;

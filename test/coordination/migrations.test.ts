@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { gate, starting, startHost } from '../support/host.ts';
 
 const step = (name, body = '') => `context.migrate('${name}', async () => { ${body}; note('${name}'); })`;
@@ -39,6 +39,24 @@ test('an attempt waits for the migration of one that was called off, and does no
   await expect.poll(() => notes).toEqual(['start', 'began', 'start']);
   probe.slow.open();
   expect([(await second).result, notes]).toEqual(['committed', ['start', 'began', 'start', 'slow']]);
+});
+
+test('a change that is called off cleans up only after its migration, which may outlast the time for a stop', async () => {
+  const { apply, notes, probe } = await startHost({ startTimeoutSeconds: 600 });
+  probe.slow = gate();
+  const app = starting(
+    `context.onStop(() => note('closed')); await ${step('slow', `note('began'); await probe.slow`)}`,
+  );
+  const change = new AbortController();
+  const outcome = apply({ bundles: { app } }, { signal: change.signal });
+  await expect.poll(() => notes).toEqual(['began']);
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  change.abort();
+  await outcome;
+  await vi.advanceTimersByTimeAsync(60_000);
+  vi.useRealTimers();
+  probe.slow.open();
+  await expect.poll(() => notes).toEqual(['began', 'slow', 'closed']);
 });
 
 test('in a pod, it runs only on the word of the operator', async () => {

@@ -45,6 +45,26 @@ test('each tick goes to one revision, through an update and through the gap of a
   expect(notes).toEqual(['1@1', '1@2', '2@3', '3@4', '3@5', '3@6', '3@7']);
 });
 
+test('a schedule that a singleton declares drops no tick while the next instance activates', async () => {
+  const { deploy, notes, probe, pass } = await startAtNoon();
+  const worker = (version) =>
+    starting(`context.component({ name: 'worker', singleton: true, async activate() {
+      probe.reached?.open();
+      await probe.activated;
+      context.schedule('tick', '* * * * * *', (run) => note('${version}@' + (run.scheduledAt - ${NOON}) / 1000));
+    } })`);
+  await deploy({ app: worker(1) });
+  await pass(1);
+  Object.assign(probe, { reached: gate(), activated: gate() });
+  await deploy({ app: worker(2) });
+  await probe.reached;
+  await pass(2);
+  probe.activated.open();
+  await pass(0);
+  await pass(1);
+  expect(notes).toEqual(['1@1', '2@2', '2@3', '2@4']);
+});
+
 test('a run never overlaps the last, even that of the revision before', async () => {
   const { deploy, notes, probe, pass } = await startAtNoon();
   const slow = gate();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { gate, starting, startHost } from '../support/host.ts';
+import { collectGarbage, gate, starting, startHost } from '../support/host.ts';
 
 const worker = (version, fields = '', rest = '', options = {}) =>
   starting(
@@ -116,4 +116,19 @@ test('a throw counts against the bundle, and is tried again only after a pause',
   probe.activating = undefined;
   await expect.poll(() => host.report('app').components[0].state).toBe('Active');
   expect(notes.length).toBeLessThan(5);
+});
+
+test('a revision that had a singleton, a schedule, a migration and a command is freed', async () => {
+  const { deploy, probe, notes, host } = await startHost();
+  const rest = `const kept = {}; probe.kept ??= new WeakRef(kept);
+    await context.migrate('a', () => kept);
+    context.schedule('a', '@yearly', () => kept);
+    context.command('a', { run: () => kept });
+    await context.events.publish('a', kept, { scope: 'runtime' });`;
+  await deploy({ app: worker(1, '', rest) });
+  await host.coordination.scheduler.trigger('a');
+  await host.commands.run('a');
+  await deploy({ app: worker(2, '', rest) });
+  await expect.poll(() => notes).toContain('activate 2');
+  await expect.poll(() => collectGarbage().then(() => probe.kept.deref() === undefined)).toBe(true);
 });

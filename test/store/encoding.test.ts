@@ -40,6 +40,16 @@ it('opens the Secrets of format 1', async () => {
   expect(await get(artifacts.get(digestOf('cart', 2)).blob)).toEqual(await supply(digestOf('cart', 2)));
 });
 
+it('keeps the coordinator and the migrations, and adds nothing to a state that has neither', async () => {
+  const store = encoder();
+  await store.save(sample());
+  expect(Object.keys(await store.load()).sort()).toEqual(['history', 'records', 'resolution', 'systemPackages']);
+  const coordinator = { term: 7, holder: { pod: 'one', bootId: 'boot', startedAt: 1 } };
+  const state = { ...sample(), coordinator, migrations: [{ bundle: 'cart', name: 'tables', digest: '', time: '' }] };
+  await store.save(state);
+  expect(await store.load()).toEqual(state);
+});
+
 it.each([
   ['{"format":2,"shards":"anything"}', 'StateTooNew'],
   ['', 'StateDamaged'],

@@ -1,5 +1,6 @@
 // A pod asks before it runs a migration. Usually that is the first pod to get a change, and the others hear that it is done.
 import type { Migration, MigrationRequest } from '../../../runtime/protocol/index.ts';
+import { groupBy } from '../../plan/collections.ts';
 import { type Draft, updatePod } from '../state/draft.ts';
 import type { PodState } from '../state/types.ts';
 
@@ -42,13 +43,21 @@ function answer(draft: Draft, pod: PodState, busy: Set<string>): void {
   }
 }
 
-function doneOf({ stored }: Draft, bundle: string): string[] {
-  return (stored.migrations ?? []).filter((one) => one.bundle === bundle).map(({ name }) => name);
+/** Each step looks up every migration that a pod has reported. */
+const byBundle = new WeakMap<Migration[], Map<string, Migration[]>>();
+
+function doneOf({ stored: { migrations = [] } }: Draft, bundle: string): string[] {
+  if (!byBundle.has(migrations))
+    byBundle.set(
+      migrations,
+      groupBy(migrations, (one) => one.bundle),
+    );
+  return (byBundle.get(migrations)!.get(bundle) ?? []).map(({ name }) => name);
 }
 
 function record(draft: Draft, { bundle, name, digest }: Migration, pod: string): void {
   const { migrations = [], resolution } = draft.stored;
-  if (migrations.some((one) => one.name === name && one.bundle === bundle)) return;
+  if (doneOf(draft, bundle).includes(name)) return;
   const before = [...resolution.plan.bundles.values()].find((one) => one.name === bundle && one.digest !== digest);
   const done = {
     bundle,
