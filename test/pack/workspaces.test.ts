@@ -96,6 +96,17 @@ test("a sibling's dependencies are found from its own folder, and its peers are 
   expect(value).toEqual(['2.0.0', '1.1.0']);
 });
 
+test('a sibling that is installed as a copy is read from its folder, and its dependencies from beside the copy', async () => {
+  const code = (word) => ({ 'src/index.ts': `export default ['${word}', require('own')];` });
+  const value = await valueOfApp({
+    ...app({ tax: 'file:../libs/tax' }),
+    ...tax({ dependencies: { own: '1' } }, code('edited')),
+    ...member('app/node_modules/tax', {}, code('copied')),
+    ...member('app/node_modules/own', {}, { 'index.js': `module.exports = 'own';` }),
+  });
+  expect(value).toEqual(['edited', 'own']);
+});
+
 test.each([
   ['workspace:^', '^1.0.0'],
   ['workspace:*', '1.0.0'],

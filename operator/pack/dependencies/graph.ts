@@ -96,7 +96,9 @@ export class ProjectGraph {
 
   /** The bundle, with all that is beneath it. */
   from(origins: Origins): Package {
-    return this.#packageOf(this.#localNode(this.#project.directory, undefined, origins.supplier), origins);
+    const { directory } = this.#project;
+    const bundle = this.#locals.get(directory)!;
+    return this.#packageOf({ ...bundle, parent: undefined, supply: origins.supplier(directory, bundle.json) }, origins);
   }
 
   async #survey(asked: PackageNeed, local: Dependent): Promise<void> {
@@ -115,11 +117,6 @@ export class ProjectGraph {
     if (this.#locals.has(directory)) return;
     const sibling = await this.#choices.local(directory, this.#project.packageJson(directory));
     this.#locals.set(directory, { ...sibling, parent });
-  }
-
-  #localNode(directory: string, parent: Node | undefined, supplier: Supplier): Node {
-    const local = this.#locals.get(directory)!;
-    return { ...local, parent, supply: supplier(directory, local.json) };
   }
 
   #packageOf(node: Node, origins: Origins): Package {
@@ -144,7 +141,12 @@ export class ProjectGraph {
     if ('sibling' in choice) {
       // An override may put a sibling in the place of any package, so the survey has not seen them all.
       await this.#add(need.name, choice.sibling, node);
-      return this.#localNode(choice.sibling, node, supplier);
+      const sibling = this.#locals.get(choice.sibling)!;
+      return {
+        ...sibling,
+        parent: node,
+        supply: supplier(choice.sibling, sibling.json, { dependent: node.supply, name: need.name }),
+      };
     }
     if (!need.peer || !isLocked(node)) return this.#supplied(choice, node);
     // Yarn's lockfile has no peers, and only npm is sure to install one that nothing provides.

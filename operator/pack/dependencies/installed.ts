@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { sourceText } from '../../../runtime/protocol/packaging/modules.ts';
 import { readTree } from '../package/directory.ts';
 import type { Pace } from '../package/pace.ts';
@@ -33,7 +33,11 @@ export function installedPackages(pace: Pace): Supplier {
       return open(home, found);
     },
   });
-  return open;
+  // pnpm and Yarn install a copy of a `file:` dependency, and put what it needs beside that copy.
+  return (directory, json, via) => {
+    const copy = via?.dependent.folder && locate(via.name, via.dependent.folder);
+    return open(copy && copy.split(sep).includes('node_modules') ? copy : directory, json);
+  };
 }
 
 /** What was installed beneath a package, or what node-gyp built in it, did not come with it. */

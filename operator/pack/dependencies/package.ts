@@ -40,8 +40,15 @@ export interface Package {
   find(need: PackageNeed): Promise<Package | undefined>;
 }
 
-/** Gives the package that finds the dependencies of a folder: those installed there, or a registry's. */
-export type Supplier = (directory: string, json: DependencyFields) => Package;
+/**
+ * Gives the package that finds the dependencies of a folder: those installed for it, or a registry's. For a sibling,
+ * `via` tells which package needs it, and under what name.
+ */
+export type Supplier = (
+  directory: string,
+  json: DependencyFields,
+  via?: { dependent: Package; name: string },
+) => Package;
 
 /** Next.js builds with these native packages, and serves without them. */
 export const NEXT_COMPILERS = '@next/swc-';

@@ -35,11 +35,17 @@ export async function packSource(job: PackJob, session: FetchSession, settings: 
 
 /** An archive in layers has been packed already, and only has to be verified. */
 function isLight(input: PackJob['input']): boolean {
-  if (input instanceof Map) return [...input.values()].reduce((sum, { length }) => sum + length, 0) <= SMALL_BYTES;
+  if (input instanceof Map) return isBrief([...input.values()]);
   if (layersOf(input).length > 0) return true;
   try {
-    return (isGzip(input) ? gunzipSync(input, { maxOutputLength: SMALL_BYTES }) : input).length <= SMALL_BYTES;
+    return isBrief([isGzip(input) ? gunzipSync(input, { maxOutputLength: SMALL_BYTES }) : input]);
   } catch {
     return false;
   }
+}
+
+/** Decorator metadata takes TypeScript's compiler, which is slow to load and is never freed. */
+function isBrief(contents: Buffer[]): boolean {
+  const bytes = contents.reduce((sum, { length }) => sum + length, 0);
+  return bytes <= SMALL_BYTES && !contents.some((content) => content.includes('emitDecoratorMetadata'));
 }
