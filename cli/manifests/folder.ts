@@ -75,6 +75,12 @@ async function readPackageJson(directory: string): Promise<{ json: JsonObject; f
 const hasPackageJson = (directory: string): boolean => existsSync(join(directory, 'package.json'));
 const asText = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
+/** pnpm's file may hold no more than the settings of a single package. */
+function hasPnpmMembers(directory: string): boolean {
+  const workspace = existsSync(join(directory, 'pnpm-workspace.yaml')) ? findWorkspace(directory) : undefined;
+  return workspace?.root === resolve(directory) && workspace.patterns.some((pattern) => !/^\.\/?$/.test(pattern));
+}
+
 /** The folder's own YAML files, and the folder as a package unless it is none or is the root of a workspace. */
 async function readLevel(directory: string): Promise<Folder> {
   const files = new Map<string, Manifests>();
@@ -84,9 +90,7 @@ async function readLevel(directory: string): Promise<Folder> {
   if (!hasPackageJson(directory)) return { files, packages: [] };
   const { json, fault } = await readPackageJson(directory);
   const role = roleOf(directory, json);
-  // pnpm's file may hold no more than the settings of a single package.
-  const isRoot = json.workspaces || (!fault && !role.isRunnable && existsSync(join(directory, 'pnpm-workspace.yaml')));
-  if (isRoot) return { files, packages: [], role };
+  if (json.workspaces || (!fault && !role.hasEntry && hasPnpmMembers(directory))) return { files, packages: [], role };
   const exclude = [...files]
     .filter(([, { objects, foreign, faults }]) => objects.length + foreign.length + faults.length > 0)
     .map(([path]) => basename(path));

@@ -7,6 +7,7 @@ import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import type { LocalPackage } from './local-package.ts';
 
 export interface Role {
+  hasEntry: boolean;
   /** Whether it has an entry or a server, or names one that is yet to be built. */
   isRunnable: boolean;
   /** Whether package.json has a `graft` field. */
@@ -44,8 +45,11 @@ export function roleOf(directory: string, json: JsonObject): Role {
   const isBundle = json.graft !== undefined;
   const starts =
     startScript(json) !== undefined || (entry.kind === 'file' && EXPORTS_START.test(files.readText(entry.path)));
-  const offersEntry = entry.kind !== 'missing' || (json.exports ? entry.code === undefined : Boolean(json.main));
+  // `npm init` writes this `main` whether or not there will be such a file.
+  const namesMain = Boolean(json.main) && json.main !== 'index.js';
+  const offersEntry = entry.kind !== 'missing' || (json.exports ? entry.code === undefined : namesMain);
   return {
+    hasEntry: isBundle || entry.kind === 'file',
     isRunnable: isBundle || starts || offersEntry || impliedTarget(json, files) !== undefined,
     isBundle,
     starts,

@@ -15,7 +15,10 @@ test.each([
   ['npm', { 'package.json': { workspaces: ['*/*', '!old/*'], devDependencies: { lint: '*' } } }],
   [
     'pnpm',
-    { 'package.json': { devDependencies: { lint: '*' } }, 'pnpm-workspace.yaml': `packages: ['*/*', '!old/*']` },
+    {
+      'package.json': { main: 'index.js', scripts: { start: 'node apps/api' }, devDependencies: { lint: '*' } },
+      'pnpm-workspace.yaml': `packages: ['*/*', '!old/*']`,
+    },
   ],
 ])('at the root of a workspace of %s, the members that stand alone run', async (_, root) => {
   const needs = {
@@ -37,6 +40,7 @@ test.each([
       ...member('libs/marked', { graft: { activator: false } }),
       ...member('tools/lint', {}, library),
       ...member('tools/config', { exports: { './base': './base.json' } }),
+      ...member('tools/empty', { main: 'index.js' }),
       ...member('old/gone', {}, starts),
       'apps/api/shop.yaml': [feature('shop', { bundles: [{ name: 'a', source: { npm: { package: 'named' } } }] })],
     }),
@@ -44,6 +48,11 @@ test.each([
   expect(packages.map(({ directory }) => basename(directory)).join(' ')).toBe(
     'api prices server unbuilt cache marked named',
   );
+});
+
+test("a package that keeps only pnpm's settings in the workspace file is still a package", async () => {
+  const files = { ...member('.', { name: 'shop', main: 'dist/main.js' }), 'pnpm-workspace.yaml': 'packages: [.]' };
+  expect((await readFolder(testFolder(files))).packages).toMatchObject([{ name: 'shop' }]);
 });
 
 const serving = (name, dependencies) =>

@@ -139,6 +139,31 @@ describe('emitDecoratorMetadata', () => {
     expect(types).toBe('Store Object Number String Array Date Client Object Object Number');
   });
 
+  test('a file is compiled again when a type that it reaches through another file changes', async () => {
+    const typeWith = async (kind, ambient) => {
+      const files = {
+        'kind.ts': `export enum Kind { A = ${kind} }`,
+        'barrel.ts': `export * from './kind';`,
+        'globals.d.ts': `type Id = ${ambient};`,
+        'index.ts': `import { Kind } from './barrel'; const mark = (it) => it; @mark class A { constructor(a: Kind, b: Id) {} }
+          export const types = Reflect.getMetadata('design:paramtypes', A);`,
+      };
+      return (await exportsOf(await packApp(withOptions(options, files)))).types;
+    };
+    expect(await typeWith(1, 'string')).toEqual([Number, String]);
+    expect(await typeWith(`'a'`, 'string')).toEqual([String, String]);
+    expect(await typeWith(`'a'`, 'number')).toEqual([String, Number]);
+  });
+
+  test('an option that the compiler cannot read is refused, but not a newer target', async () => {
+    const faultWith = (more) => faultOf(packApp(withOptions({ ...options, ...more }, decorated)));
+    expect(await faultWith({ module: 'cjs' })).toMatchObject({
+      code: 'TsconfigUnsupported',
+      message: expect.stringContaining('module'),
+    });
+    expect(await faultWith({ target: 'ES2040' })).toBeUndefined();
+  });
+
   test("classes that inject each other load under Node's own loader", async () => {
     const side = (own, other) => `import { ${other} } from './${other}'; const mark = (it) => it;
       @mark export class ${own} { constructor(other: ${other}) {} }`;

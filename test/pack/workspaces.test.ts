@@ -145,6 +145,11 @@ test.each([
   expect(await faultOf(packApp({ ...PNPM, ...app({ tax: spec }), ...sibling }))).toMatchObject(fault);
 });
 
+test("a broken pnpm-workspace.yaml is named, as it would hide the workspace's lockfile", async () => {
+  const fault = await faultOf(packApp({ 'pnpm-workspace.yaml': 'packages: [app', ...app({ tax: '1' }) }));
+  expect(fault).toMatchObject({ code: 'PackageUnreadable', location: '../pnpm-workspace.yaml' });
+});
+
 test('a broken member that nothing needs stops nothing', async () => {
   expect(await valueOfApp({ ...NPM, ...app({ tax: '*' }), ...tax(), 'libs/other/package.json': '{' })).toBe(19);
 });

@@ -1,5 +1,5 @@
-import { readFileSync, realpathSync, statSync } from 'node:fs';
-import { join, relative, resolve, sep } from 'node:path';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import { parse } from 'yaml';
 import { type Artifact, type Fault, GraftError } from '../../../runtime/protocol/index.ts';
 import { decodeText } from '../../values/base/text.ts';
@@ -84,7 +84,11 @@ export class Project {
   }
 
   workspaceOf(folder: string): Workspace | undefined {
-    if (this.onDisk && !this.#workspaces.has(folder)) this.#workspaces.set(folder, findWorkspace(folder));
+    if (this.onDisk && !this.#workspaces.has(folder)) {
+      const workspace = findWorkspace(folder);
+      if (!workspace) this.#checkPnpmFile(folder);
+      this.#workspaces.set(folder, workspace);
+    }
     return this.#workspaces.get(folder);
   }
 
@@ -103,6 +107,13 @@ export class Project {
   /** A path without its links. */
   real(path: string): string {
     return this.onDisk ? realpathSync(path) : path;
+  }
+
+  /** If the nearest one is broken, it may be why a package seems to have no workspace, and so no lockfile. */
+  #checkPnpmFile(folder: string): void {
+    const path = join(folder, 'pnpm-workspace.yaml');
+    if (existsSync(path)) this.settings(path);
+    else if (dirname(folder) !== folder) this.#checkPnpmFile(dirname(folder));
   }
 
   #sizeOf(path: string): number | undefined {

@@ -2,12 +2,15 @@
 // works out. It is given the package's sources and nothing else, so the result does not depend on what is installed.
 import { posix } from 'node:path';
 import { ts } from '@ts-morph/common';
+import { GraftError } from '../../../runtime/protocol/index.ts';
 import type { ModuleRecord } from '../../../runtime/protocol/packaging/modules.ts';
-import type { FileView } from '../../../runtime/protocol/packaging/resolver.ts';
+import { type FileView, Resolver } from '../../../runtime/protocol/packaging/resolver.ts';
+import { FAULTS } from '../package/faults.ts';
 import type { PackageJson } from '../package/package-json.ts';
 import type { Tsconfig } from '../project/tsconfig.ts';
 import type { Format } from '../syntax/tree.ts';
 import type { Finder } from './aliases.ts';
+import { emitKeys, remembered, type Source } from './emit-cache.ts';
 import { withoutTypeImports } from './type-imports.ts';
 
 export interface Sources {
@@ -31,8 +34,11 @@ const LIBRARY = { path: '/lib.graft.d.ts', text: 'interface Array<T> {} interfac
 /** Compiles as `tsc` does, and so to CommonJS where that would: classes that inject each other rely on it. */
 export function createEmitter(given: Sources): (path: string) => ModuleRecord {
   const rootNames = [LIBRARY.path, ...given.sources.map((path) => `/${path}`)];
-  const program = ts.createProgram({ rootNames, options: optionsFor(given), host: hostFor(given) });
-  return (path) => {
+  const options = optionsFor(given);
+  const keys = emitKeys(describe(given), JSON.stringify([options, given.json]));
+  let program: ts.Program | undefined;
+  const emit = (path: string): ModuleRecord => {
+    program ??= ts.createProgram({ rootNames, options, host: hostFor(given) });
     const file = program.getSourceFile(`/${path}`)!;
     const [fault] = program.getSyntacticDiagnostics(file);
     if (fault) {
@@ -47,11 +53,36 @@ export function createEmitter(given: Sources): (path: string) => ModuleRecord {
       map: { sources: [posix.basename(path)], mappings: JSON.parse(map).mappings },
     };
   };
+  return (path) => remembered(keys.get(path)!, () => emit(path));
+}
+
+function describe({ sources, view, find }: Sources): Map<string, Source> {
+  const resolver = new Resolver(view);
+  const sourceAt = (path: string): Source => {
+    const text = view.readText(path);
+    const { importedFiles } = ts.preProcessFile(text, true, true);
+    return {
+      content: `${String(resolver.scope(posix.dirname(path))?.fields.type)} ${text}`,
+      imports: importedFiles.map(({ fileName }) => find(fileName, path, 'import')?.path ?? ''),
+      isAmbient: !/^(import|export)\s/m.test(text) || /\bdeclare\s+(global|module)\b/.test(text),
+    };
+  };
+  return new Map(sources.map((path) => [path, sourceAt(path)]));
+}
+
+function carriedOptions(config: Tsconfig): ts.CompilerOptions {
+  const carried = Object.entries(config.options).filter(([name]) => CARRIED.test(name));
+  // A target from 2022 on gives the same code, and may be newer than this compiler.
+  const isRecent = /^es20(2[2-9]|[3-9]\d)$/i.test(String(config.options['target']));
+  const json = { ...Object.fromEntries(carried), ...(isRecent && { target: 'esnext' }) };
+  const { options, errors } = ts.convertCompilerOptionsFromJson(json, '/');
+  if (!errors[0]) return options;
+  const message = `tsconfig.json is not valid: ${ts.flattenDiagnosticMessageText(errors[0].messageText, ' ')}`;
+  throw new GraftError(FAULTS.TsconfigUnsupported, message, { location: 'tsconfig.json' });
 }
 
 function optionsFor({ config, format }: Sources): ts.CompilerOptions {
-  const carried = Object.entries(config.options).filter(([name]) => CARRIED.test(name));
-  const { options } = ts.convertCompilerOptionsFromJson(Object.fromEntries(carried), '/');
+  const options = carriedOptions(config);
   const { ModuleKind, ScriptTarget, JsxEmit } = ts;
   const { target = ScriptTarget.ES5, jsx } = options;
   const asked = options.module ?? (target < ScriptTarget.ES2015 ? ModuleKind.CommonJS : ModuleKind.ESNext);

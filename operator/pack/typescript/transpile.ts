@@ -84,9 +84,9 @@ function checkOptions({ options, origins }: Tsconfig, project: Project): void {
   const listed = (name: string): unknown[] => [options[name] ?? []].flat();
   const problems = {
     emitDecoratorMetadata:
-      options['emitDecoratorMetadata'] === true &&
-      options['experimentalDecorators'] !== true &&
-      'sets emitDecoratorMetadata, which needs experimentalDecorators',
+      Boolean(options['emitDecoratorMetadata']) &&
+      !(options['emitDecoratorMetadata'] === true && options['experimentalDecorators'] === true) &&
+      'sets emitDecoratorMetadata, which takes effect only if it and experimentalDecorators are both true',
     moduleSuffixes: listed('moduleSuffixes').some(Boolean) && 'sets moduleSuffixes, which Graft does not support',
     plugins:
       listed('plugins').some((plugin) => isTransformer(Object(plugin).transform)) &&
