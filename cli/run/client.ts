@@ -56,7 +56,8 @@ async function exchange<Result>(
     const [response] = (await once(sent.end(body), 'response')) as [IncomingMessage];
     sent.on('error', () => {});
     if (response.statusCode === 200) return await read(response);
-    if (response.statusCode !== 404) throw new Error(`it answered ${response.statusCode}`);
+    if (response.statusCode !== 404 && response.statusCode !== 405)
+      throw new Error(`it answered ${response.statusCode}`);
     throw new GraftError(CONTROL_FAULTS.RuntimeOutdated, `Pod ${pod} is too old to run commands.`);
   } catch (cause) {
     if (cause instanceof GraftError) throw cause;

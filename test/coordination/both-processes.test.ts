@@ -2,9 +2,9 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startBundle } from '../../cli/testing/index.ts';
 import { testFolder } from '../support/folders.ts';
+import { starting, startHost } from '../support/host.ts';
 
-const CODE = `import { z } from 'zod';
-export async function start(context) {
+const CODE = `export async function start(context) {
   const { log, events } = context;
   await context.migrate('tables', () => log.info('migrated'));
   context.component({
@@ -32,7 +32,7 @@ export async function start(context) {
 
 async function start(options) {
   const directory = testFolder({
-    'package.json': { name: 'app', type: 'module', peerDependencies: { zod: '*' } },
+    'package.json': { name: 'app', type: 'module' },
     'index.js': CODE,
   });
   const bundle = await startBundle(directory, options);
@@ -68,6 +68,26 @@ describe.each([
     expect((await bundle.run('send', ['1000000'])).error).toContain('the limit is 1000000');
     expect(heard).toEqual([{ at: new Date(0), body: 'xx' }]);
     expect(bundle.report().lastError).toBeUndefined();
+  });
+
+  test('a job hears that the role is given up, and a command that its caller has gone', async () => {
+    const { deploy, host, logs } = await startHost();
+    const code = `const wait = async (what, signal) => {
+        context.log.info(what + ' waits');
+        await (await import('node:timers/promises')).setTimeout(600_000, null, { signal });
+      };
+      context.schedule('job', '* * * * * *', ({ signal }) => wait('job', signal));
+      context.command('watch', { run: (_, { signal }) => wait('command', signal) });`;
+    await deploy({ app: starting(code, process && { process: { instances: 1 } }) });
+    const caller = new AbortController();
+    const outcome = host.commands.run('watch', [], { signal: caller.signal });
+    await expect.poll(() => logs.map(({ msg }) => msg)).toEqual(expect.arrayContaining(['job waits', 'command waits']));
+    const { role } = host.coordination;
+    const { term } = role;
+    role.resign();
+    caller.abort();
+    await expect.poll(() => role.released).toBe(term);
+    expect([(await outcome).exitCode, host.report('app').lastError]).toEqual([1, undefined]);
   });
 
   test('it leaves its singleton idle in a pod that does not coordinate', async () => {
