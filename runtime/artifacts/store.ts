@@ -20,6 +20,7 @@ import type { LayerList, LayerSource } from './layer-files.ts';
 const STORED = /^v1-([0-9a-f]{64})$/;
 const TREE = 'dependencies-';
 const SCRATCH = 'scratch-';
+const COMPILE_CACHE = 'compile-cache';
 const SMALL_BYTES = 256 * 1024;
 
 interface Entry extends LayerList {
@@ -78,7 +79,9 @@ export class ArtifactStore {
     if (!entry) throw new GraftError(FAULTS.ArtifactAbsent, `The artifact ${digest} is not on this pod`);
     const directory = join(this.#folder(digest), 'package');
     const manifest = (entry.manifest ??= parseManifest(readFileSync(join(directory, MANIFEST_FILE))));
-    return { digest, manifest, directory, ...(entry.tree && { dependencies: this.#trees.get(entry.tree) }) };
+    if (!entry.tree) return { digest, manifest, directory };
+    const compileCache = join(this.#folder(digest), COMPILE_CACHE);
+    return { digest, manifest, directory, dependencies: this.#trees.get(entry.tree), compileCache };
   }
 
   /** The whole archive. */
@@ -175,9 +178,11 @@ export class ArtifactStore {
   #link(scratch: string, folders: string[], tree: string, fresh: string): void {
     const directory = join(this.#root, tree);
     if (!this.#trees.has(tree)) {
+      mkdirSync(join(fresh, COMPILE_CACHE), { recursive: true });
       renameSync(fresh, directory);
       this.#trees.set(tree, { directory });
     }
+    symlinkSync(join(directory, COMPILE_CACHE), join(scratch, COMPILE_CACHE), 'junction');
     for (const folder of folders) {
       const link = join(scratch, 'package', folder);
       mkdirSync(dirname(link), { recursive: true });

@@ -12,6 +12,7 @@ import {
   SETTINGS,
   SETTINGS_VARIABLE,
 } from '../ipc/types.ts';
+import { useCompileCache } from './compile-cache.ts';
 import { divertListen } from './listen.ts';
 
 const LOOK_MS = 5;
@@ -50,6 +51,7 @@ function prepare(settings: ChildSettings): void {
   Object.defineProperty(process, SETTINGS, { value: settings });
   keepTickShape();
   const pulse = openPulse();
+  if (settings.compileCache) useCompileCache(settings.compileCache);
   if (homes) (load('./hooks.cjs') as typeof import('./hooks.ts')).installHooks(homes);
   if (!server) return;
   const diverted = divertListen(socket, () => pulse.write(`${LISTENING}\n`));

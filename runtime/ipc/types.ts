@@ -24,6 +24,8 @@ export interface PackageHome {
 }
 
 export interface ChildSettings {
+  /** Where Node may keep bytecode for the bundle's next process. */
+  compileCache?: string;
   /** Where it takes HTTP requests. */
   socket: string;
   /** The file that it runs. */

@@ -5,6 +5,8 @@ export type Setter = (value: unknown) => void;
 export class Binding {
   readonly read: () => unknown;
   #watchers: Set<Setter> | undefined;
+  /** Reading it has failed. That is slow, so it is not tried again until it is published. */
+  #isUninitialised = false;
 
   constructor(read: () => unknown) {
     this.read = read;
@@ -12,7 +14,7 @@ export class Binding {
 
   watch(setter: Setter): void {
     (this.#watchers ??= new Set()).add(setter);
-    this.#send(setter);
+    if (!this.#isUninitialised) this.#send(setter);
   }
 
   unwatch(setter: Setter): void {
@@ -20,6 +22,7 @@ export class Binding {
   }
 
   publish(): void {
+    this.#isUninitialised = false;
     this.#watchers?.forEach((setter) => this.#send(setter));
   }
 
@@ -27,7 +30,8 @@ export class Binding {
     try {
       setter(this.read());
     } catch {
-      // It is not initialised yet, and is published when it is.
+      // It is published when it has been initialised.
+      this.#isUninitialised = true;
     }
   }
 }

@@ -1,19 +1,18 @@
 import { setFlagsFromString } from 'node:v8';
-import { compileFunction, constants } from 'node:vm';
+import { constants, Script } from 'node:vm';
 import { HOOK, type Edit, type Linkage } from '../protocol/packaging/modules.ts';
 
-export interface Script {
-  source: string;
-  edits: Edit[];
+/** The text before and after a module's own. It makes a function of the module's scope, which gives {@link Instance}. */
+export type Wrapping = readonly [before: string, after: string];
+
+/** The function that `head` opens, and one that assigns the replaceable variables around it. */
+export type Instance = [module: Function, assign: (values: object) => void];
+
+export interface ScriptNames {
   /** The file on disk, which call sites report. */
   filename: string;
   /** The name that the text of a stack shows. */
   scriptName: string;
-  /** Variables around the module, which its own declarations may shadow. */
-  scope: Record<string, unknown>;
-  /** Those of them that may change, and who is given the function that assigns them. */
-  replaceable: string[];
-  follow(assign: (values: object) => void): void;
 }
 
 export const COMMONJS_HEAD = 'function (exports, require, module, __filename, __dirname) {';
@@ -42,26 +41,30 @@ function turnCacheOff(): void {
   isCacheOff = true;
 }
 
-/** Compiles a module into the function that `head` opens. Lines keep their numbers. */
-export function compile(head: string, script: Script): Function {
-  const { source, edits, filename, scriptName, scope, replaceable } = script;
-  turnCacheOff();
-  const body = applyEdits(source, edits).replace(/^#!/, '//');
+/**
+ * @param variables are around the module, whose own declarations may shadow them.
+ * @param replaceable are those of them that may change.
+ */
+export function wrappingOf(head: string, variables: string[], replaceable: string[]): Wrapping {
   const assign = `(${HOOK}) => ({ ${replaceable.join()} } = ${HOOK})`;
   // The unused closure makes V8 keep the hook, and through it the origin, for as long as any function of the module.
-  const text = `return [(${head}\n${body}\n}), ${assign}, () => ${HOOK}];\n//# sourceURL=${scriptName}`;
-  const wrapper = compileFunction(text, Object.keys(scope), {
-    filename,
+  return [`(function (${variables.join()}) { return [(${head}\n`, `\n}), ${assign}, () => ${HOOK}]; })`];
+}
+
+/** Lines keep their numbers. */
+export function compile(body: string, [before, after]: Wrapping, names: ScriptNames, cachedData?: Buffer): Script {
+  turnCacheOff();
+  return new Script(`${before}${body}${after}\n//# sourceURL=${names.scriptName}`, {
+    filename: names.filename,
     lineOffset: -1,
+    cachedData,
     // Reached only by an `import()` that the packer could not see, such as one in `new Function`.
     importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
   });
-  const [module, assignScope] = wrapper(...Object.values(scope));
-  if (replaceable.length > 0) script.follow(assignScope);
-  return module;
 }
 
-function applyEdits(source: string, edits: Edit[]): string {
+/** Makes a module's source the body of a function. */
+export function applyEdits(source: string, edits: Edit[]): string {
   let result = '';
   let position = 0;
   for (const [start, end, text] of edits) {
@@ -70,5 +73,5 @@ function applyEdits(source: string, edits: Edit[]): string {
     result += source.slice(position, start) + text + blank.slice(covered);
     position = end;
   }
-  return result + source.slice(position);
+  return (result + source.slice(position)).replace(/^#!/, '//');
 }

@@ -48,14 +48,19 @@ export class EsModule implements Exporter {
     this.#host = host;
   }
 
-  /** Compiles and links all that it imports, without running any. Returns the part of the graph that has yet to finish. */
-  link(): Set<Exporter> {
-    const graph = new Set<Exporter>([this]);
-    for (const module of graph) {
+  /** Compiles all that it imports, one module in each step. Fills `graph` with the part that has yet to finish. */
+  *instantiate(graph = new Set<Exporter>()): Generator<void> {
+    for (const module of graph.add(this)) {
       if (!(module instanceof EsModule) || module.#state === 'done') continue;
-      if (!module.#body) module.#instantiate();
+      if (!module.#body) yield module.#instantiate();
       for (const dependency of module.#dependencies) graph.add(dependency.module);
     }
+  }
+
+  /** Compiles and links all that it imports, without running any. Returns the part of the graph that has yet to finish. */
+  link(): Set<Exporter> {
+    const graph = new Set<Exporter>();
+    Array.from(this.instantiate(graph));
     for (const module of graph) {
       if (module instanceof EsModule) module.#dependencies.forEach((dependency) => module.#bind(dependency));
     }

@@ -9,11 +9,14 @@ import { artifactFiles, type ArtifactFiles } from './artifact-files.ts';
 import { commonJsNamespace, emptyNamespace, ForeignModule, liveBindings, namespaceOf } from './bindings.ts';
 import type { Binding, Exporter, Namespace, Setter } from './bindings.ts';
 import { CommonJs, hostRequire } from './commonjs.ts';
-import { COMMONJS_HEAD, compile, moduleHead } from './compile.ts';
+import { COMMONJS_HEAD, type Instance, moduleHead, wrappingOf } from './compile.ts';
 import { Environment } from './environment/environment.ts';
+import { weakenMetadataRegistry } from './environment/metadata-registry.ts';
 import { observed } from './environment/patches.ts';
 import { EsModule } from './es-module.ts';
 import { COMMONJS_ALIASES, declaresExport, importWebAssembly, META_MAIN } from './interop.ts';
+import { Scripts } from './scripts.ts';
+import { inSlices } from './slices.ts';
 import { Origin } from './tracing/origin.ts';
 import { placeError } from './tracing/stacks.ts';
 import { Targets, type Target } from './targets.ts';
@@ -25,6 +28,7 @@ export class ModuleSpace {
   readonly targets: Targets;
   readonly environment: Environment;
   readonly #files: ArtifactFiles;
+  readonly #scripts: Scripts;
   readonly #commonJs: CommonJs;
   readonly #modules = new Map<string, Exporter>();
   /** Another bundle's binding would keep this one's code alive through its setters. */
@@ -33,7 +37,10 @@ export class ModuleSpace {
   constructor({ artifact, wires, owner }: LoadRequest, wired: ModuleSpace[]) {
     this.#files = artifactFiles(artifact.directory, artifact.dependencies?.directory);
     this.origin = new Origin(artifact.manifest.name, this.#files, owner);
-    this.targets = new Targets(this.#files, artifact.manifest, wires);
+    this.targets = new Targets(this.#files, artifact, wires);
+    const keepsFor = artifact.dependencies && artifact.manifest.name;
+    this.#scripts = new Scripts(this.#files, (path) => this.origin.scriptName(path), keepsFor);
+    weakenMetadataRegistry();
     this.environment = new Environment(
       this.origin,
       wired.map(({ environment }) => environment),
@@ -52,6 +59,9 @@ export class ModuleSpace {
 
   async import(target: Target): Promise<Namespace> {
     const module = this.#module(target);
+    const preparing = this.#scripts.prepare();
+    if (preparing) await preparing;
+    if (module instanceof EsModule && !module.hasRun) await inSlices(module.instantiate());
     const graph = module instanceof EsModule ? module.link() : [module];
     // `import()` never runs a module within the call, and an async generator takes a turn to reach its `yield`.
     await Promise.resolve();
@@ -78,6 +88,7 @@ export class ModuleSpace {
 
   end(): void {
     this.environment.end();
+    this.#scripts.end();
     for (const [binding, setter] of this.#watches ?? []) binding.unwatch(setter);
     this.#watches = undefined;
   }
@@ -187,27 +198,30 @@ export class ModuleSpace {
   }
 
   #compile(path: string, head: string, hooks: object = {}): Function {
-    const { code, edits = [], linkage, error } = this.#files.record(path);
+    const { code, linkage, error } = this.#files.record(path);
     if (error) throw this.#place(new SyntaxError(error.message), error.location);
     const folder = posix.dirname(path);
     const filename = this.#files.filename(path);
     const dynamicImport = async (specifier: unknown): Promise<Namespace> =>
       this.import(this.targets.find(String(specifier), folder, 'import'));
-    const source = code ?? this.#files.readText(path);
-    const { globals } = this.environment;
-    const { scope, replaceable } = globals.scopeOf(source);
-    scope[HOOK] = Object.assign(dynamicImport, hooks);
+    const own: Record<string, unknown> = { [HOOK]: Object.assign(dynamicImport, hooks) };
     if (code !== undefined && linkage) {
       // TypeScript with `import` is often written to be compiled to CommonJS.
-      Object.assign(scope, {
+      Object.assign(own, {
         require: this.#commonJs.createRequire(folder),
         __filename: filename,
         __dirname: dirname(filename),
       });
     }
-    const scriptName = this.origin.scriptName(path);
-    const follow = globals.follow.bind(globals);
-    return compile(head, { source, edits, filename, scriptName, scope, replaceable, follow });
+    const { globals } = this.environment;
+    let around!: ReturnType<typeof globals.scopeOf>;
+    const script = this.#scripts.get(path, (mentions) => {
+      around = globals.scopeOf(mentions);
+      return wrappingOf(head, Object.keys(Object.assign(around.scope, own)), around.replaceable);
+    });
+    const [module, assign] = script.runInThisContext()(...Object.values(around.scope)) as Instance;
+    if (around.replaceable.length > 0) globals.follow(assign);
+    return module;
   }
 
   #meta(path: string, suffix: string): object {

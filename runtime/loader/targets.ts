@@ -6,7 +6,7 @@ import { FAULTS } from '../protocol/packaging/faults.ts';
 import { TYPES_PACKAGE } from '../protocol/packaging/modules.ts';
 import { isRelative, Resolver, type ResolvedImport } from '../protocol/packaging/resolver.ts';
 import type { ArtifactFiles } from './artifact-files.ts';
-import type { Provider } from './types.ts';
+import type { DependencyTree, Provider, StoredArtifact } from './types.ts';
 
 export type Target =
   | { kind: 'file'; path: string; /** A URL's query and fragment, which make another instance. */ suffix?: string }
@@ -17,6 +17,9 @@ export type Target =
 
 const NOTHING: Provider = { import: async () => ({}), require: () => ({}) };
 
+/** The imports that lead from one dependency to another. They are the same in all the loads that share the files. */
+const amongDependencies = new WeakMap<DependencyTree, Map<string, Target>>();
+
 /** Finds where the specifiers of one load lead, and fails with the codes that Node uses. */
 export class Targets {
   readonly #files: ArtifactFiles;
@@ -24,8 +27,11 @@ export class Targets {
   readonly #wires: ReadonlyMap<string, Provider>;
   readonly #resolver: Resolver;
   readonly #found = new Map<string, Target>();
+  readonly #shared: Map<string, Target> | undefined;
 
-  constructor(files: ArtifactFiles, manifest: Manifest, wires: ReadonlyMap<string, Provider>) {
+  constructor(files: ArtifactFiles, { manifest, dependencies }: StoredArtifact, wires: ReadonlyMap<string, Provider>) {
+    this.#shared = dependencies && (amongDependencies.get(dependencies) ?? new Map());
+    if (dependencies) amongDependencies.set(dependencies, this.#shared!);
     this.#files = files;
     this.#manifest = manifest;
     this.#wires = wires;
@@ -42,8 +48,16 @@ export class Targets {
     // These are not cached, because code that defeats caches with a query never uses the same one twice.
     if (mode === 'import' && /^(\.|\/|file:).*[?#%]/.test(specifier)) return this.#url(specifier, folder);
     const key = `${mode}\0${folder}\0${specifier}`;
-    const target = this.#found.get(key) ?? this.#search(specifier, folder, mode);
-    this.#found.set(key, target);
+    const known = this.#shared?.get(key) ?? this.#found.get(key);
+    if (known) return known;
+    const target = this.#search(specifier, folder, mode);
+    const isShared =
+      target.kind === 'file' &&
+      isEmbedded(folder) &&
+      isEmbedded(target.path) &&
+      !isAbsolute(specifier) &&
+      !specifier.startsWith('file:');
+    ((isShared && this.#shared) || this.#found).set(key, target);
     return target;
   }
 
@@ -79,6 +93,10 @@ export class Targets {
     const isPeer = Object.hasOwn(this.#manifest.peers, name);
     throw notFound(specifier, mode, { reason: isPeer ? 'nothing provides this peer' : undefined }, 'package');
   }
+}
+
+function isEmbedded(path: string): boolean {
+  return path.startsWith('node_modules/');
 }
 
 /** Probes for optional packages test both the code and the start of the message, so those are as in Node. */

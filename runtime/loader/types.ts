@@ -9,6 +9,8 @@ export interface StoredArtifact {
   directory: string;
   /** Set when its `node_modules` is a link. */
   dependencies?: DependencyTree;
+  /** A folder for Node's compile cache. It has the same place beside each package that shares the dependencies. */
+  compileCache?: string;
 }
 
 /** Unpacked dependencies. It is the same object for all the artifacts that share them. */

@@ -30,7 +30,7 @@ export interface CommandSources {
 }
 
 export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sources: CommandSources): Command {
-  const { directory, manifest } = revision.artifact;
+  const { directory, manifest, compileCache } = revision.artifact;
   const files = artifactFiles(directory);
   const server = spec.route !== undefined;
   const { start = { file: undefined, flags: [], args: [], env: {} } } = manifest;
@@ -53,7 +53,7 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
       ...start.env,
       ...variables(revision.environment),
     },
-    settings: { entry: files.filename(entry), server, ...(helped && { homes }) },
+    settings: { entry: files.filename(entry), server, compileCache, ...(helped && { homes }) },
   };
 }
 

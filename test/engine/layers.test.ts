@@ -72,4 +72,9 @@ test('in a process of its own, a dependency finds itself inside each version of 
     await deploy(server(text), { process: { route: '/shop' } }, { process: { server: true } });
     expect(await rig.answers('/shop')).toEqual([text]);
   }
+  const cached = () =>
+    readdirSync(join(rig.pods[0].directory, 'data'), { recursive: true }).filter((path) =>
+      /dependencies-\w+\/compile-cache\/.+\/./.test(path),
+    );
+  if (Number.parseInt(process.versions.node) >= 24) await expect.poll(cached).not.toEqual([]);
 });

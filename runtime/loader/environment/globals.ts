@@ -37,6 +37,12 @@ const clone = {
 
 const live = new Set<Globals>();
 
+/** The replaceable globals that a module's text mentions. */
+export function mentionedGlobals(source: string): string[] {
+  // A match may be a view of the source, which it would keep in memory.
+  return Array.from(new Set(source.match(MENTION)), (name) => Buffer.from(name).toString());
+}
+
 /** The globals of one load. What a library replaces is shared, since that is how a polyfill works. */
 export class Globals extends View<typeof globalThis> {
   readonly #settings: Settings;
@@ -57,8 +63,8 @@ export class Globals extends View<typeof globalThis> {
   }
 
   /** The variables around a module, and the names of those among them that `follow` keeps current. */
-  scopeOf(source: string): { scope: Variables; replaceable: string[] } {
-    const replaceable = [...new Set(source.match(MENTION))].filter((name) => this.isBuiltIn(name));
+  scopeOf(mentions: string[]): { scope: Variables; replaceable: string[] } {
+    const replaceable = mentions.filter((name) => this.isBuiltIn(name));
     const scope = { ...this.#members };
     for (const name of replaceable) scope[name] = this.read(name);
     return { scope, replaceable };

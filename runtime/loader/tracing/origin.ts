@@ -67,9 +67,9 @@ export class Origin {
     this.stackHook = undefined;
   }
 
-  /** What stack traces call a module until they are translated. Two loads of one file have different names. */
+  /** What stack traces call a module until they are translated. Two loads of one file have different names, of one length. */
   scriptName(path: string): string {
-    return `${SCHEME}://${this.id}/${encodeURIComponent(path).replaceAll("'", '%27')}`;
+    return `${SCHEME}://${String(this.id).padStart(10, '0')}/${encodeURIComponent(path).replaceAll("'", '%27')}`;
   }
 
   /** The author's `file:line:column` for a place in a module before its edits. */
