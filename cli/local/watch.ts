@@ -1,11 +1,13 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import type { ProjectInputs } from '../../operator/pack/index.ts';
 
 /** Outlasts the steps of one save, and the 50 ms for which chokidar drops a file's further changes. */
 const QUIET_MS = 70;
+/** Is enough when files have only been given new content. They are looked at again once `QUIET_MS` has passed. */
+const EDIT_QUIET_MS = 10;
 
 /** Next.js and Nuxt write their output in several steps, and what lies there between two of them does not run. */
 const BUILD_QUIET_MS = 1500;
@@ -33,6 +35,15 @@ export function isWithin(path: string, folder: string): boolean {
 
 const pathIn = (folder: string, path: string): string => relative(folder, path).replaceAll(sep, '/');
 
+function stampOf(path: string): string {
+  try {
+    const { size, mtimeMs } = statSync(path);
+    return `${size} ${mtimeMs}`;
+  } catch {
+    return '';
+  }
+}
+
 /** Reports the absolute paths that changed, once a burst of changes is over. Resolves when it is watching. */
 export async function watchFolder(
   directory: string,
@@ -42,17 +53,22 @@ export async function watchFolder(
   const root = resolve(directory);
   const paths = new Set<string>();
   let timer: NodeJS.Timeout | undefined;
-  let isBuilding = false;
+  let quietMs = 0;
   const flush = (): void => {
-    isBuilding = false;
+    if (quietMs === EDIT_QUIET_MS) for (const path of paths) lookAgain(path, stampOf(path));
+    quietMs = 0;
     changed([...paths]);
     paths.clear();
   };
-  const note = (path: string): void => {
+  const lookAgain = (path: string, stamp: string): void =>
+    void setTimeout(() => closing.signal.aborted || stampOf(path) === stamp || note(path), QUIET_MS).unref();
+  const note = (path: string, edited?: Stats): void => {
     paths.add(path);
     clearTimeout(timer);
-    isBuilding ||= BUILT_OUTPUT.test(pathIn(root, path));
-    timer = setTimeout(flush, isBuilding ? BUILD_QUIET_MS : QUIET_MS);
+    const isBuilding = BUILT_OUTPUT.test(pathIn(root, path));
+    // An empty file is most likely in the middle of a save.
+    quietMs = Math.max(quietMs, isBuilding ? BUILD_QUIET_MS : edited?.size ? EDIT_QUIET_MS : QUIET_MS);
+    timer = setTimeout(flush, quietMs);
   };
   const watchers: FSWatcher[] = [];
   const closing = new AbortController();
@@ -60,7 +76,9 @@ export async function watchFolder(
   const open = (folder: string, ignored: (path: string) => boolean): Promise<unknown> => {
     if (closing.signal.aborted) return closed;
     const watcher = watch(folder, { ignoreInitial: true, atomic: false, ignored });
-    watchers.push(watcher.on('error', failed).on('all', (_event, path) => note(path)));
+    watchers.push(
+      watcher.on('error', failed).on('all', (event, path, stats) => note(path, event === 'change' ? stats : undefined)),
+    );
     return Promise.race([new Promise<void>((ready) => watcher.once('ready', ready)), closed]);
   };
   const [trees, singles] = [new Set<string>(), new Set<string>()];

@@ -12,6 +12,12 @@ export class NotInstalled extends Error {}
 /** Supplies the packages that Node would find from a folder. */
 export function installedPackages(pace: Pace): Supplier {
   const trees = new Map<string, Promise<Files>>();
+  // Many packages ask for the same one, and look in the same places.
+  const homeAt = remembering((path) => (existsSync(`${path}/package.json`) ? realpathSync.native(path) : undefined));
+  const fieldsOf = remembering(readFields);
+  const locate = (name: string, folder: string): string | undefined =>
+    homeAt(join(folder, 'node_modules', name)) ??
+    (dirname(folder) === folder ? undefined : locate(name, dirname(folder)));
   const open = (folder: string, fields: DependencyFields): Package => ({
     json: fields,
     folder,
@@ -28,7 +34,7 @@ export function installedPackages(pace: Pace): Supplier {
       const home = locate(need.name, folder);
       if (home === undefined && need.optional) return undefined;
       if (home === undefined) throw new NotInstalled(need.name);
-      const found = readFields(home);
+      const found = fieldsOf(home);
       if (!meetsNeed(found, need)) throw new NotInstalled(need.name);
       return open(home, found);
     },
@@ -53,8 +59,7 @@ function readFields(home: string): DependencyFields {
   }
 }
 
-function locate(name: string, folder: string): string | undefined {
-  const home = join(folder, 'node_modules', name);
-  if (existsSync(join(home, 'package.json'))) return realpathSync(home);
-  return dirname(folder) === folder ? undefined : locate(name, dirname(folder));
+function remembering<Value>(find: (path: string) => Value): (path: string) => Value {
+  const known = new Map<string, Value>();
+  return (path) => (known.has(path) ? known : known.set(path, find(path))).get(path)!;
 }
