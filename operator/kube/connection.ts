@@ -24,8 +24,8 @@ export interface ApiConnection {
 export interface LoadedKubeconfig {
   context: KubeContext;
   env: Env;
-  /** The client library, set to that context. It supplies TLS options, proxy agents and `auth-provider` logins. */
-  library: KubeConfig;
+  /** The client library, set to that context. It is slow to load, so it is here only for a proxy or an `auth-provider`. */
+  library?: KubeConfig;
 }
 
 const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
@@ -65,6 +65,8 @@ export async function loadKubeConfig({ env = {}, ...choice }: KubeconfigChoice):
   const isPlain = cluster.server.startsWith('http:');
   // Like kubectl, this sends no credential over plain HTTP.
   const user = isPlain ? onlyImpersonation(context.user) : context.user;
+  const proxyUrl = cluster['proxy-url'] || proxyFromEnvironment(cluster.server, env);
+  if (!proxyUrl && !user['auth-provider']) return { context: { ...context, user }, env };
   const library = new (await import('@kubernetes/client-node')).KubeConfig();
   library.loadFromClusterAndUser(
     {
@@ -75,7 +77,7 @@ export async function loadKubeConfig({ env = {}, ...choice }: KubeconfigChoice):
       // The library takes plain HTTP only with this set.
       skipTLSVerify: isPlain || cluster['insecure-skip-tls-verify'] === true,
       tlsServerName: cluster['tls-server-name'],
-      proxyUrl: cluster['proxy-url'] || proxyFromEnvironment(cluster.server, env),
+      proxyUrl,
     },
     {
       name,
@@ -96,7 +98,7 @@ export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Api
   const plugin = user.exec && !hasCredential(user) ? new ExecPlugin(user.exec, cluster, env) : undefined;
   // The library makes an agent for each request. Only a proxy needs that one.
   const agent = cluster.server.startsWith('https:') ? keptAlive() : undefined;
-  const pooled = library.getCurrentCluster()?.proxyUrl ? {} : { agent };
+  const pooled = library?.getCurrentCluster()?.proxyUrl ? {} : { agent };
 
   async function authenticate(): Promise<RequestOptions> {
     const { token = tokenOf(user), clientCertificateData, clientKeyData } = (await plugin?.credential()) ?? {};
@@ -105,7 +107,8 @@ export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Api
       key: clientKeyData ?? undefined,
       headers: { ...impersonationHeaders(user), ...(token && { authorization: `Bearer ${token}` }) },
     };
-    await library.applyToHTTPSOptions(options);
+    if (library) await library.applyToHTTPSOptions(options);
+    else Object.assign(options, statedOptions(context));
     return { ...options, ...pooled };
   }
 
@@ -119,6 +122,21 @@ export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Api
       }),
     unauthorized: () => plugin?.forget(),
   };
+}
+
+/** The TLS options and the password that a context states. Its files are read at each request, since they are rotated. */
+function statedOptions({ cluster, user }: KubeContext): RequestOptions {
+  const read = (file?: string, data?: string): Buffer | undefined =>
+    file ? readFileSync(file) : data ? Buffer.from(data, 'base64') : undefined;
+  const options = {
+    ca: read(cluster['certificate-authority'], cluster['certificate-authority-data']),
+    cert: read(user['client-certificate'], user['client-certificate-data']),
+    key: read(user['client-key'], user['client-key-data']),
+    servername: cluster['tls-server-name'] || undefined,
+    rejectUnauthorized: cluster['insecure-skip-tls-verify'] === true ? false : undefined,
+    auth: user.username ? `${user.username}:${user.password ?? ''}` : undefined,
+  };
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 /** A credential that the user entry states takes the place of its plugin's. */
