@@ -1,7 +1,11 @@
 #!/usr/bin/env node
+import Module from 'node:module';
 import { basename } from 'node:path';
 import { createTerminal } from './output/terminal.ts';
 import { runProgram } from './program.ts';
+
+// A command spends most of its start compiling the libraries that it loads. Node 20 has no such cache.
+(Module as { enableCompileCache?(): unknown }).enableCompileCache?.();
 
 const { argv, env, stdout, stderr } = process;
 

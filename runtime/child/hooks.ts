@@ -36,11 +36,18 @@ export const load: LoadHook = (url, context, next) => {
 
 export function installHooks(homes: PackageHome[]): void {
   initialize(homes);
-  process.setSourceMapsEnabled(true);
+  useSourceMaps(homes.some(({ wires, plainDependencies }) => wires && !plainDependencies));
   hookRequire(Module as unknown as CommonJsLoader);
   const { registerHooks } = Module as { registerHooks?(hooks: object): void };
   if (registerHooks) registerHooks({ resolve, load });
   else Module.register('./hooks.mjs', pathToFileURL(import.meta.filename), { data: homes });
+}
+
+/** Node reads each source map as it loads the file, and dependencies publish hundreds. Newer versions can leave those out. */
+function useSourceMaps(nodeModules: boolean): void {
+  const { setSourceMapsSupport } = Module as { setSourceMapsSupport?(enabled: boolean, options: object): void };
+  if (!setSourceMapsSupport) process.setSourceMapsEnabled(true);
+  else if (!process.sourceMapsEnabled) setSourceMapsSupport(true, { nodeModules, generatedCode: true });
 }
 
 function hookRequire(loader: CommonJsLoader): void {

@@ -3,7 +3,7 @@ import type { PackageHome } from '../ipc/types.ts';
 import { type ArtifactFiles, artifactFiles } from '../loader/artifact-files.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
 import { isOwn } from '../protocol/packaging/modules.ts';
-import { Resolver } from '../protocol/packaging/resolver.ts';
+import { isRelative, Resolver } from '../protocol/packaging/resolver.ts';
 
 interface Home extends PackageHome {
   files: ArtifactFiles;
@@ -27,6 +27,13 @@ function commonJsNamesFor(code: string): string {
   return wanted.map(([name, value]) => `var ${name} = ${value};`).join('');
 }
 
+/** Most imports are of this kind, and resolving them twice would slow every start. */
+function staysAmongDependencies(specifier: string, importer: string, { plainDependencies, wires = {} }: Home): boolean {
+  if (!plainDependencies || isOwn(importer) || specifier.startsWith('#')) return false;
+  if (isRelative(specifier)) return !isOwn(posix.join(posix.dirname(importer), specifier));
+  return !Object.keys(wires).some((name) => `${specifier}/`.startsWith(`${name}/`));
+}
+
 /** What the packer knows of a bundle and its providers, and Node does not. */
 export class Packages {
   readonly #homes: Home[];
@@ -41,7 +48,7 @@ export class Packages {
   /** The file of a peer, or one of the bundle's own. Undefined leaves the import to Node. */
   resolve(specifier: string, importer: string, mode: Mode): string | undefined {
     const { home, path } = this.#locate(importer) ?? {};
-    if (!home || !path) return undefined;
+    if (!home || !path || staysAmongDependencies(specifier, path, home)) return undefined;
     const found = home.resolver.resolve(specifier, posix.dirname(path), mode);
     if (found.kind === 'file')
       return isOwn(found.path) || TRANSPILED.test(found.path) ? home.files.filename(found.path) : undefined;

@@ -21,6 +21,8 @@ export interface PackageHome {
   directory: string;
   /** For an artifact, the folder of each peer's provider. */
   wires?: Record<string, string>;
+  /** Set when it is known that none of its dependencies is TypeScript, so that Node can load them without help. */
+  plainDependencies?: boolean;
 }
 
 export interface ChildSettings {

@@ -37,6 +37,7 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
   const entry = findEntry(files, spec.entry ?? (server ? start.file : undefined) ?? manifest.activator);
   const { modules } = JSON.parse(files.readText(MODULES_FILE)) as ModuleIndex;
   const homes = homesOf(revision, sources);
+  homes[0]!.plainDependencies = Object.entries(modules).every(([path, { code }]) => code === undefined || isOwn(path));
   const helped = homes.length > 1 || needsHooks(files, modules);
 
   const heap = spec.memoryBytes ? [`--max-old-space-size=${Math.ceil((spec.memoryBytes * HEAP_SHARE) / 2 ** 20)}`] : [];
