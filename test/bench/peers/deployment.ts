@@ -42,13 +42,13 @@ async function graftImage(namespace: Namespace): Promise<string> {
   return (await namespace.collection(DEPLOYMENTS).get('default')).spec.template.spec.containers[0].image;
 }
 
-/** Puts an image on the node that is Graft's with each of these folders in `/srv`. */
+/** Puts an image on the node that is Graft's with each of these folders in `/app`. */
 export async function imageWith(run: Run, namespace: Namespace, folders: Record<string, string>): Promise<string> {
   const image = `localhost/graft-peer:${namespace.name}`;
   const container = await execute('docker', ['create', await graftImage(namespace)]);
   run.afterRow(() => execute('docker', ['rm', container]));
   for (const [name, folder] of Object.entries(folders))
-    await execute('docker', ['cp', folder, `${container}:/srv/${name}`]);
+    await execute('docker', ['cp', folder, `${container}:/app/${name}`]);
   await execute('docker', ['commit', container, image]);
   run.afterRow(() => execute('docker', ['rmi', image]));
   await namespace.kind.kind(['load', 'docker-image', image]);

@@ -87,7 +87,7 @@ async function inDev(run: Run, application: Application): Promise<Line[]> {
   }
   const contenders = { shared: shared.change, server: server.change, plain };
   await interleave(run.size(2, 0), contenders);
-  const turns = await interleave(run.size(9, 1), contenders);
+  const turns = await interleave(run.size(7, 1), contenders);
   await Promise.all([shared.stop(), server.stop()]);
 
   const of = (name: string, field = 'ms') => median(turns[name].map((turn) => turn[field]));

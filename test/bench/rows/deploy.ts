@@ -11,11 +11,10 @@ import { type Line, timesLess } from '../report/table.ts';
 export async function deploy(run: Run): Promise<Line[]> {
   const homes = await repeat(APPLICATIONS.length, (index) => installed(APPLICATIONS[index]));
   const { namespace, clients } = await openRuntime(run, 2);
-  const image = await imageWith(
-    run,
-    namespace,
-    Object.fromEntries(APPLICATIONS.map(({ name }, at) => [name, homes[at]])),
-  );
+  const folders = Object.fromEntries(APPLICATIONS.map(({ name }, at) => [name, homes[at]]));
+  // Loading an image may take longer than a pod keeps an idle connection.
+  const keepAlive = setInterval(() => clients.forEach((client) => void client.get('/herald')), 10_000);
+  const image = await imageWith(run, namespace, folders).finally(() => clearInterval(keepAlive));
   const env = { XDG_CACHE_HOME: await run.folder() };
 
   async function measure(application: Application): Promise<Line> {
@@ -25,7 +24,7 @@ export async function deploy(run: Run): Promise<Line[]> {
     const place = [`--namespace=${namespace.name}`, `--kubeconfig=${namespace.kubeconfig}`];
     const graftDeploy = () =>
       execute(process.execPath, [projectPath('dist/cli/main.js'), 'deploy', directory, ...place], { env });
-    const roll = await plainDeployment(namespace, { image, command: ['node', `/srv/${name}/server.js`], path });
+    const roll = await plainDeployment(namespace, { image, command: ['node', `/app/${name}/server.js`], path });
 
     async function change(): Promise<number> {
       const version = edit();
