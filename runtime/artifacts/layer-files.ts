@@ -55,12 +55,11 @@ export function writeLayerList(folder: string, list: LayerList): void {
   writeFileSync(join(folder, LIST), JSON.stringify(list));
 }
 
-/** An artifact that came in one piece has no layers. */
-export function readLayerList(folder: string): LayerList {
+/** An artifact that came in one piece has no layers. Undefined if the list is damaged. */
+export function readLayerList(folder: string): LayerList | undefined {
   try {
     return JSON.parse(readFileSync(join(folder, LIST), 'utf8')) as LayerList;
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return { layers: [] };
-    throw error;
+    return (error as NodeJS.ErrnoException).code === 'ENOENT' ? { layers: [] } : undefined;
   }
 }

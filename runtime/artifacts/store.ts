@@ -44,9 +44,10 @@ export class ArtifactStore {
     this.#root = root;
     for (const name of readdirSync(root)) {
       const hex = STORED.exec(name)?.[1];
-      if (hex) this.#stored.set(`sha256:${hex}`, readLayerList(join(root, name)));
+      const list = hex && readLayerList(join(root, name));
+      if (list) this.#stored.set(`sha256:${hex}`, list);
       else if (name.startsWith(TREE)) this.#trees.set(name, { directory: join(root, name) });
-      else if (name.startsWith(SCRATCH)) rmSync(join(root, name), { recursive: true, force: true });
+      else if (hex || name.startsWith(SCRATCH)) rmSync(join(root, name), { recursive: true, force: true });
     }
   }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openArtifacts } from '../../runtime/artifacts/store.ts';
@@ -89,4 +89,16 @@ test('the versions of a bundle share their dependencies, across a restart, until
   expect(real(second, other)).not.toBe(shared);
   await second.retain(new Set());
   expect(readdirSync(folder)).toEqual([]);
+});
+
+test('a new process forgets an artifact whose list of layers is damaged, and can take it again', async () => {
+  const folder = folderOf();
+  const { digest, archive } = await packed(shopWith('one'));
+  const first = openArtifacts(folder);
+  await first.add(digest, archive);
+  writeFileSync(join(first.open(digest).directory, '../layers.json'), '');
+  const second = openArtifacts(folder);
+  expect(second.has(digest)).toBe(false);
+  await second.add(digest, archive);
+  expect((await second.read(digest)).equals(archive)).toBe(true);
 });

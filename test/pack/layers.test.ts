@@ -93,6 +93,11 @@ describe('what never runs', () => {
     expect(await packedOf('// See README.md and index.d.ts.')).toEqual([]);
   });
 
+  test('stays in a folder that is no package', async () => {
+    const files = await contentsOf(await packed({ 'index.js': '', 'node_modules/a/index.d.ts': '' }));
+    expect(files.has('node_modules/a/index.d.ts')).toBe(true);
+  });
+
   test('stays when the package or the bundle names it, or a compiler is there to read it', async () => {
     expect(await packedOf(`exports.help = () => read('README.md');`)).toEqual(['README.md']);
     expect(await packedOf('exports.isTypes = (name) => /\\.d\\.ts$/.test(name);')).toEqual(declarations);

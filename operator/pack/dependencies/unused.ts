@@ -44,6 +44,7 @@ export function kindsNeededBy(dependencies: Files): UnusedKind[] {
 
 /** Takes the files of a package and of those beneath it, and leaves out the kinds that neither they nor `kept` name. */
 export function withoutUnused(files: [string, Buffer][], kept: readonly UnusedKind[]): [string, Buffer][] {
+  if (!files.some(([path]) => path.endsWith('/package.json'))) return files;
   const kindOf = (path: string): UnusedKind | undefined => {
     const inPackage = path.replace(/^(.*\/)?node_modules\/(@[^/]+\/)?[^/]+\//s, '');
     return (Object.keys(KINDS) as UnusedKind[]).find((kind) => KINDS[kind].file.test(inPackage));

@@ -18,7 +18,7 @@ export interface Checkpoint {
 type ReadOptions = Pick<ArchiveOptions, 'wants' | 'signal'>;
 
 const MOST_CHECKPOINTS = 256;
-const MOST_FOLDERS = 64;
+const MOST_FOLDERS = 1024;
 
 /** By `dependenciesKey`, the least recently used first. */
 const checkpoints = new Map<string, Checkpoint>();
