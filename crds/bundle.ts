@@ -31,6 +31,10 @@ const oci = z.strictObject({
   image: text(2048).describe('HOST/REPOSITORY, then :TAG or @DIGEST.'),
   secretRef: reference.optional().describe('A Secret with .dockerconfigjson, and ca.crt.'),
   insecure: z.boolean().optional().describe('Use plain HTTP.'),
+  verify: z
+    .strictObject({ secretRef: reference.describe('A Secret with cosign public keys, in entries that end in .pub.') })
+    .optional()
+    .describe('Runs the artifact only if one of these keys has signed it.'),
 });
 
 export const MOST_PARTS = 256;

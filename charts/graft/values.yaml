@@ -16,7 +16,7 @@ logLevel: info
 resources:
   requests: { cpu: 100m, memory: 128Mi }
   limits: { memory: 1Gi }
-# More environment variables for the operator.
+# More environment variables for the operator, such as HTTPS_PROXY and NO_PROXY.
 env: []
 podAnnotations: {}
 podLabels: {}
@@ -42,6 +42,8 @@ sources:
   npmRegistry: ''
   # PEM certificates to trust besides Node's.
   ca: ''
+  # cosign public keys, as PEM. With any, only OCI artifacts that one of them has signed are deployed.
+  trustedKeys: []
   timeoutSeconds: 60
 
 crds:

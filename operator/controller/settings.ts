@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import { z } from 'zod';
 import { GraftError } from '../../runtime/protocol/index.ts';
+import { operatorKeys } from '../sources/signatures/trust.ts';
 import { FAULTS } from './faults.ts';
 
 /** The chart gives an empty text for a value that is not set. */
@@ -8,6 +9,9 @@ const optionalText = z
   .string()
   .optional()
   .transform((text) => text || undefined);
+
+/** One text with any number of keys, or a list of such texts. An empty text must not turn the check off. */
+const trustedKeys = z.union([z.array(z.string()), z.string().transform((text) => [text])]).default([]);
 
 /** Packers get this share of the container's memory. The rest is the operator's own. */
 const PACKING_SHARE = 0.6;
@@ -32,6 +36,7 @@ const schema = z.strictObject({
       allowedHosts: z.array(z.string()).default([]),
       npmRegistry: optionalText,
       ca: optionalText,
+      trustedKeys,
       timeoutSeconds: z.number().positive().default(60),
       scratchDirectory: z.string().default('/tmp'),
       packingMemoryBytes: z.number().positive().default(packingMemory),
@@ -44,7 +49,10 @@ export type OperatorSettings = z.output<typeof schema>;
 /** Reads the JSON that the chart puts in `GRAFT_SETTINGS`. */
 export function parseSettings(json = '{}'): OperatorSettings {
   try {
-    return schema.parse(JSON.parse(json));
+    const settings = schema.parse(JSON.parse(json));
+    // A key that cannot be read stops the new operator, and the old one goes on.
+    operatorKeys(settings.sources.trustedKeys);
+    return settings;
   } catch (error) {
     const cause = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
     throw new GraftError(FAULTS.OperatorSettingsInvalid, `GRAFT_SETTINGS is not valid: ${cause}`);

@@ -11,6 +11,7 @@ import type { Registries, Remote } from './network/remote.ts';
 import { npmrcOf, registriesOf } from './npm/npmrc.ts';
 import { packSource } from './packer/index.ts';
 import { inSession, type FetchSession } from './network/session.ts';
+import type { Trust } from './signatures/trust.ts';
 import { isRemote } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings } from './types.ts';
 
@@ -19,13 +20,15 @@ export interface Job {
   /** The Secret or ConfigMap that the source names. */
   lookup: Lookup | undefined;
   settings: SourceSettings;
+  /** Whose signatures the source must have. */
+  trust?: Trust;
   /** What the last download was. */
   latest?: Provenance;
   packing?: Pick<PackOptions, 'cache' | 'keepPrivate' | 'unlayered'>;
   signal: AbortSignal;
 }
 
-export type Provenance = Pick<Packed, 'pinned' | 'stamp'>;
+export type Provenance = Pick<Packed, 'pinned' | 'stamp' | 'signedBy'>;
 
 /** Without `artifact`, the source still has the bytes of `latest`. */
 export type Obtained = Provenance & { artifact?: Artifact };
@@ -88,27 +91,35 @@ async function obtainRemote(job: Job, secret: Data | undefined): Promise<Obtaine
 }
 
 /** Each kind is imported when it is first used: npm's libraries alone take long to load. */
-async function openRemote({ request: { source }, settings }: Job, secret: Data | undefined): Promise<Remote> {
+async function openRemote(job: Job, secret: Data | undefined): Promise<Remote> {
+  const {
+    request: { source },
+    settings,
+    trust,
+    latest,
+  } = job;
   if (source.npm) return (await import('./npm/remote.ts')).npmRemote(source.npm, secret, settings);
-  if (source.oci) return (await import('./oci/remote.ts')).ociRemote(source.oci, secret);
+  if (source.oci) return (await import('./oci/remote.ts')).ociRemote(source.oci, secret, trust, latest?.signedBy);
   if (source.url) return (await import('./url.ts')).urlRemote(source.url, secret);
   throw new GraftError(FAULTS.SourceInvalid, 'The source names no server.');
 }
 
 async function fetchAndPack(job: Job, remote: Remote, session: FetchSession): Promise<Obtained> {
-  const { latest, request } = job;
-  const { stamp, download } = await remote.fetch(session.connections, latest?.stamp);
-  if (!download) return { ...latest, stamp };
+  const { request, trust } = job;
+  // What was packed before signatures were asked for may hold dependencies from a registry, so it is packed again.
+  const latest = trust && !job.latest?.signedBy ? undefined : job.latest;
+  const { download, ...found } = await remote.fetch(session.connections, latest?.stamp);
+  if (!download) return { ...latest, ...found };
 
   const { subject, archive, alias } = download;
   const pinned = { source: download.pinned, digest: sha256(archive) };
-  if (pinned.digest === latest?.pinned?.digest) return { pinned, stamp };
+  if (pinned.digest === latest?.pinned?.digest) return { pinned, ...found };
   if (request.digest !== alias) await checkArchive(subject, archive, request.digest);
-  return { pinned, stamp, artifact: await pack(job, archive, session, remote.registries) };
+  return { pinned, ...found, artifact: await pack(job, archive, session, remote.registries) };
 }
 
 function pack(
-  { request, settings, packing }: Job,
+  { request, settings, packing, trust }: Job,
   input: Buffer | Files,
   session: FetchSession,
   registries: Registries = registriesOf(npmrcOf(settings.npmrc), settings.npmRegistry),
@@ -116,5 +127,5 @@ function pack(
   const { scratchDirectory, workspace, platforms } = settings;
   const { defaultName, process } = request;
   const options = { defaultName, process, platforms, scratchDirectory, workspace, ...packing };
-  return packSource({ input, options, registries }, session, settings);
+  return packSource({ input, options, registries, signed: trust !== undefined }, session, settings);
 }

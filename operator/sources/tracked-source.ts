@@ -6,6 +6,7 @@ import { FAULTS } from './base/faults.ts';
 import { type Obtained, obtain, type Provenance } from './obtain.ts';
 import { nextDelayMs } from './schedule.ts';
 import { SessionError } from './network/session.ts';
+import { isRefusal, isSatisfied, readTrust } from './signatures/trust.ts';
 import { isRemote, sourceKey } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
 
@@ -17,6 +18,8 @@ interface Listener {
 interface Inputs {
   request: SourceRequest;
   lookup: Lookup | undefined;
+  /** The Secret that `verify` names. */
+  publicKeys: Lookup | undefined;
   key: string;
 }
 
@@ -31,7 +34,7 @@ export class TrackedSource {
   #session = randomUUID();
   #inputs: Inputs | undefined;
   #state = PENDING;
-  /** The result for the present key. It is kept through failed polls. */
+  /** The result for the present key. It is kept through failed polls, and offered only while it is trusted. */
   #packed: Packed | undefined;
   /** What the last download was, so that a poll need not repeat it. */
   #latest: Provenance | undefined;
@@ -46,16 +49,14 @@ export class TrackedSource {
     this.#listener = listener;
   }
 
-  resolve(request: SourceRequest, lookup: Lookup | undefined): SourceState {
+  resolve(request: SourceRequest, lookup: Lookup | undefined, publicKeys?: Lookup): SourceState {
     const before = this.#inputs;
     const sameReference = contentOf(lookup) === contentOf(before?.lookup);
     const key = before && sameReference && sameSource(before.request, request) ? before.key : keyOf(request, lookup);
-    this.#inputs = { request, lookup, key };
+    this.#inputs = { request, lookup, publicKeys, key };
 
     if (key !== before?.key) this.#begin(request.known?.sourceKey === key ? request.known : undefined);
-    else if (request.retry !== before.request.retry) this.#retry();
-    else if (!sameReference && (this.#state.state !== 'ready' || this.#state.warning)) this.#start();
-    else if (request.pollSeconds !== before.request.pollSeconds && !this.#attempt) this.#schedule();
+    else this.#follow(before, this.#inputs);
     return this.#state;
   }
 
@@ -65,15 +66,47 @@ export class TrackedSource {
     this.#attempt = undefined;
   }
 
+  /** Reacts to what has changed around a source that is still the same. */
+  #follow(before: Inputs, { request, lookup, publicKeys }: Inputs): void {
+    const isTroubled = this.#state.state !== 'ready' || this.#state.warning;
+    if (request.retry !== before.request.retry) this.#retry();
+    else if (contentOf(publicKeys) !== contentOf(before.publicKeys)) this.#keysChanged();
+    else if (contentOf(lookup) !== contentOf(before.lookup) && isTroubled) this.#start();
+    else if (request.pollSeconds !== before.request.pollSeconds && !this.#attempt) this.#schedule();
+  }
+
   #begin(known: Packed | undefined): void {
     this.stop();
     this.#packed = known;
-    this.#latest = known && { pinned: known.pinned, stamp: known.stamp };
+    this.#latest = known && { pinned: known.pinned, stamp: known.stamp, signedBy: known.signedBy };
     this.#failures = 0;
-    this.#state = known ? { state: 'ready', packed: known } : PENDING;
+    const packed = this.#trusted();
+    this.#state = packed ? { state: 'ready', packed } : PENDING;
     // Polls that a new operator takes over are spread across their period, which also keeps restarts from starving them.
-    if (known) this.#schedule(Math.random());
+    if (packed) this.#schedule(Math.random());
     else this.#start();
+  }
+
+  /** An attempt that is under way judges by the old keys, so it starts again. */
+  #keysChanged(): void {
+    const isTrusted = this.#trusted() !== undefined;
+    const isAtRest = !this.#attempt && this.#latest && !faultOf(this.#state);
+    if (isTrusted && isAtRest) return this.#state.state === 'pending' ? this.#begin(this.#packed) : undefined;
+    if (!isTrusted && this.#state.state === 'ready') this.#state = PENDING;
+    this.#failures = 0;
+    this.#start();
+  }
+
+  /** The result, unless it lacks a signature that the present keys call for. This asks no registry. */
+  #trusted(): Packed | undefined {
+    if (!this.#inputs || !this.#packed) return undefined;
+    try {
+      const trust = readTrust(this.#settings, this.#inputs.request.source, this.#inputs.publicKeys);
+      return !trust || isSatisfied(trust, this.#packed.signedBy) ? this.#packed : undefined;
+    } catch {
+      // The next attempt meets the same fault, and reports it.
+      return undefined;
+    }
   }
 
   #retry(): void {
@@ -88,20 +121,16 @@ export class TrackedSource {
     this.stop();
     const inputs = this.#inputs;
     if (!inputs) return;
-    if (inputs.lookup?.state === 'loading') return this.#schedule();
+    if (inputs.lookup?.state === 'loading' || inputs.publicKeys?.state === 'loading') return this.#schedule();
     this.#attempt = new AbortController();
     void this.#run(inputs, this.#attempt.signal);
   }
 
-  async #run({ request, lookup, key }: Inputs, signal: AbortSignal): Promise<void> {
+  async #run(inputs: Inputs, signal: AbortSignal): Promise<void> {
+    const { request, key } = inputs;
     let fault: Fault | undefined;
     try {
-      const cache = {
-        directory: this.#cacheDirectory,
-        session: isRemote(request.source) ? randomUUID() : this.#session,
-      };
-      const job = { request, lookup, settings: this.#settings, latest: this.#latest, packing: { cache }, signal };
-      const obtained = await obtain(job);
+      const obtained = await this.#obtain(inputs, signal);
       if (obtained.artifact && !signal.aborted) await this.#listener.keep(obtained.artifact);
       if (!signal.aborted) this.#accept(key, request, obtained);
     } catch (error) {
@@ -111,11 +140,21 @@ export class TrackedSource {
     if (!signal.aborted) this.#settle(fault);
   }
 
+  /** It rejects and never throws, since listeners must not be called from within `resolve`. */
+  async #obtain({ request, lookup, publicKeys }: Inputs, signal: AbortSignal): Promise<Obtained> {
+    const [settings, latest] = [this.#settings, this.#latest];
+    const trust = readTrust(settings, request.source, publicKeys);
+    // New keys are no reason to follow a tag, so a source that is not polled is verified at the digest that it has.
+    const { source } = (trust && request.pollSeconds === undefined && latest?.pinned) || request;
+    const cache = { directory: this.#cacheDirectory, session: isRemote(source) ? randomUUID() : this.#session };
+    return obtain({ request: { ...request, source }, lookup, settings, trust, latest, packing: { cache }, signal });
+  }
+
   #accept(key: string, { process }: SourceRequest, { artifact, ...origin }: Obtained): void {
     this.#latest = origin;
     const content = artifact ?? this.#packed;
     // A new stamp alone is no change, and must cause no write.
-    if (!content || (content.digest === this.#packed?.digest && sameJson(origin.pinned, this.#packed.pinned))) return;
+    if (!content || (content.digest === this.#packed?.digest && sameOrigin(origin, this.#packed))) return;
     const { digest, manifest, warnings } = content;
     this.#packed = {
       sourceKey: key,
@@ -129,7 +168,7 @@ export class TrackedSource {
 
   #settle(fault: Fault | undefined): void {
     const before = this.#state;
-    const packed = this.#packed;
+    const packed = fault && isRefusal(fault) ? undefined : this.#trusted();
     let after = before;
     if (packed) after = fault ? { state: 'ready', packed, warning: fault } : { state: 'ready', packed };
     else if (fault) after = { state: 'failed', fault };
@@ -164,6 +203,10 @@ function contentOf(lookup: Lookup | undefined): Data | string | undefined {
 function faultOf(state: SourceState): Fault | undefined {
   if (state.state === 'failed') return state.fault;
   return state.state === 'ready' ? state.warning : undefined;
+}
+
+function sameOrigin(a: Provenance, b: Provenance): boolean {
+  return sameJson(a.pinned, b.pinned) && sameJson(a.signedBy, b.signedBy);
 }
 
 function sameSource(a: SourceRequest, b: SourceRequest): boolean {

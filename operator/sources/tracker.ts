@@ -4,7 +4,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
-import type { References } from '../values/references.ts';
+import { keysReference, type References } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
 import { lookUpSource } from './lookup.ts';
 import { obtain, type Obtained } from './obtain.ts';
@@ -29,7 +29,9 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
   return {
     resolve(id, request) {
       if (lifetime.signal.aborted) return { state: 'pending' };
-      return (sources.get(id) ?? track(id)).resolve(request, lookUpSource(options.references, request.source));
+      const keys = keysReference(request.source);
+      const lookup = lookUpSource(options.references, request.source);
+      return (sources.get(id) ?? track(id)).resolve(request, lookup, keys && options.references.get(keys));
     },
     forget(id) {
       sources.get(id)?.stop();
@@ -45,6 +47,7 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
   };
 }
 
+/** It asks for no signature: the result must be the very artifact that was deployed, which new pods need whatever the keys are now. */
 async function refetch(
   { pinned, digest, manifest, process }: Packed,
   defaultName: string,

@@ -19,6 +19,8 @@ export interface Packed {
   pinned?: { source: Source; digest?: Digest };
   /** What the server called these bytes: an integrity, an ETag or a digest. While it does, a poll downloads nothing. */
   stamp?: string;
+  /** The ids of the keys whose signatures of the pinned digest were verified. Such a source was packed without a registry. */
+  signedBy?: string[];
 }
 
 export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 'pollSeconds'> {
@@ -33,7 +35,7 @@ export interface SourceRequest extends Pick<BundleFields, 'source' | 'digest' | 
 
 export type SourceState =
   | { state: 'pending' }
-  /** With `warning`, the latest poll failed. */
+  /** With `warning`, the latest poll failed. One that finds content without the right signature makes it `failed`. */
   | { state: 'ready'; packed: Packed; warning?: Fault }
   | { state: 'failed'; fault: Fault };
 

@@ -25,6 +25,11 @@ export function loginReference(events: EventsSpec | undefined): Reference | unde
   return secret && { kind: 'Secret', name: secret.name };
 }
 
+/** The Secret with the keys that may sign a source. */
+export function keysReference({ oci }: Source): Reference | undefined {
+  return oci?.verify && { kind: 'Secret', name: oci.verify.secretRef.name };
+}
+
 /** The ConfigMap that a source names and then its parts, or the Secret that opens it. */
 export function sourceReferences({ configMapRef, npm, url, oci }: Source): Reference[] {
   if (configMapRef)

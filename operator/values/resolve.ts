@@ -6,7 +6,7 @@ import { FAULTS } from './base/faults.ts';
 import { checkProperties, checkReferencedSize } from './base/limits.ts';
 import { decodeText } from './base/text.ts';
 import { parseValuesFile } from './files.ts';
-import { type Lookup, type Reference, type References, sourceReferences } from './references.ts';
+import { keysReference, type Lookup, type Reference, type References, sourceReferences } from './references.ts';
 
 export type ResolvedConfig =
   { state: 'pending' } | { state: 'failed'; fault: Fault } | { state: 'ready'; config: ConfigInput };
@@ -22,7 +22,7 @@ export function referencesOf(resource: Deployable): Reference[] {
 function listReferences({ kind, spec }: Deployable): Reference[] {
   if (kind === 'ManagedServiceConfig') return spec.valuesFrom.map(referenceOf);
   const bundles = kind === 'Bundle' ? [spec] : [spec, ...spec.conditionals].flatMap((part) => part.bundles);
-  return bundles.flatMap(({ source }) => sourceReferences(source));
+  return bundles.flatMap(({ source }) => sourceReferences(source).concat(keysReference(source) ?? []));
 }
 
 function targetOf(source: ValueSource): { name: string; key?: string } {

@@ -172,7 +172,7 @@ function startTokenServer(signer: Identity, options: Place & { tls?: Identity })
 }
 
 /** Runs a server in a folder of its own. `stop` takes it away, and `start` brings it back with its port and content. */
-async function startProgram(
+export async function startProgram(
   listen: string,
   describe: (folder: string, port: number) => { command: string[]; files: PackageFiles },
 ) {

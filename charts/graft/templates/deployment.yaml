@@ -1,7 +1,9 @@
 {{- $pods := dict "image" (include "graft.image" .) "imagePullPolicy" .Values.image.pullPolicy }}
 {{- with .Values.runtime.resources }}{{ $_ := set $pods "resources" . }}{{ end }}
 {{- with .Values.runtime.imagePullSecrets }}{{ $_ := set $pods "imagePullSecrets" . }}{{ end }}
-{{- $settings := dict "lease" (include "graft.name" .) "pods" $pods "sources" .Values.sources }}
+{{- $sources := omit .Values.sources "trustedKeys" }}
+{{- with .Values.sources.trustedKeys }}{{ $_ := set $sources "trustedKeys" . }}{{ end }}
+{{- $settings := dict "lease" (include "graft.name" .) "pods" $pods "sources" $sources }}
 {{- $_ := set $settings "namespaces" (.Values.watchNamespaces | default list) }}
 {{- $_ := set $settings "createDefaultRuntime" .Values.runtime.createDefault }}
 {{- $_ := set $settings "logLevel" .Values.logLevel -}}

@@ -35,6 +35,23 @@ export const FAULTS = defineFaults({
     transient: true,
   },
   SourceNotAnArtifact: { remedy: 'Upload the package with graft push. A container image is not a bundle.' },
+  SourceUnsigned: {
+    remedy: 'Sign this digest with `cosign sign --key`. It is then deployed without another change.',
+    transient: true,
+  },
+  SourceSignatureInvalid: {
+    remedy: 'Find out who pushed it. If you trust it, sign this digest with a trusted key, or trust the key that did.',
+    transient: true,
+  },
+  SourceSignatureRequired: {
+    remedy: 'Upload the package with `graft push`, sign it with cosign, and name it in spec.source.oci.',
+  },
+  SourceDependenciesUnsigned: {
+    remedy: 'Upload the package with `graft push`, which packs its dependencies into the artifact, and sign that.',
+  },
+  SourceKeysInvalid: {
+    remedy: 'Give the public key as PEM, as in the cosign.pub that `cosign generate-key-pair` writes.',
+  },
   SourceChanged: { remedy: 'Publish a packed artifact or a lockfile, so that the source always gives the same code.' },
   PackingOverLimit: {
     remedy: "Deploy what `graft pack` makes of the package, or raise the operator's memory limit.",

@@ -16,6 +16,8 @@ export interface SourceSettings {
   platforms?: Platform[];
   /** PEM certificates to trust besides Node's. */
   ca?: string;
+  /** PEM public keys. If there are any, only OCI artifacts that one of them has signed are taken. */
+  trustedKeys?: string[];
   /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */
   timeoutSeconds: number;
   /** A folder that may be written to. */

@@ -22,6 +22,8 @@ export interface Download {
 
 export interface Fetched {
   stamp?: string;
+  /** The ids of the keys that have signed what the stamp stands for, if a signature was asked for. */
+  signedBy?: string[];
   /** Absent when the server still has what the given stamp stood for. */
   download?: Download;
 }

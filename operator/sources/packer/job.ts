@@ -1,5 +1,6 @@
-import type { Artifact, Fault } from '../../../runtime/protocol/index.ts';
-import { type Files, packArchive, packFiles, type PackOptions } from '../../pack/index.ts';
+import { type Artifact, type Fault, GraftError } from '../../../runtime/protocol/index.ts';
+import { type Files, packArchive, packFiles, type PackOptions, RegistryNeeded } from '../../pack/index.ts';
+import { FAULTS } from '../base/faults.ts';
 import type { NetworkPolicy } from '../network/connections.ts';
 import type { Registries } from '../network/remote.ts';
 import { installOptions } from '../npm/registries.ts';
@@ -11,6 +12,8 @@ export interface PackJob {
   input: Buffer | Files;
   options: Omit<PackOptions, 'npm' | 'signal'>;
   registries: Registries;
+  /** The input is signed, so nothing may be added to it from a registry or from the cache. */
+  signed?: boolean;
 }
 
 export interface PackerRequest extends PackJob {
@@ -20,10 +23,17 @@ export interface PackerRequest extends PackJob {
 export type PackerReply = { artifact: Artifact } | { fault: Fault; retryAfterSeconds: number };
 
 /** Packs in this process. */
-export function runJob(
-  { input, options, registries }: PackJob,
+export async function runJob(
+  { input, options, registries, signed }: PackJob,
   { connections, signal }: FetchSession,
 ): Promise<Artifact> {
-  const all = { ...options, npm: installOptions(registries, connections), signal };
-  return input instanceof Map ? packFiles(input, all) : packArchive(input, all);
+  const dependencies = signed ? { offline: true, cache: undefined } : { npm: installOptions(registries, connections) };
+  const all = { ...options, ...dependencies, signal };
+  try {
+    return await (input instanceof Map ? packFiles(input, all) : packArchive(input, all));
+  } catch (cause) {
+    if (!signed || !(cause instanceof RegistryNeeded)) throw cause;
+    const message = 'The package needs dependencies from an npm registry, which its signature does not cover.';
+    throw new GraftError(FAULTS.SourceDependenciesUnsigned, message, { cause });
+  }
 }

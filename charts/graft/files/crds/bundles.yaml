@@ -200,6 +200,24 @@ spec:
                         insecure:
                           description: Use plain HTTP.
                           type: boolean
+                        verify:
+                          description: Runs the artifact only if one of these keys has signed it.
+                          type: object
+                          required:
+                            - secretRef
+                          properties:
+                            secretRef:
+                              type: object
+                              required:
+                                - name
+                              description: A Secret with cosign public keys, in entries that end in .pub.
+                              properties:
+                                name:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                  description: Its name, in the same namespace.
                 digest:
                   description: The SHA-256 digest that the fetched archive must have.
                   type: string
