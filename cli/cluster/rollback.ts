@@ -33,6 +33,17 @@ export function artifactsToRestore(resource: Deployable, { spec, packed }: Versi
   return digests;
 }
 
+/** The bundles that have `verify` now, and had none in that version. */
+export function losingVerification(resource: Deployable, { spec, packed }: Version): string[] {
+  const verified = (one: object): string[] => {
+    const keys: string[] = [];
+    mapMembers(resource, one, (member, key) => (member.source.oci?.verify && keys.push(key), member));
+    return keys;
+  };
+  const kept = verified(spec);
+  return verified(resource.spec).filter((key) => Object.hasOwn(packed, key) && !kept.includes(key));
+}
+
 /** A spec that comes to the very artifacts of that version, wherever its tags and ranges now point. */
 export function pinnedSpec(
   resource: Deployable,

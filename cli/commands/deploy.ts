@@ -52,6 +52,16 @@ async function checkProcesses(cluster: Cluster, objects: Declared[]): Promise<vo
   }
 }
 
+/** A Bundle keeps its `verify` when no manifest declares it, and a ConfigMap cannot be signed. */
+async function checkUnverified(cluster: Cluster, objects: Declared[]): Promise<void> {
+  const implied = new Set(objects.filter((declared) => declared.implied).map(({ object }) => object.metadata.name));
+  const live = implied.size > 0 ? await listResources(cluster, 'Bundle') : [];
+  const verified = live.find(({ metadata, spec }) => implied.has(metadata.name) && spec.source.oci?.verify);
+  if (!verified) return;
+  const remedy = 'Pass --image and sign the artifact, or remove spec.source.oci.verify from the Bundle first.';
+  throw new GraftError(FAULTS.FlagMisplaced, `Bundle/${verified.metadata.name} takes only signed code.`, { remedy });
+}
+
 /** Puts each artifact where the operator can get it. */
 async function publish(
   { env }: Invocation,
@@ -87,6 +97,7 @@ export async function runDeploy(invocation: Invocation, flags: DeployFlags, path
   // Finds out that Graft is not installed, or not to be used, before anything is written.
   await listResources(cluster, 'Bundle', 'none');
   await checkProcesses(cluster, release.objects());
+  if (!flags.image) await checkUnverified(cluster, release.objects());
 
   const sources = await publish(invocation, flags, cluster, release);
   const objects = release.objects((artifact) => sources.get(artifact) as Source);

@@ -4,11 +4,11 @@ import type { CommandResult, Invocation, WaitFlags } from '../base/invocation.ts
 import { adoptArtifacts, storeArtifacts } from '../cluster/artifact-maps.ts';
 import { connect, destinationLine } from '../cluster/connect.ts';
 import { writeSpec } from '../cluster/resources.ts';
-import { artifactsToRestore, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
+import { artifactsToRestore, losingVerification, pinnedSpec, versionBefore } from '../cluster/rollback.ts';
 import { fetchArtifact, requireState } from '../cluster/stored.ts';
 import { readStatuses } from '../cluster/view-source.ts';
 import { awaitResources } from '../cluster/wait.ts';
-import { shortDigest } from '../output/text.ts';
+import { shortDigest, toned } from '../output/text.ts';
 import { requireTarget } from '../view/find.ts';
 
 export async function runRollback({ terminal, env }: Invocation, flags: WaitFlags, name: string): CommandResult {
@@ -29,6 +29,10 @@ export async function runRollback({ terminal, env }: Invocation, flags: WaitFlag
     ({ manifest, digest }) => `${manifest.name}@${manifest.version} (${shortDigest(digest)})`,
   );
   terminal.tell([`Rolling ${key} back to ${code.join(', ') || 'its earlier spec'}`]);
+  for (const bundle of losingVerification(resource, version))
+    terminal.tell([
+      toned('yellow', `That version of ${bundle} had no verify, so the spec no longer asks for a signature.`),
+    ]);
   if (restored.size > 0) await adoptArtifacts(cluster, [after]);
   return awaitResources(cluster, [after], flags, terminal);
 }

@@ -111,6 +111,14 @@ export function targetNamespace(objects: Declared[], flags: ClusterFlags, fromCo
 export function specToWrite({ written, implied }: Declared, live: { spec: object } | undefined): object {
   const spec = (written.spec ?? {}) as JsonObject;
   if (!implied || !live) return spec;
-  const kept = withSource(live.spec as Member, spec.source as Source);
-  return { ...kept, ...spec, ...(spec.process && { process: { ...kept.process, ...(spec.process as JsonObject) } }) };
+  const { oci } = spec.source as Source;
+  const verify = (live.spec as Member).source?.oci?.verify;
+  const source = oci && verify ? { oci: { ...oci, verify } } : (spec.source as Source);
+  const kept = withSource(live.spec as Member, source);
+  return {
+    ...kept,
+    ...spec,
+    source,
+    ...(spec.process && { process: { ...kept.process, ...(spec.process as JsonObject) } }),
+  };
 }
