@@ -14,7 +14,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/cluster/**', 'test/system/**', 'test/applications/**', '**/fixtures/**'],
+          exclude: ['test/cluster/**', 'test/system/**', 'test/applications/**', 'test/cosign/**', '**/fixtures/**'],
           execArgv,
           ...patience(60_000),
           expect: { poll: { timeout: 20_000, interval: 20 } },
@@ -38,6 +38,15 @@ export default defineConfig({
           include: ['test/applications/*.test.ts'],
           ...patience(600_000),
           expect: { poll: { timeout: 120_000, interval: 100 } },
+        },
+      },
+      {
+        // Signatures from the real cosign, which takes minutes to build.
+        test: {
+          name: 'cosign',
+          include: ['test/cosign/*.test.ts'],
+          ...patience(240_000),
+          expect: { poll: { timeout: 30_000, interval: 50 } },
         },
       },
       {

@@ -45,7 +45,10 @@ export function useTracker(settings: Partial<SourceSettings> = {}) {
     const state = () => tracker.resolve(id, request);
     async function settled(expected: string) {
       await expect.poll(() => state().state).not.toBe('pending');
-      expect(state()).toMatchObject({ state: expected, ...(expected === 'ready' && { packed: {} }) });
+      expect(state(), state().fault?.message).toMatchObject({
+        state: expected,
+        ...(expected === 'ready' && { packed: {} }),
+      });
       return state();
     }
     state();

@@ -1,5 +1,6 @@
 // Signs as cosign does, in both of its forms, and uploads to a registry that needs no login. `test/cosign/` has the real one.
 import { createHash, generateKeyPairSync, sign } from 'node:crypto';
+import { ed25519ph } from '@noble/curves/ed25519.js';
 import { packArchive } from '../../operator/pack/index.ts';
 import { pushArtifact } from '../../operator/sources/oci/push.ts';
 import { type PackageFiles, tarball } from './registries.ts';
@@ -15,6 +16,7 @@ export const KEY_TYPES = {
   'P-521': ['ec', { namedCurve: 'P-521' }, 'sha512'],
   RSA: ['rsa', { modulusLength: 2048 }, 'sha256'],
   Ed25519: ['ed25519', {}, null],
+  Ed25519ph: ['ed25519', {}, null],
 };
 
 export function keyPair(type = 'P-256') {
@@ -23,7 +25,11 @@ export function keyPair(type = 'P-256') {
   return {
     pub: publicKey.export({ type: 'spki', format: 'pem' }).toString(),
     key: privateKey.export({ type: 'pkcs8', format: 'pem' }).toString(),
-    sign: (text: string) => sign(hash, Buffer.from(text), privateKey).toString('base64'),
+    sign(text: string) {
+      if (type !== 'Ed25519ph') return sign(hash, Buffer.from(text), privateKey).toString('base64');
+      const seed = Buffer.from(privateKey.export({ format: 'jwk' }).d, 'base64url');
+      return Buffer.from(ed25519ph.sign(Buffer.from(text), seed)).toString('base64');
+    },
   };
 }
 

@@ -46,6 +46,8 @@ describe.each(Object.entries(SIGNERS))('a signature as a %s', (_, sign) => {
     const [image, key] = [await push(), keyPair(type)];
     trust(ours, key);
     await sign(image, theirs);
+    await sign(image, keyPair(type));
+    expect((await verified().failed()).code).toBe('SourceSignatureInvalid');
     await sign(image, key);
     for (const source of [verified(), verified({}, image)])
       expect(await source.ready()).toMatchObject({ pinned: { source: { oci: { image, verify } } } });

@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { crypto } from '@sigstore/core';
 import { type Digest, GraftError } from '../../../runtime/protocol/index.ts';
 import { FAULTS } from '../base/faults.ts';
@@ -26,7 +27,7 @@ export async function verify(
   for await (const signature of signatures) {
     count++;
     if (!signature) problem ??= 'One of its signatures is damaged.';
-    else if (signature.digests.includes(digest)) signedBy.push(...signersOf(signature, unmet(trust, signedBy)));
+    else if (signature.digests.includes(digest)) signedBy.push(...(await signersOf(signature, unmet(trust, signedBy))));
     else problem = 'It carries a signature that was made for another digest.';
     if (isSatisfied(trust, signedBy)) return [...new Set(signedBy)].sort();
   }
@@ -36,12 +37,26 @@ export async function verify(
   throw new GraftError(FAULTS.SourceSignatureInvalid, problem ? `${message} ${problem}` : message);
 }
 
-function signersOf(signature: Signature, trust: Trust): string[] {
-  return trust.flatMap(({ keys }) => keys.find(({ key }) => isBy(signature, key))?.id ?? []);
+async function signersOf(signature: Signature, trust: Trust): Promise<string[]> {
+  const ids: string[] = [];
+  for (const { id, key } of trust.flatMap(({ keys }) => keys)) {
+    // Many keys times many signatures must not hold up the event loop.
+    await nextTurn();
+    if (await isBy(signature, key)) ids.push(id);
+  }
+  return ids;
 }
 
-function isBy({ signed, value }: Signature, key: KeyObject): boolean {
-  if (key.asymmetricKeyType === 'ed25519') return crypto.verify(signed, key, value);
+/** cosign 3 hashes before it signs with Ed25519, which Node cannot verify. Earlier versions sign the message itself. */
+async function isByEd25519(signed: Buffer, value: Buffer, key: KeyObject): Promise<boolean> {
+  if (crypto.verify(signed, key, value)) return true;
+  const { ed25519ph } = await import('@noble/curves/ed25519.js');
+  const point = Buffer.from(key.export({ format: 'jwk' }).x!, 'base64url');
+  return value.length === ed25519ph.lengths.signature && ed25519ph.verify(value, signed, point, { zip215: false });
+}
+
+async function isBy({ signed, value }: Signature, key: KeyObject): Promise<boolean> {
+  if (key.asymmetricKeyType === 'ed25519') return isByEd25519(signed, value, key);
   const hashes = CURVE_HASHES[key.asymmetricKeyDetails?.namedCurve ?? ''] ?? ['sha256'];
   return hashes.some((hash) => crypto.verify(signed, key, value, hash));
 }
