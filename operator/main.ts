@@ -24,7 +24,7 @@ const stop = new AbortController();
 process.on('SIGTERM', () => stop.abort()).on('SIGINT', () => stop.abort());
 process.on('uncaughtException', die);
 
-const settings = parseSettings(GRAFT_SETTINGS);
+const settings = parseSettings(GRAFT_SETTINGS, process.env);
 log.level = settings.logLevel;
 const connection = host && port ? inCluster(host, port) : await findConnection({ env: process.env });
 const identity = POD_NAME ?? `${hostname()}-${process.pid}`;

@@ -5,6 +5,7 @@ import { dirname, join, resolve } from 'node:path';
 import { decode } from 'ini';
 import type { CacheOptions } from '../../operator/pack/package/types.ts';
 import { findWorkspace } from '../../operator/pack/package/workspace.ts';
+import { type Proxies, proxiesIn, proxyFor } from '../../operator/proxy/environment.ts';
 import { DEFAULT_SOURCE_SETTINGS, type SourceSettings } from '../../operator/sources/base/settings.ts';
 import { withNodeCertificates } from '../../operator/sources/network/certificates.ts';
 import { decodeText } from '../../operator/values/base/text.ts';
@@ -41,12 +42,26 @@ const OPTION_NAMES = new Map([
 
 /** `directory` is the project whose settings apply to `npm` sources, and to the dependencies of inline ones. */
 export function userSettings({ npmRegistry }: PackFlags, env: Environment, directory = '.'): UserSettings {
-  const npmFor = (folder: string): NpmSettings => ({
-    ...toOptions(readSettings(folder, env)),
-    ...(npmRegistry && { registry: npmRegistry }),
-  });
+  const proxies = proxiesIn(env);
+  const npmFor = (folder: string): NpmSettings => {
+    const options = { ...toOptions(readSettings(folder, env)), ...(npmRegistry && { registry: npmRegistry }) };
+    return proxies ? withDirectRegistries(options, proxies) : options;
+  };
   const npmrc = npmFor(directory);
-  return { ...DEFAULT_SOURCE_SETTINGS, npmRegistry: npmrc.registry, ca: npmrc.ca, npmrc, npmFor, cache: cacheIn(env) };
+  const fromNpm = { npmRegistry: npmrc.registry, ca: npmrc.ca, npmrc, npmFor };
+  return { ...DEFAULT_SOURCE_SETTINGS, ...fromNpm, proxies, cache: cacheIn(env) };
+}
+
+/**
+ * npm's libraries read the proxy variables themselves, but know only domains in `NO_PROXY`. So they are told by name
+ * which registries its other forms cover. Proxy settings in npm's own configuration win, as they do with npm.
+ */
+function withDirectRegistries(options: NpmSettings, proxies: Proxies): NpmSettings {
+  if (options.proxy ?? options.httpsProxy ?? options.noProxy) return options;
+  const direct = Object.entries({ registry: 'https://registry.npmjs.org', ...options })
+    .filter(([key, url]) => REGISTRY.test(key) && URL.canParse(url) && !proxyFor(new URL(url), proxies))
+    .map(([, url]) => new URL(url).hostname);
+  return { ...options, noProxy: [proxies.except ?? [], direct].flat().join() };
 }
 
 function cacheIn({ XDG_CACHE_HOME, LOCALAPPDATA, HOME }: Environment): CacheOptions | undefined {

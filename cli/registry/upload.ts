@@ -1,3 +1,4 @@
+import { proxiesIn } from '../../operator/proxy/environment.ts';
 import { parseImage } from '../../operator/sources/oci/image.ts';
 import { pushArtifact } from '../../operator/sources/oci/push.ts';
 import type { Artifact } from '../../runtime/protocol/index.ts';
@@ -15,5 +16,5 @@ export async function upload(
   { env, insecure }: Pick<Invocation, 'env'> & { insecure?: boolean },
 ): Promise<string> {
   const dockerConfig = await dockerConfigFor(parseImage(image).host, env);
-  return (await pushArtifact(artifact, image, { dockerConfig, insecure })).image;
+  return (await pushArtifact(artifact, image, { dockerConfig, insecure, proxies: proxiesIn(env) })).image;
 }

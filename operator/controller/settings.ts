@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import { z } from 'zod';
 import { GraftError } from '../../runtime/protocol/index.ts';
+import { type Proxies, proxiesIn } from '../proxy/environment.ts';
 import { operatorKeys } from '../sources/signatures/trust.ts';
 import { FAULTS } from './faults.ts';
 
@@ -44,15 +45,15 @@ const schema = z.strictObject({
     .prefault({}),
 });
 
-export type OperatorSettings = z.output<typeof schema>;
+export type OperatorSettings = z.output<typeof schema> & { sources: { proxies?: Proxies } };
 
-/** Reads the JSON that the chart puts in `GRAFT_SETTINGS`. */
-export function parseSettings(json = '{}'): OperatorSettings {
+/** Reads the JSON that the chart puts in `GRAFT_SETTINGS`. The proxies of `env` are for sources alone. */
+export function parseSettings(json = '{}', env: NodeJS.ProcessEnv = {}): OperatorSettings {
   try {
     const settings = schema.parse(JSON.parse(json));
     // A key that cannot be read stops the new operator, and the old one goes on.
     operatorKeys(settings.sources.trustedKeys);
-    return settings;
+    return { ...settings, sources: { ...settings.sources, proxies: proxiesIn(env) } };
   } catch (error) {
     const cause = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
     throw new GraftError(FAULTS.OperatorSettingsInvalid, `GRAFT_SETTINGS is not valid: ${cause}`);

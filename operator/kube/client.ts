@@ -59,7 +59,7 @@ export class KubeClient implements Requests {
   }
 
   async #attempt<T>(method: Method, path: string, options: RequestOptions, read: Reader<T>): Promise<T> {
-    const { server } = this.connection;
+    const server = this.connection.server + (this.connection.proxied ? ' through the proxy' : '');
     const { timeoutMs = TIMEOUT_MS } = options;
     // The time limit starts after this, because a credential plugin may wait for the user to sign in.
     const base = await this.connection.options().catch((error: unknown) => Promise.reject(fromNetwork(error, server)));

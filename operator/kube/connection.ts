@@ -3,16 +3,18 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { Agent, type RequestOptions } from 'node:https';
 import { isIPv6 } from 'node:net';
 import type { KubeConfig } from '@kubernetes/client-node';
+import { parseProxy, proxyFromEnvironment } from '../proxy/environment.ts';
 import { KubeError, kubeconfigError } from './errors.ts';
 import { ExecPlugin } from './exec-plugin.ts';
 import { type Env, type KubeconfigChoice, type KubeContext, readContext, type UserEntry } from './kubeconfig.ts';
-import { proxyFromEnvironment } from './proxy.ts';
 
 /** Where an API server is, and how to prove who we are. */
 export interface ApiConnection {
   server: string;
   /** The kubeconfig's context. A pod's service account has none. */
   context?: string;
+  /** Whether requests go through a proxy, which may then be what fails. */
+  proxied?: boolean;
   /** The namespace of the kubeconfig's context, or the pod's own. */
   namespace: string;
   /** Asked at each request, since tokens expire. */
@@ -33,7 +35,7 @@ const TOKEN_REREAD_MS = 60_000;
 
 const keptAlive = (): Agent => new Agent({ keepAlive: true, keepAliveMsecs: 15_000, maxFreeSockets: 16 });
 
-/** The pod's service account. This path never loads the Kubernetes client library, which is large. */
+/** The pod's service account. This path uses no proxy, and never loads the Kubernetes client library, which is large. */
 export function inCluster(host: string, port: string): ApiConnection {
   const read = (file: string): string => readFileSync(`${SERVICE_ACCOUNT}/${file}`, 'utf8').trim();
   const agent = keptAlive();
@@ -66,6 +68,7 @@ export async function loadKubeConfig({ env = {}, ...choice }: KubeconfigChoice):
   // Like kubectl, this sends no credential over plain HTTP.
   const user = isPlain ? onlyImpersonation(context.user) : context.user;
   const proxyUrl = cluster['proxy-url'] || proxyFromEnvironment(cluster.server, env);
+  if (proxyUrl && !parseProxy(proxyUrl)) throw kubeconfigError('Its proxy-url, or the proxy variable, is not a URL.');
   if (!proxyUrl && !user['auth-provider']) return { context: { ...context, user }, env };
   const library = new (await import('@kubernetes/client-node')).KubeConfig();
   library.loadFromClusterAndUser(
@@ -98,7 +101,8 @@ export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Api
   const plugin = user.exec && !hasCredential(user) ? new ExecPlugin(user.exec, cluster, env) : undefined;
   // The library makes an agent for each request. Only a proxy needs that one.
   const agent = cluster.server.startsWith('https:') ? keptAlive() : undefined;
-  const pooled = library?.getCurrentCluster()?.proxyUrl ? {} : { agent };
+  const proxied = Boolean(library?.getCurrentCluster()?.proxyUrl);
+  const pooled = proxied ? {} : { agent };
 
   async function authenticate(): Promise<RequestOptions> {
     const { token = tokenOf(user), clientCertificateData, clientKeyData } = (await plugin?.credential()) ?? {};
@@ -115,6 +119,7 @@ export function fromKubeConfig({ context, env, library }: LoadedKubeconfig): Api
   return {
     server: cluster.server,
     context: name,
+    proxied,
     namespace,
     options: () =>
       authenticate().catch((error: Error) => {

@@ -8,7 +8,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
 import { connect } from '../../cli/cluster/connect.ts';
 import { getFromPod } from '../../cli/cluster/port-forward.ts';
-import { proxyFromEnvironment } from '../../operator/kube/proxy.ts';
+import { proxyFromEnvironment } from '../../operator/proxy/environment.ts';
 import { graft } from '../support/cli.ts';
 import { useFolders } from '../support/folders.ts';
 import { bundle } from '../support/resources.ts';
@@ -211,6 +211,7 @@ describe('a proxy', () => {
     ['https://a.example.com', '*.example.com:443', false],
     ['https://a.example.com', 'example.com:80,ample.com', true],
     ['https://example.com', '.example.com', true],
+    ['https://a.example.com.', 'other example.com', false],
     ['https://10.1.2.3', '10.0.0.0/8', false],
     ['https://10.1.2.3', '10.2.0.0/16,10.0.0.0/x,2.3', true],
     ['https://[fd00::1]:6443', 'fd00::/8', false],

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { isAllowedHost, isRefusedAddress } from '../../operator/sources/network/guard.ts';
+import { isAllowedHost, isMetadataName, isRefusedAddress } from '../../operator/sources/network/guard.ts';
 import { redact } from '../../operator/sources/network/redact.ts';
 import { packageOf, serve, useTracker } from './harness.ts';
 
@@ -20,6 +20,11 @@ describe('the address rule', () => {
     expect(new URL(`http://${host}/`).hostname).toBe('169.254.169.254');
     expect(isRefusedAddress(host)).toBe(true);
   });
+});
+
+it('knows the names of metadata services, for a proxy that would resolve them', () => {
+  const names = ['metadata', 'Metadata.google.internal.', 'instance-data', 'instance-data.eu-west-1.compute.internal'];
+  expect([...names, 'metadata.example.com', 'my-instance-data'].filter(isMetadataName)).toEqual(names);
 });
 
 describe('the host rule', () => {

@@ -51,8 +51,8 @@ describe.each(['docker.io', 'index.docker.io', 'registry-1.docker.io', 'registry
   it.each([
     ['shop/cart', 'shop/cart'],
     ['cart', 'library/cart'],
-  ])("has %s in Docker Hub's API", (name, repository) => {
-    const { base } = new Repository(new Connections({}), parseImage(`${host}/${name}`), { login: {} });
+  ])("has %s in Docker Hub's API", async (name, repository) => {
+    const { base } = new Repository(await Connections.open({}), parseImage(`${host}/${name}`), { login: {} });
     expect(base.href).toBe(`https://registry-1.docker.io/v2/${repository}/`);
   });
 

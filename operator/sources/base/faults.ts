@@ -18,6 +18,14 @@ export const FAULTS = defineFaults({
   },
   SourceVersionNotFound: { remedy: 'Publish a matching version, or ask for one that exists.', transient: true },
   SourceUnreachable: { remedy: "Check the host's name, and that the operator's pod can reach it.", transient: true },
+  SourceProxyInvalid: {
+    remedy: 'Write it as http://HOST:PORT or https://USER:PASSWORD@HOST:PORT, with the password percent-encoded.',
+  },
+  SourceProxyFailed: {
+    remedy:
+      "Check the proxy, its rules and the login in HTTPS_PROXY or HTTP_PROXY, or add the source's host to NO_PROXY.",
+    transient: true,
+  },
   SourceTimeout: { remedy: "Check the server, or raise the operator's source timeout.", transient: true },
   SourceCertificateUntrusted: {
     remedy: "Put the server's CA in the Secret's ca.crt, and check the certificate's names and dates.",

@@ -1,6 +1,7 @@
 import { tmpdir } from 'node:os';
 import type { Platform } from '../../pack/package/types.ts';
 import type { Workspace } from '../../pack/package/workspace.ts';
+import type { Proxies } from '../../proxy/environment.ts';
 
 /** The operator's settings for all sources. */
 export interface SourceSettings {
@@ -18,6 +19,8 @@ export interface SourceSettings {
   ca?: string;
   /** PEM public keys. If there are any, only OCI artifacts that one of them has signed are taken. */
   trustedKeys?: string[];
+  /** Without it, every server is reached directly. */
+  proxies?: Proxies;
   /** How long a server may stay silent. A whole fetch, with its dependencies, may take ten times as long. */
   timeoutSeconds: number;
   /** A folder that may be written to. */

@@ -1,36 +1,53 @@
-import { lookup } from 'node:dns';
+import dns from 'node:dns';
+import { setMaxListeners } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { retryAfterSeconds } from '../../../runtime/base/backoff.ts';
 import { GraftError } from '../../../runtime/protocol/index.ts';
+import { proxyFor } from '../../proxy/environment.ts';
 import { FAULTS } from '../base/faults.ts';
 import type { SourceSettings } from '../base/settings.ts';
 import { withNodeCertificates } from './certificates.ts';
-import { bareHost, isAllowedHost, isRefusedAddress } from './guard.ts';
+import { statusFailure } from './failures.ts';
+import { bareHost, isAllowedHost, isMetadataName, isRefusedAddress } from './guard.ts';
+import type { proxyAgent } from './proxy-agent.ts';
 
-export type NetworkPolicy = Pick<SourceSettings, 'allowedHosts' | 'ca' | 'timeoutSeconds' | 'refusesAddress'>;
+export type NetworkPolicy = Pick<
+  SourceSettings,
+  'allowedHosts' | 'ca' | 'proxies' | 'timeoutSeconds' | 'refusesAddress'
+>;
 
 /**
  * The sockets of one fetch. Every request, be it a redirect or npm's own, takes its agent from here, so that the guard
- * sees the very address that is connected to and a name cannot resolve differently in between.
+ * sees the very address that is connected to and a name cannot resolve differently in between. A proxy resolves
+ * names itself, so there the guard sees what the name resolves to here.
  */
 export class Connections {
   readonly policy: NetworkPolicy;
   readonly #agents = new Map<string, http.Agent>();
-  #closed = false;
-  /** The guard's last refusal, for callers whose HTTP library hides the cause of a failure. */
+  readonly #closed = new AbortController();
+  readonly #proxyAgent: typeof proxyAgent | undefined;
+  /** The last refusal by the guard or a proxy, for callers whose HTTP library hides the cause of a failure. */
   refusal: GraftError | undefined;
   /** The longest wait that a busy server has asked for. */
   retryAfterSeconds = 0;
 
-  constructor(policy: NetworkPolicy) {
+  /** The libraries for proxies are loaded only where there is one. */
+  static async open(policy: NetworkPolicy): Promise<Connections> {
+    return new Connections(policy, policy.proxies && (await import('./proxy-agent.ts')).proxyAgent);
+  }
+
+  private constructor(policy: NetworkPolicy, createProxyAgent: typeof proxyAgent | undefined) {
     this.policy = policy;
+    this.#proxyAgent = createProxyAgent;
+    // Each socket to a proxy listens to it.
+    setMaxListeners(Infinity, this.#closed.signal);
   }
 
   agentFor(url: URL): http.Agent {
-    if (this.#closed) throw new Error('The fetch has ended.');
+    if (this.#closed.signal.aborted) throw new Error('The fetch has ended.');
     const host = bareHost(url.hostname);
     if (!isAllowedHost(host, this.policy.allowedHosts)) {
       throw (this.refusal = new GraftError(FAULTS.SourceHostNotAllowed, `${host} is not an allowed source host.`));
@@ -38,31 +55,46 @@ export class Connections {
     // Node looks up only names.
     if (isIP(host) && this.#refuses(host)) throw this.#refuse(`${host} is`);
 
-    const agent = this.#agents.get(url.protocol) ?? this.#createAgent(url.protocol);
-    this.#agents.set(url.protocol, agent);
+    const proxy = proxyFor(url, this.policy.proxies);
+    const key = `${url.protocol}${proxy ?? ''}`;
+    const agent = this.#agents.get(key) ?? this.#createAgent(url.protocol, proxy);
+    this.#agents.set(key, agent);
     return agent;
   }
 
   /** Called for every answer. */
-  answered(response: http.IncomingMessage): void {
+  answered(response: http.IncomingMessage, url: URL): void {
+    if (response.statusCode === 407) this.refusal = statusFailure(407, url, false);
     this.retryAfterSeconds = Math.max(this.retryAfterSeconds, askedWait(response.statusCode, response.headers) ?? 0);
   }
 
   /** Ends every request, present and future. */
   close(): void {
-    this.#closed = true;
     for (const agent of this.#agents.values()) agent.destroy();
+    this.#closed.abort();
   }
 
-  #createAgent(protocol: string): http.Agent {
-    const options = { keepAlive: true, maxSockets: 12, lookup: this.#lookup };
-    const { ca } = this.policy;
-    if (protocol === 'http:') return new http.Agent(options);
-    return new https.Agent(ca ? { ...options, secureContext: trusting(ca) } : options);
+  #createAgent(protocol: string, proxy: string | undefined): http.Agent {
+    const { ca, timeoutSeconds } = this.policy;
+    const options = { keepAlive: true, maxSockets: 12, ...(ca && { secureContext: trusting(ca) }) };
+    if (!proxy) return new (protocol === 'http:' ? http : https).Agent({ ...options, lookup: this.#lookup });
+    return this.#proxyAgent!(protocol, proxy, {
+      options: { ...options, signal: this.#closed.signal },
+      timeoutSeconds,
+      admit: (host) => this.#admitByName(host),
+      failed: (error) => (this.refusal = error),
+    });
+  }
+
+  /** A network with a proxy often has no DNS for outside names, so one that does not resolve here is left to the proxy. */
+  async #admitByName(host: string): Promise<void> {
+    if (isMetadataName(host)) throw this.#refuse(`${host} stands for`);
+    const error = await new Promise((resolve) => this.#lookup(host, {}, resolve));
+    if (error instanceof GraftError) throw error;
   }
 
   readonly #lookup: LookupFunction = (hostname, options, done) => {
-    lookup(hostname, { ...options, all: true }, (error, addresses) => {
+    dns.lookup(hostname, { ...options, all: true }, (error, addresses) => {
       if (error) return done(error, []);
       const bad = addresses.find(({ address }) => this.#refuses(address));
       if (bad) return done(this.#refuse(`${hostname} resolves to ${bad.address},`), []);

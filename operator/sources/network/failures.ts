@@ -10,11 +10,13 @@ export function statusFailure(status: number, url: URL, authorized: boolean): Gr
   const answer = `${shown(url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   const kind = kindOfStatus(status);
   if (status === 429) return new GraftError(kind, `${answer}.`, { remedy: RATE_LIMIT_REMEDY });
+  if (status === 407) return new GraftError(kind, `The proxy wants another login for ${shown(url)}: it answered 407.`);
   if (kind !== FAULTS.SourceUnauthorized) return new GraftError(kind, `${answer}.`);
   return new GraftError(kind, `${answer} to a request ${authorized ? 'with' : 'without'} credentials.`);
 }
 
 function kindOfStatus(status: number): FaultKind {
+  if (status === 407) return FAULTS.SourceProxyFailed;
   if (status === 401 || status === 403) return FAULTS.SourceUnauthorized;
   if (status === 404 || status === 410) return FAULTS.SourceNotFound;
   return status >= 500 || status === 408 || status === 429 ? FAULTS.SourceServerError : FAULTS.SourceResponseInvalid;

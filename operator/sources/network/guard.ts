@@ -34,6 +34,14 @@ export function isRefusedAddress(address: string): boolean {
   return family === 0 || refused.check(bare, family === 4 ? 'ipv4' : 'ipv6');
 }
 
+/** The names under which clouds offer their metadata service. */
+const METADATA_NAMES = /^(metadata(\.google\.internal|\.goog)?|instance-data(\.[\w.-]+\.internal)?)$/;
+
+/** For a name that a proxy will resolve, and we may be unable to. */
+export function isMetadataName(hostname: string): boolean {
+  return METADATA_NAMES.test(bareHost(hostname));
+}
+
 /** `*.example.com` stands for names at any depth below example.com, and not for that name itself. */
 export function isAllowedHost(hostname: string, allowedHosts: readonly string[]): boolean {
   const host = bareHost(hostname);

@@ -86,7 +86,7 @@ function exchange(connections: Connections, url: URL, request: Request): Promise
     outgoing.on('error', (error) => answered || reject(error));
     outgoing.on('response', (response) => {
       answered = true;
-      connections.answered(response);
+      connections.answered(response, url);
       const head = { url, status: response.statusCode ?? 0, headers: response.headers, authorized: !!authorization };
       const content = head.status < 300 && method !== 'HEAD' ? readBody(response, url, maxBytes) : discard(response);
       content.then((bytes) => resolve({ ...head, body: bytes }), reject);

@@ -36,8 +36,8 @@ export async function inSession<T>(
   { settings, signal, ca }: FetchOptions,
   work: (session: FetchSession) => Promise<T>,
 ): Promise<T> {
+  const connections = await Connections.open({ ...settings, ca: [settings.ca, ca].filter(Boolean).join('\n') });
   signal.throwIfAborted();
-  const connections = new Connections({ ...settings, ca: [settings.ca, ca].filter(Boolean).join('\n') });
   const controller = new AbortController();
   // Each request for a dependency listens to it.
   setMaxListeners(Infinity, controller.signal);

@@ -34,7 +34,7 @@ export function installOptions({ urls, grants }: Registries, connections: Connec
     const addRequest: Dispatcher['addRequest'] = (request, options) => {
       const authorization = authorizationFor(grants, url);
       if (authorization) request.setHeader('authorization', authorization);
-      request.once('response', (response) => connections.answered(response));
+      request.once('response', (response) => connections.answered(response, url));
       request.once('response', (response) => limitSize(response, url, connections));
       guarded.addRequest(request, options);
     };

@@ -1,4 +1,5 @@
 import { type Artifact, type Digest, GraftError } from '../../../runtime/protocol/index.ts';
+import type { Proxies } from '../../proxy/environment.ts';
 import { decodeText } from '../../values/base/text.ts';
 import { sha256 } from '../base/digest.ts';
 import { FAULTS } from '../base/faults.ts';
@@ -15,20 +16,21 @@ export interface UploadOptions {
   ca?: string;
   /** Use plain HTTP. */
   insecure?: boolean;
+  proxies?: Proxies;
 }
 
 /** Uploads an artifact, as `latest` if `target` has no tag, and names it by digest. The same artifact gets the same name. */
 export async function pushArtifact(
   { archive, manifest }: Artifact,
   target: string,
-  { dockerConfig, ca, insecure }: UploadOptions = {},
+  { dockerConfig, ca, insecure, proxies }: UploadOptions = {},
 ): Promise<{ image: string }> {
   const image = parseImage(target);
   if (image.digest) {
     throw new GraftError(FAULTS.SourceInvalid, 'An upload cannot be given a digest.', { remedy: 'Give it a tag.' });
   }
   const login = dockerConfig ? loginFor(image, decodeText(Buffer.from(dockerConfig), { name: 'config.json' })) : {};
-  const connections = new Connections({ allowedHosts: [], ca, timeoutSeconds: 120 });
+  const connections = await Connections.open({ allowedHosts: [], ca, proxies, timeoutSeconds: 120 });
   const repository = new Repository(connections, image, { login, insecure, actions: 'pull,push', retries: 5 });
   try {
     const content = {

@@ -25,8 +25,8 @@ export async function packSource(job: PackJob, session: FetchSession, settings: 
     if (!(error instanceof RegistryNeeded)) throw error;
   }
   const { connections, signal } = session;
-  const { allowedHosts, ca, timeoutSeconds } = connections.policy;
-  const request = { ...job, policy: { allowedHosts, ca, timeoutSeconds } };
+  const { allowedHosts, ca, proxies, timeoutSeconds } = connections.policy;
+  const request = { ...job, policy: { allowedHosts, ca, proxies, timeoutSeconds } };
   const reply = await packApart(request, { scratchDirectory, memoryBytes }, signal);
   if ('artifact' in reply) return reply.artifact;
   connections.retryAfterSeconds = Math.max(connections.retryAfterSeconds, reply.retryAfterSeconds);
