@@ -95,7 +95,7 @@ export class PodSet {
     const { epoch, log } = this.#options;
     const link =
       this.#links.get(id) ??
-      connectPod({ host, port: PORTS.control, epoch, credentials, log: log.child({ address: host }) });
+      connectPod({ host, port: PORTS.control, epoch, credentials, log });
     this.#links.set(id, link);
     return link;
   }

@@ -35,7 +35,7 @@ function backedUp({ metadata: { name, labels, annotations }, status: _status, ..
 
 async function restore(ns, kind: string) {
   for (const object of backup[kind]) {
-    if (!(await ns.get(`${kind}/${object.metadata.name}`))) await ns.add(object);
+    await ns.add(object).catch((error) => expect(String(error)).toContain('already exists'));
   }
 }
 
