@@ -41,7 +41,7 @@ export const catalog = (): Record<string, CommandSpec[]> => ({
       load: async () => (await import('./commands/init.ts')).runInit,
     },
     {
-      usage: 'dev [dir]',
+      usage: 'dev [dir] [others...]',
       summary: "run a folder's bundles and manifests, and swap them on save",
       flags: [
         portFlag('--port <number>', 'the loopback port for the routes; 0 takes any free one').default(8080),

@@ -34,13 +34,20 @@ function printChanges(session: LocalSession, url: string, terminal: Terminal): v
   void print();
 }
 
-export async function runDev(invocation: Invocation, flags: DevFlags, directory = '.'): CommandResult {
+export async function runDev(
+  invocation: Invocation,
+  flags: DevFlags,
+  directory = '.',
+  others: string[] = [],
+): CommandResult {
   const { terminal, env, interruption } = invocation;
-  await readdir(directory).catch((error) => Promise.reject(unusablePath(directory, error)));
+  for (const folder of [directory, ...others])
+    await readdir(folder).catch((error) => Promise.reject(unusablePath(folder, error)));
   const interrupted = once(interruption(), 'abort');
   const skipped = new Set<string>();
   const session = new LocalSession({
     directory,
+    others,
     port: flags.port,
     runtime: flags.runtime,
     process: processFromFlags(flags),

@@ -24,6 +24,7 @@ export interface FolderContents {
 
 export interface ReaderOptions {
   directory: string;
+  others?: string[];
   sources: UserSettings;
   process?: Partial<ProcessSpec>;
   /** Is awaited before a package is packed from these, so that no save of theirs is missed. */
@@ -60,7 +61,7 @@ export class FolderReader {
 
   /** Packs only the packages that are new, or are made from one of the changed paths. Calls must not overlap. */
   async read(changed: string[]): Promise<FolderContents | { repacked: DecodedData[] }> {
-    const { directory, process } = this.#options;
+    const { directory, others = [], process } = this.#options;
     const stale = new Set(
       [...this.#builds.values()].filter((build) => changed.some((path) => isMadeFrom(build, path))),
     );
@@ -68,9 +69,10 @@ export class FolderReader {
     const repacked = (await this.#isCodeOnly(changed)) && (await this.#repack(stale));
     if (repacked) return { repacked };
 
-    const { files, packages } = await (process
-      ? readApplication(directory, process)
-      : readFolder(directory, this.#subfolders));
+    const first = process ? readApplication(directory, process) : readFolder(directory, this.#subfolders);
+    const folders = await Promise.all([first, ...others.map((other) => readFolder(other))]);
+    const files = new Map(folders.flatMap((folder) => [...folder.files]));
+    const packages = folders.flatMap((folder) => folder.packages);
     this.#keepGoodFiles(files);
     const builds = new Map<string, Build>();
     const targetOf = targetFinder([...this.#files.values()].flat(), packages);

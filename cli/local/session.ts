@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { pino } from 'pino';
 import {
   DEFAULT_RUNTIME,
@@ -27,6 +28,8 @@ import { type FolderWatch, watchFolder } from './watch.ts';
 
 export interface LocalOptions {
   directory: string;
+  /** Further folders, which are served with it. */
+  others?: string[];
   port: number;
   /** Runs only this Runtime's resources. Without it, all of them share the one process. */
   runtime?: string;
@@ -78,13 +81,14 @@ export class LocalSession implements ViewSource {
 
   /** Resolves to the URL of the routes. Call `stop` afterwards, even when it fails. */
   async start(): Promise<string> {
-    const { directory, port, onLog } = this.#options;
+    const { directory, others = [], port, onLog } = this.#options;
     // Watching begins first, so that no save is missed.
     this.#watch = await watchFolder(
       directory,
       (paths) => this.#reread(paths),
       (error) => this.#failed(error),
     );
+    await this.#watch.include({ siblings: others.map((other) => resolve(other)), files: [] });
     this.#reread([]);
     this.#pod = await startProcessPod({ name: 'local', port, onLog });
     this.#withdraw = await announce(directory, this.#pod.ports.inspect);
