@@ -3,6 +3,8 @@ import type { BundleContext } from 'graft-operator';
 import { expand } from './expand.ts';
 import { fetchFragment, settingsSchema, urlOf } from './upstream.ts';
 
+export { urlBelow } from './upstream.ts';
+
 export function start({ component, log }: BundleContext): void {
   component({
     name: 'includes',

@@ -16,7 +16,11 @@ export const settingsSchema = z.strictObject({
 export function urlOf(src: string, upstreams: Record<string, string>, localOrigin: string): URL {
   const [, name = '', rest = ''] = /^\/([\w-]+)\/?(.*)$/.exec(src) ?? [];
   if (!Object.hasOwn(upstreams, name)) throw new Error('it names no upstream of the config render.esi');
-  const base = new URL(upstreams[name]!.replace(/\/?$/, '/'), localOrigin);
+  return urlBelow(new URL(upstreams[name]!.replace(/\/?$/, '/'), localOrigin), rest);
+}
+
+/** Throws when `rest` leads anywhere but below `base`, which ends in a slash. */
+export function urlBelow(base: URL, rest: string): URL {
   const url = new URL(`./${rest}`, base);
   // Some servers decode an escaped slash before they resolve `..`.
   if (!url.href.startsWith(base.href) || /%2f|%5c/i.test(url.pathname)) throw new Error('it leads out of its upstream');
