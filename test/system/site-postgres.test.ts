@@ -52,6 +52,19 @@ test('a write in another process empties the cache, also after the connections w
   await other.stop();
 });
 
+test('a feed of changes that goes silent is noticed, and the cache is not left stale', async () => {
+  const feeds = "SELECT pid FROM pg_stat_activity WHERE usename = 'site' AND query = 'SELECT 1'";
+  await expect.poll(async () => (await site.send('/tour/journal')).headers.get('x-cache')).toBe('hit');
+  await expect.poll(() => database.query(feeds)).toHaveLength(1);
+  const [[{ pid }], from] = [await database.query(feeds), site.dev().output().length];
+  process.kill(pid, 'SIGSTOP');
+  onTestFinished(() => void process.kill(pid, 'SIGCONT'));
+  await database.query(`UPDATE site_nodes_v1 SET properties = '{"title":"Unheard"}' WHERE path = '${JOURNAL}/shared'`);
+  await site.dev().says(/Cannot hear the writes of other pods/, from);
+  await expect.poll(() => site.text('/tour/journal')).toContain('Unheard');
+  expect(await site.paths('search=unheard')).toEqual([`${JOURNAL}/shared`]);
+});
+
 test('a wrong password is rejected, and the right one takes over with no write lost', async () => {
   // A new pool, to replace the connections that were cut.
   site.edit('postgres.yaml', 'user: site', 'user: site, connections: 6');

@@ -98,6 +98,38 @@ describe('the REST API', () => {
   });
 });
 
+test('a type with a date is listed, and its nodes hold the date as text', async () => {
+  site.write({
+    'events/package.json': { name: 'events', version: '1.0.0', type: 'module', exports: './index.ts', nodeTypes: '.' },
+    'events/index.ts': `import { z } from 'zod';
+      export default [{ name: 'event', schema: z.object({ at: z.coerce.date(), code: z.string().transform(Number).optional() }) }];`,
+  });
+  const listed = async () => (await site.send('/api/types')).json().find(({ name }) => name === 'event')?.schema;
+  await expect.poll(listed).toMatchObject({ properties: { at: { type: 'string', format: 'date-time' } } });
+  await site.put(`${BOARD}/fair`, { type: 'event', properties: { at: '2031-05-01' } });
+  expect(await site.paths('text=2031-05-01T00')).toEqual([`${BOARD}/fair`]);
+  await site.remove(`${BOARD}/fair`);
+  rmSync(join(site.directory, 'events'), { recursive: true });
+  await expect.poll(listed).toBeUndefined();
+});
+
+test('a provider that has only save and remove is writable', async () => {
+  site.write({
+    'shelf/package.json': { name: 'shelf', version: '1.0.0', type: 'module', exports: './index.ts' },
+    'shelf/index.ts': `const nodes = new Map();
+      export const start = ({ services }) => void services.register('content.provider', {
+        mount: '/lab/refusal', get: async (path) => nodes.get(path), find: async () => [...nodes.values()],
+        save: async (node) => void nodes.set(node.path, node), remove: async (path) => void nodes.delete(path),
+      });`,
+  });
+  await expect.poll(async () => (await site.put('/lab/refusal/a', note('Shelved'))).status).toBe(200);
+  expect(await site.text('/lab')).toContain('Shelved');
+  expect((await site.remove('/lab/refusal/a')).status).toBe(204);
+  expect(await site.text('/lab')).not.toContain('Shelved');
+  rmSync(join(site.directory, 'shelf'), { recursive: true });
+  await page('/lab').toContain('Terminal');
+});
+
 describe('HTML filtering', () => {
   const stored = async (path, body) => {
     const answer = (await site.put(path, note('Title', body))).json();
@@ -223,6 +255,10 @@ describe('esi:include', () => {
       '/parts/many': (response) => response.end('<esi:include src="/shop/count"></esi:include>'.repeat(100)),
       '/parts/redirect': (response) => response.writeHead(302, { location: stranger.url }).end('moved'),
       '/parts/large': (response) => response.end('x'.repeat(300_000)),
+      '/parts/tags': (response) =>
+        response.end(
+          'a<esi:remove><esi:include src="/shop/count"/>plain</esi:remove><!--esi b--><esi:comment text="x"/>',
+        ),
       '/parts/silent': () => {},
     };
     const missing = (response) => response.writeHead(404).end('missing');
@@ -278,6 +314,10 @@ describe('esi:include', () => {
     const load = await including('/shop/gone', '/shop/large', '/shop/silent', '/shop/loop');
     expect(await load()).toEqual(['', '', '', 'loop loop loop ']);
     await site.dev().says(/Left out an include: the upstream answered 404/);
+  });
+
+  test('no other ESI tag reaches the browser', async () => {
+    expect(await (await including('/shop/tags'))()).toEqual(['a b']);
   });
 
   test('stops at 32 for a page', async () => {

@@ -9,3 +9,9 @@ export const siteOf = (path: string): string => path.split('/')[1] ?? '';
 export const prefixOf = (path: string): string => (path === '/' ? path : `${path}/`);
 export const isBelow = (path: string, ancestor: string): boolean =>
   path !== ancestor && path.startsWith(prefixOf(ancestor));
+export const isWithin = (path: string, root: string): boolean => path === root || isBelow(path, root);
+
+export const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+
+/** A path and its ancestors, from the site down. */
+export const lineOf = (path: string): string[] => (path === '/' ? [] : [...lineOf(parentOf(path)), path]);

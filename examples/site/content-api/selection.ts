@@ -1,17 +1,15 @@
+import type { ContentNode } from './nodes.ts';
 import { isBelow, parentOf } from './paths.ts';
-import type { ContentNode, Query } from './types.ts';
+import type { StoreQuery } from './providers.ts';
 
-function mentions({ properties }: ContentNode, text: string): boolean {
-  const wanted = text.toLowerCase();
-  return Object.values(properties).some((value) => typeof value === 'string' && value.toLowerCase().includes(wanted));
-}
+export const byPath = (a: ContentNode, b: ContentNode): number => (a.path < b.path ? -1 : 1);
 
 /** Answers a query from nodes in memory. */
-export function select(nodes: Iterable<ContentNode>, query: Query): ContentNode[] {
-  const { under, childrenOnly, type, text, after = '', limit } = query;
+export function select(nodes: Iterable<ContentNode>, query: StoreQuery): ContentNode[] {
+  const { under, childrenOnly, type, after = '', limit } = query;
   return [...nodes]
     .filter(({ path }) => path > after && (childrenOnly ? parentOf(path) === under : isBelow(path, under)))
-    .filter((node) => (!type || node.type === type) && (!text || mentions(node, text)))
-    .sort((a, b) => (a.path < b.path ? -1 : 1))
+    .filter((node) => !type || node.type === type || node.mixins?.includes(type))
+    .sort(byPath)
     .slice(0, limit);
 }

@@ -5,14 +5,20 @@ import { parse } from 'yaml';
 import { z } from 'zod';
 
 /** Every other key is a property. */
-const entry = z.looseObject({ type: z.string(), children: z.record(z.string(), z.unknown()).default({}) });
+const entry = z.looseObject({
+  type: z.string(),
+  mixins: z.array(z.string()).optional(),
+  translations: z.record(z.string(), z.record(z.string(), z.unknown())).optional(),
+  access: z.partialRecord(z.enum(['read', 'write', 'publish']), z.array(z.string())).optional(),
+  children: z.record(z.string(), z.unknown()).default({}),
+});
 
 function* nodesOf(path: string, value: unknown, order?: number): Generator<ContentNode> {
   if (!PATH.test(path)) throw new Error(`${path} is no path. ${PATH_RULE}.`);
   const { data, error } = entry.safeParse(value);
   if (error) throw new Error(`${path} is no node. ${z.prettifyError(error)}`);
-  const { type, children, ...properties } = data;
-  yield { path, type, properties: { order, ...properties } };
+  const { type, mixins, translations, access, children, ...properties } = data;
+  yield { path, type, mixins, translations, access, properties: { order, ...properties } };
   for (const [index, [name, child]] of Object.entries(children).entries()) {
     yield* nodesOf(`${path}/${name}`, child, index);
   }

@@ -1,31 +1,31 @@
-import { ContentError, type ContentNode, type ContentProvider, isBelow, PATH, select } from '@site/content-api';
+import { type ContentProvider, PATH } from '@site/content-api';
 import type { BundleContext } from 'graft-operator';
 import { z } from 'zod';
+import { blobsIn, type Memory, storeIn, transactIn } from './memory.ts';
 
-const MOST_NODES = 1000;
-
-let nodes = new Map<string, ContentNode>();
+let memory: Memory = { nodes: new Map(), records: new Map(), blobs: new Map() };
+let lastTransaction: Promise<unknown> = Promise.resolve();
 
 function provider(mount: string): ContentProvider {
-  const own = () => [...nodes.values()].filter(({ path }) => isBelow(path, mount));
   return {
     mount,
-    get: async (path) => nodes.get(path),
-    find: async (query) => select(own(), query),
-    async save(node) {
-      if (nodes.size >= MOST_NODES && !nodes.has(node.path)) {
-        throw new ContentError('read-only', `Memory holds ${MOST_NODES} nodes. Remove some, or mount a database.`);
-      }
-      nodes.set(node.path, node);
-    },
-    async remove(root) {
-      for (const path of nodes.keys()) if (path === root || isBelow(path, root)) nodes.delete(path);
+    get: (path) => storeIn(memory).get(path),
+    find: (query) => storeIn(memory).find(query),
+    record: (key) => storeIn(memory).record(key),
+    records: (prefix) => storeIn(memory).records(prefix),
+    blobs: blobsIn(memory),
+    transact(work) {
+      const result = lastTransaction.then(() => transactIn(memory, work));
+      lastTransaction = result.catch(() => {});
+      return result;
     },
   };
 }
 
 export function start(context: BundleContext): void {
-  nodes = (context.previous as typeof nodes | undefined) ?? nodes;
+  // Version 1.0 hands over its nodes alone.
+  const previous = context.previous as Memory | Memory['nodes'] | undefined;
+  memory = previous && 'size' in previous ? { ...memory, nodes: previous } : (previous ?? memory);
   context.component({
     name: 'mount',
     config: { factoryPid: 'content.memory', schema: z.strictObject({ mount: z.string().regex(PATH) }) },
@@ -35,6 +35,6 @@ export function start(context: BundleContext): void {
 }
 
 /** The nodes outlive an update of this bundle. Its Feature sets `Recreate`, so no write comes after this. */
-export function handover(): typeof nodes {
-  return nodes;
+export function handover(): Memory {
+  return memory;
 }

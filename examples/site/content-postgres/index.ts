@@ -3,7 +3,7 @@ import type { BundleContext } from 'graft-operator';
 import { z } from 'zod';
 import { followChanges } from './changes.ts';
 import { openPool } from './pool.ts';
-import { createTable, tableProvider } from './table.ts';
+import { openProvider } from './provider.ts';
 
 const schema = z.strictObject({
   mount: z.string().regex(PATH),
@@ -28,10 +28,9 @@ export function start(bundle: BundleContext): void {
     async activate({ config: { mount, connections, ...login }, context }) {
       const settings = { ...login, connectionTimeoutMillis: 10_000, query_timeout: 10_000, keepAlive: true };
       const pool = await openPool(context, settings, connections);
-      await createTable(pool);
-      await followChanges(context, settings, mount);
+      const announce = await followChanges(context, settings, mount);
       context.health(() => pool.query('SELECT 1'));
-      return tableProvider(pool, mount);
+      return openProvider(pool, mount, announce);
     },
   });
 }

@@ -1,7 +1,8 @@
 import type { ContentProvider } from '@site/content-api';
 import type { BundleContext } from 'graft-operator';
+import { Mounts } from './mounts.ts';
 import { trackNodeTypes } from './node-types.ts';
-import { Tree } from './tree.ts';
+import { contentService } from './service.ts';
 
 export function start(context: BundleContext): void {
   const { events } = context;
@@ -13,9 +14,13 @@ export function start(context: BundleContext): void {
     requires: {
       providers: { service: 'content.provider', multiple: true },
       filters: { service: 'content.write-filter', multiple: true, optional: true },
+      observers: { service: 'content.write-observer', multiple: true, optional: true },
+      workspaces: { service: 'content.workspace', multiple: true, optional: true },
+      readers: { service: 'content.request-reader', multiple: true, optional: true },
     },
     provides: 'content',
-    activate: ({ services: { providers, filters } }) => new Tree({ providers, filters, types, events }),
+    activate: ({ services: { providers, readers, ...extensions } }) =>
+      contentService({ mounts: new Mounts(providers), ...extensions, types, events }, readers),
   });
 
   const refreshed = ({ mount }: ContentProvider) => events.publish('content/refreshed', { path: mount });

@@ -1,5 +1,5 @@
-import type { Content, ContentNode } from '@site/content-api';
-import { type Html, html } from '@site/render-api';
+import type { ContentNode } from '@site/content-api';
+import { type Html, html, type ViewTools } from '@site/render-api';
 
 interface Page {
   site: string;
@@ -23,7 +23,10 @@ function links(nodes: ContentNode[], current?: string): Html[] {
 }
 
 /** Plain structure only: the looks come from the skin. */
-export async function layout(content: Content, { site, path, title, summary, aside, main }: Page): Promise<Html> {
+export async function layout(
+  content: ViewTools['content'],
+  { site, path, title, summary, aside, main }: Page,
+): Promise<Html> {
   const [sites, pages] = await Promise.all([content.children('/'), content.children(`/${site}`)]);
   const name = labelOf(sites.find((each) => each.path === `/${site}`));
   return html`<!doctype html>
