@@ -4,7 +4,12 @@ import { declaredFaults, ERRORS_PAGE, errorsPage } from '../scripts/errors-page.
 
 const root = new URL('../', import.meta.url);
 const manual = readdirSync(new URL('docs', root)).filter((name) => name.endsWith('.md'));
-const pages = ['README.md', 'examples/site/README.md', ...manual.map((name) => `docs/${name}`)];
+const pages = [
+  'README.md',
+  'examples/site/README.md',
+  'examples/site/platform/README.md',
+  ...manual.map((name) => `docs/${name}`),
+];
 const read = (url) => readFileSync(url, 'utf8');
 
 const anchorsIn = (text) =>

@@ -7,6 +7,10 @@ import { useFolders, writeFiles } from '../support/folders.ts';
 export const TOKEN = 'demo-token-not-a-secret';
 export const JOURNAL = '/tour/journal/entries';
 
+const PLATFORM = ['repository', 'versions', 'access', 'publication', 'webdav', 'proxy'].map((name) => `site-${name}`);
+
+export const passwordOf = (user: string) => `demo-${user}-password`;
+
 export const note = (title: string, body?: string) => ({ type: 'note', properties: { title, body } });
 
 /** A copy of the example to edit, which lasts as long as the test file. */
@@ -57,9 +61,10 @@ export function visitor(origin: () => string) {
 }
 
 /** `graft dev` on a folder, once all the site's Features are ready. */
-export async function serve(directory: string) {
-  const dev = launch([...GRAFT, 'dev', directory, '--port', '0', '--console-port', '0']);
-  const features = ['site-content', 'site', 'site-filters', 'site-editing'];
+export async function serve(directory: string, { platform = false } = {}) {
+  const folders = platform ? [directory, join(directory, 'platform')] : [directory];
+  const dev = launch([...GRAFT, 'dev', ...folders, '--port', '0', '--console-port', '0']);
+  const features = ['site-content', 'site', 'site-filters', 'site-editing', ...(platform ? PLATFORM : [])];
   const ready = () => features.forEach((name) => expect(dev.output()).toContain(`Feature/${name} is ready`));
   try {
     await vi.waitFor(ready, { timeout: 200_000 });
@@ -71,11 +76,42 @@ export async function serve(directory: string) {
   return { ...dev, url, ...visitor(() => url) };
 }
 
+/** Requests to a running site as one of its demo users, as `admin`, who has the token, or as `visitor`. */
+export function actingAs(origin: () => string, user: string) {
+  const basic = `Basic ${btoa(`${user}:${passwordOf(user)}`)}`;
+  const login = user === 'visitor' ? {} : { authorization: user === 'admin' ? `Bearer ${TOKEN}` : basic };
+  const { send } = visitor(origin);
+  /** An object is sent as JSON, and any other body as it is. */
+  function ask(method: string, path: string, body?, headers = {}) {
+    const isJson = Array.isArray(body) || body?.constructor === Object;
+    const all = { ...login, ...(isJson && { 'content-type': 'application/json' }), ...headers };
+    return send(path, {
+      method,
+      headers: all,
+      body: isJson ? JSON.stringify(body) : body,
+      duplex: 'half',
+      redirect: 'manual',
+    });
+  }
+  return {
+    ask,
+    get: (path: string, headers = {}) => ask('GET', path, undefined, headers),
+    node: async (path: string) => (await ask('GET', `/api/nodes${path}`)).json(),
+    put: (path: string, node, headers = {}) => ask('PUT', `/api/nodes${path}`, node, headers),
+    change: (...changes) => ask('POST', '/api/changes', changes),
+    /** The paths below `under` that a query finds, less `under`. */
+    find: async (under: string, query = '') =>
+      (await ask('GET', `/api/nodes?under=${under}&limit=500&${query}`))
+        .json()
+        .map(({ path }) => path.slice(under.length)),
+  };
+}
+
 /** A copy of the example under `graft dev`, for the enclosing file. */
-export function useSite() {
+export function useSite(options = {}) {
   const copy = useCopy();
   let dev: Awaited<ReturnType<typeof serve>>;
-  beforeAll(async () => void (dev = await serve(copy.directory)), 240_000);
+  beforeAll(async () => void (dev = await serve(copy.directory, options)), 240_000);
   afterAll(() => dev?.stop());
   return { ...copy, ...visitor(() => dev.url), dev: () => dev };
 }

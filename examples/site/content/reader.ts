@@ -87,7 +87,7 @@ export class TreeReader implements Reader {
   }
 
   /** A node that `keep` leaves out takes all below it along. */
-  protected async storedSubtree(path: string, keep = async (_: ContentNode) => true): Promise<ContentNode[]> {
+  protected async storedSubtree(path: string, keep = async (_node: ContentNode) => true): Promise<ContentNode[]> {
     const root = await this.stored(path);
     if (!root || !(await this.get(path))) throw notFound(path);
     const below = await this.#scan({ under: path, limit: MOST_IN_SUBTREE }, async () => true);
