@@ -38,7 +38,7 @@ export async function start(run: Run): Promise<Line[]> {
     unit: 'ms',
     graft: median(times[style]),
     peer: { name: `Fastify with ${names.length} plugins`, value: median(times.peer) },
-    target: within(2),
+    target: within(style === 'fastify' ? 1.5 : 2),
     charted: true,
   }));
 }

@@ -81,7 +81,7 @@ export async function throughput(run: Run): Promise<Line[]> {
       unit: '',
       graft: rate(name),
       peer,
-      target: shareAtLeast(0.95),
+      target: shareAtLeast(name.includes('service') ? 0.97 : 0.95),
       charted: true,
     })),
     { measure: 'Requests a second of a second plain Fastify, to show the noise', unit: '', graft: rate('twin'), peer },
