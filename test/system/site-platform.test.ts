@@ -339,6 +339,14 @@ describe.each([
   });
 });
 
+test('all drafts of a mount are published at its mount point', async () => {
+  for (const name of ['one', 'two']) await writer.put(`/lab/bench/${name}${EDIT}`, note(name));
+  expect((await chief.ask('POST', '/api/drafts/lab/bench')).json().published).toEqual([
+    '/lab/bench/one',
+    '/lab/bench/two',
+  ]);
+});
+
 test('binaries that nothing uses are swept from the database, and no others', async () => {
   const [kept, drafted, gone] = ['kept', 'drafted', 'gone'].map((name) => `/api/binaries${JOURNAL}/${name}`);
   for (const url of [kept, drafted + EDIT, gone]) await admin.ask('PUT', url, 'first');

@@ -1,7 +1,7 @@
 import { pathOf, restApi } from '@site/content-rest';
 import type { BundleContext } from 'graft-operator';
 import { z } from 'zod';
-import { discard, draftsAt, EDIT, keepParents, publish } from './publication.ts';
+import { discard, draftsAt, EDIT, keepParents, publish, within } from './publication.ts';
 import { draftsOver } from './workspace.ts';
 
 export { discard, draftsAt, EDIT, publish };
@@ -26,12 +26,16 @@ export function start({ http, services }: BundleContext): void {
 
     app.post('/*', async (request) => {
       const [path, how] = [pathOf(request), options.parse(request.body ?? {})];
-      return { published: await sessionOf(request).transact(path, (transaction) => publish(transaction, path, how)) };
+      return {
+        published: await sessionOf(request).transact(within(path), (transaction) => publish(transaction, path, how)),
+      };
     });
 
     app.delete('/*', async (request) => {
       const path = pathOf(request);
-      return { discarded: await sessionOf(request).transact(path, (transaction) => discard(transaction, path)) };
+      return {
+        discarded: await sessionOf(request).transact(within(path), (transaction) => discard(transaction, path)),
+      };
     });
   });
   http.fastify('/api/drafts', api);

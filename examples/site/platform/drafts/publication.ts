@@ -1,19 +1,22 @@
-import { type Change, ContentError, parentOf, type Reader, type Transaction } from '@site/content-api';
+import { type Change, ContentError, parentOf, PATH, type Reader, type Transaction } from '@site/content-api';
 import { baseOf, type Draft, draftsBelow, keyOf, nodeOf } from './workspace.ts';
 
 export const EDIT = 'edit';
 
+/** A path in the mount that holds what is below this one. At a mount point, that is not the node's own. */
+export const within = (path: string): string => (PATH.test(`${path}/child`) ? `${path}/child` : path);
+
 /** The drafts at and below a path, parents first. */
 export async function draftsAt(reader: Reader, path: string): Promise<Draft[]> {
   await reader.require('write', path);
-  const live = reader.storeAt(path);
+  const live = reader.storeAt(within(path));
   const own = await live.record<Draft>(keyOf(path));
   return [...(own ? [own] : []), ...(await draftsBelow(live, path))];
 }
 
 /** Makes the drafts at and below a path live, and gives their paths. */
 export async function publish(transaction: Transaction, root: string, { force = false } = {}): Promise<string[]> {
-  const [live, store] = [transaction.in('live'), transaction.storeAt(root)];
+  const [live, store] = [transaction.in('live'), transaction.storeAt(within(root))];
   const drafts = await draftsAt(transaction.in(EDIT), root);
   for (const { path, base } of drafts) {
     if (force || base === baseOf(await store.get(path))) continue;
@@ -35,7 +38,7 @@ export async function publish(transaction: Transaction, root: string, { force = 
 
 /** Takes the edit workspace back to what is live, at and below a path. */
 export async function discard(transaction: Transaction, root: string): Promise<string[]> {
-  const [edit, store] = [transaction.in(EDIT), transaction.storeAt(root)];
+  const [edit, store] = [transaction.in(EDIT), transaction.storeAt(within(root))];
   const drafts = await draftsAt(edit, root);
   for (const { path } of drafts) {
     const published = await store.get(path);
