@@ -53,3 +53,18 @@ export function inWaves<Item>(items: Item[], level: (item: Item) => number, need
   }
   return waves;
 }
+
+/** A read-only array that is what `list` gives at each use. A loop keeps to the items that it began with. */
+export function liveList(list: () => object[]): readonly object[] {
+  return new Proxy([], {
+    get(_, key) {
+      const snapshot = list();
+      const value: unknown = Reflect.get(snapshot, key);
+      return typeof value === 'function' && key in Array.prototype && key !== 'constructor'
+        ? value.bind(snapshot)
+        : value;
+    },
+    has: (_, key) => key in list(),
+    set: () => false,
+  });
+}

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { liveList } from '../base/collections.ts';
 import { GraftError } from '../protocol/index.ts';
 import { FAULTS } from './faults.ts';
 import type { Query } from './query.ts';
@@ -54,7 +55,7 @@ export function createReference(query: Query, providers: () => RegisteredService
   });
 }
 
-/** An array that is all the providers at each use. A loop keeps to those that it began with. */
+/** An array that is all the providers at each use. */
 export function createReferenceList(query: Query): readonly object[] {
   const references = new WeakMap<RegisteredService, object>();
   const referenceTo = (provider: RegisteredService): object => {
@@ -62,18 +63,7 @@ export function createReferenceList(query: Query): readonly object[] {
     references.set(provider, reference);
     return reference;
   };
-  const list = (): object[] => query.pinned().map(referenceTo);
-  return new Proxy([], {
-    get(_, key) {
-      const snapshot = list();
-      const value: unknown = Reflect.get(snapshot, key);
-      return typeof value === 'function' && key in Array.prototype && key !== 'constructor'
-        ? value.bind(snapshot)
-        : value;
-    },
-    has: (_, key) => key in list(),
-    set: () => false,
-  });
+  return liveList(() => query.pinned().map(referenceTo));
 }
 
 /** Keeps the provider from stopping until `result` is complete. */

@@ -1,3 +1,4 @@
+import { liveList } from '../../base/collections.ts';
 import type { BundleContext } from '../../api/context.ts';
 import type { Registration } from '../../api/registration.ts';
 import { isObject } from '../../base/arguments.ts';
@@ -81,18 +82,4 @@ function bind({ id, bundle: { link } }: RemoteScope, { requires }: Blueprint): o
     Object.defineProperty(services, key, { get: () => bound ?? stubs()[0], enumerable: true });
   }
   return services;
-}
-
-function liveList(list: () => object[]): readonly object[] {
-  return new Proxy([], {
-    get(_, key) {
-      const snapshot = list();
-      const value: unknown = Reflect.get(snapshot, key);
-      return typeof value === 'function' && key in Array.prototype && key !== 'constructor'
-        ? value.bind(snapshot)
-        : value;
-    },
-    has: (_, key) => key in list(),
-    set: () => false,
-  });
 }
