@@ -48,6 +48,12 @@ test('verify lets in only what is signed, and a deploy does not drop it', async 
   await ns.ready('bundle/app');
   expect(await ns.askPods('/app')).toEqual(['2.0.0']);
 
+  for (const version of ['1.0.0', '2.0.0']) {
+    await graft('rollback', 'app');
+    expect(await ns.askPods('/app')).toEqual([version]);
+  }
+  await graft('plan', '-f', folder({ 'app.yaml': [bundle('app', { source: { oci } })] }));
+
   await ns.apply(secret('keys', { 'cosign.pub': keyPair().pub }));
   await refused('bundle/app', 'SourceSignatureInvalid');
   await ns.apply(secret('keys', { 'cosign.pub': key.pub }));
@@ -70,6 +76,7 @@ test('trustedKeys stall what is unsigned while it serves, and a proxy is for sou
     );
     await refused('bundle/old', 'SourceSignatureRequired');
     await ns.stalled('bundle/old');
+    await expect(graft('rollback', 'old')).rejects.toThrow('takes only signed OCI artifacts');
 
     const [before] = await ns.pods();
     await ns.kubectl('delete', `pod/${before.metadata.name}`, '--wait=false');

@@ -1,7 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { request as forward } from 'node:http';
-import { afterAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
 import { packageOf, serve, useTracker } from '../sources/harness.ts';
+import { GRAFT, launch } from '../support/cli.ts';
+import { testFolder } from '../support/folders.ts';
 import { startOciRegistry, tarball } from '../support/registries.ts';
 import { digestIn, KEY_TYPES, keyPair, pushPackage, repositoryOf, SIGNERS } from '../support/signatures.ts';
 
@@ -247,6 +249,21 @@ it("needs both the operator's keys and the resource's", async () => {
   expect((await source.failed()).message).toMatch(/by one of the operator's trusted keys\.$/);
   await SIGNERS.tag(image, theirs);
   await expect.poll(() => source.state().packed?.signedBy).toHaveLength(2);
+});
+
+it("graft dev checks a Feature's member against the keys in its folder", async () => {
+  const { push, name } = setUp();
+  const image = await push();
+  const source = { oci: { image: name, insecure: true, verify } };
+  const keys = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'keys' }, stringData: { 'a.pub': ours.pub } };
+  const spec = { version: '1.0.0', bundles: [{ name: 'cart', source }] };
+  const shop = { apiVersion: 'graft.dev/v1alpha1', kind: 'Feature', metadata: { name: 'shop' }, spec };
+  const dev = launch([...GRAFT, 'dev', testFolder({ 'graft.yaml': [keys, shop] }), '--port=0']);
+  onTestFinished(dev.stop);
+  await dev.says(/cart.*is not signed/s);
+  const from = dev.output().length;
+  await sign(image, ours);
+  await dev.says(/Feature\/shop is ready: Version 1\.0\.0/, from);
 });
 
 describe('a signed package that another tool uploaded', () => {

@@ -1,5 +1,5 @@
 // The two forms in which cosign stores a signature.
-import { bundleFromJSON } from '@sigstore/bundle';
+import { envelopeFromJSON } from '@sigstore/bundle';
 import { dsse } from '@sigstore/core';
 import { z } from 'zod';
 import type { Digest } from '../../../runtime/protocol/index.ts';
@@ -25,6 +25,15 @@ const simpleSigning = z.object({
   }),
 });
 
+/** Its log entries, timestamps and certificates are left unread: only the key counts. */
+const bundle = z.object({
+  dsseEnvelope: z.object({
+    payload: z.string(),
+    payloadType: z.literal('application/vnd.in-toto+json'),
+    signatures: z.array(z.object({ sig: z.string() })).length(1),
+  }),
+});
+
 const statement = z.object({
   predicateType: z.literal(SIGNING_PREDICATE),
   subject: z.array(z.object({ digest: z.object({ sha256: z.string() }) })),
@@ -38,9 +47,7 @@ export function readSimpleSigning(payload: Buffer, annotation = ''): Signature {
 
 /** The newer form: an in-toto statement in a DSSE envelope, in a Sigstore bundle. It throws for anything else. */
 export function readBundle(json: Buffer): Signature {
-  const { content } = bundleFromJSON(JSON.parse(json.toString()));
-  const envelope = content.$case === 'dsseEnvelope' ? content.dsseEnvelope : undefined;
-  if (envelope?.payloadType !== 'application/vnd.in-toto+json') throw new Error('The bundle holds no statement.');
+  const envelope = envelopeFromJSON(bundle.parse(JSON.parse(json.toString())).dsseEnvelope);
   const { subject } = statement.parse(JSON.parse(envelope.payload.toString()));
   return {
     signed: dsse.preAuthEncoding(envelope.payloadType, envelope.payload),
