@@ -1,6 +1,8 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { startBundle } from '../../cli/testing/index.ts';
+import { packDirectory } from '../../operator/pack/index.ts';
 import { exportsOf, faultOf, folderOf } from '../loader/harness.ts';
 import { member, packApp, valueOfApp } from './projects.ts';
 
@@ -36,6 +38,31 @@ test.each([
 
 test('a sibling may have an alias', async () => {
   expect(await valueOfApp({ ...PNPM, ...app({ vat: 'workspace:tax@*' }, 'vat'), ...tax() })).toBe(19);
+});
+
+describe.each([
+  ['no name', { name: undefined, version: undefined }],
+  ['the same name and version', { name: 'template' }],
+])('two siblings with %s', (_, json) => {
+  const saying = (folder, word, more = {}) =>
+    member(folder, { ...json, ...more }, { 'index.js': `module.exports = ${word};` });
+  const both = (dependencies) =>
+    member('app', { dependencies }, { 'index.js': `module.exports = require('a') + require('b');` });
+
+  test('are both looked at before cached dependencies are used', async () => {
+    const root = folderOf({ ...both({ a: 'file:../a', b: 'file:../b' }), ...saying('a', 1), ...saying('b', 10) });
+    const options = { defaultName: 'app', cache: { directory: folderOf(), session: '' } };
+    const value = async () => (await exportsOf(await packDirectory(join(root, 'app'), options))).default;
+    expect(await value()).toBe(11);
+    writeFileSync(join(root, 'b/index.js'), 'module.exports = 20;');
+    expect(await value()).toBe(21);
+  });
+
+  test("do not take each other's place", async () => {
+    const b = saying('b', `require('a')`, { dependencies: { a: 'file:../other' } });
+    const files = { ...both({ a: 'file:../a', b: 'file:../b' }), ...saying('a', 1), ...b, ...saying('other', 10) };
+    expect(await valueOfApp(files)).toBe(11);
+  });
 });
 
 /** The bundle is plain CommonJS, so only its siblings need a compiler. */

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { exportsOf, faultOf, packed } from '../loader/harness.ts';
+import { packDirectory } from '../../operator/pack/index.ts';
+import { exportsOf, faultOf, folderOf, packed } from '../loader/harness.ts';
 import { DEPENDENCIES, lockSamples } from '../pack/lock-samples.ts';
 import { member, packApp, valueOfApp } from '../pack/projects.ts';
 import { startNpmRegistry } from '../support/registries.ts';
@@ -121,4 +123,16 @@ test("a lockfile may vouch for a release that has a member's name", async () => 
     ...member('leaf', { version: '3.0.0' }),
   };
   expect((await exportsOf(await packApp(files, { npm }))).default).toEqual(['1.1.0']);
+});
+
+test('members that differ only in what the lockfile has for them do not share cached dependencies', async () => {
+  const release = (version) => ({ version, integrity: sumOf(`leaf@${version}`) });
+  const packages = { 'app/node_modules/leaf': release('1.0.0'), 'lib/node_modules/leaf': release('1.1.0') };
+  const nameless = (folder) =>
+    member(folder, { name: undefined, dependencies: { leaf: '^1' } }, { 'index.js': passOn('leaf') });
+  const lock = { 'package-lock.json': { lockfileVersion: 3, packages } };
+  const root = folderOf({ ...WORKSPACE, ...lock, ...nameless('app'), ...nameless('lib') });
+  const options = { defaultName: 'bundle', npm, cache: { directory: folderOf(), session: '' } };
+  const value = async (folder) => (await exportsOf(await packDirectory(join(root, folder), options))).default;
+  expect([await value('app'), await value('lib')]).toEqual([['1.0.0'], ['1.1.0']]);
 });

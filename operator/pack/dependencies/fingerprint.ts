@@ -19,7 +19,7 @@ export async function fingerprint(root: Package, surroundings: Surroundings): Pr
   const numbers = new Map<unknown, number>();
   for (const dependent of packages) {
     for (const { need, dependency } of await dependenciesOf(dependent, dependent === root, surroundings)) {
-      const id = dependency.folder ?? `${dependency.json.name}@${dependency.json.version}`;
+      const id = dependency.sibling ?? dependency.folder;
       if (!numbers.has(id)) {
         numbers.set(id, packages.push(dependency));
         hash.update(stampOf(dependency) ?? hashOfFiles(await dependency.files()));

@@ -77,7 +77,7 @@ export class ProjectGraph {
   identity(session: string): string | undefined {
     const { overrides } = this.#choices;
     if (overrides.some(({ spec }) => !isRegistrySpec(spec) && !spec.startsWith('patch:'))) return undefined;
-    const locks = [...this.#locals.values()].map(({ lock }) => lock?.hash);
+    const locks = [...this.#locals.values()].map(({ lock, key }) => [lock?.hash, key]);
     // Only the whole graph shows whether the lockfile has kept up with an override.
     const isSettled = this.#open.length === 0 && overrides.length === 0;
     return JSON.stringify([locks, overrides, this.#open, isSettled || session]);
@@ -127,7 +127,7 @@ export class ProjectGraph {
     const { directory, json } = node;
     return directory === undefined
       ? { ...node.supply, find }
-      : { json, files: () => origins.readSibling(directory), find };
+      : { json, sibling: directory, files: () => origins.readSibling(directory), find };
   }
 
   async #find(need: PackageNeed, node: Node, supplier: Supplier): Promise<Node | undefined> {

@@ -100,7 +100,12 @@ function homeFor(
 ): string | undefined {
   const beneath = (folder: string): string => posix.join(folder, 'node_modules', name);
   const visible = [...ancestors(dependent)].map((folder) => placed.get(beneath(folder))).find(Boolean);
-  if (visible && visible.json.name === dependency.json.name && visible.json.version === dependency.json.version)
-    return undefined;
+  if (visible && standsFor(visible, dependency)) return undefined;
   return beneath(visible || takenAtTop ? dependent : '.');
+}
+
+/** As with npm, a sibling also serves those that need a release of its name and version. */
+function standsFor(visible: Package, { sibling, json }: Package): boolean {
+  if (sibling !== undefined) return visible.sibling === sibling;
+  return visible.json.name === json.name && visible.json.version === json.version;
 }

@@ -32,8 +32,10 @@ export interface PackageNeed {
 /** A package in a graph of dependencies, on disk or in a registry. */
 export interface Package {
   json: DependencyFields;
-  /** Its real path, if it is on disk. */
+  /** Its real path, if it is installed. */
   folder?: string;
+  /** Its folder, if it is a sibling. Only that tells two of them apart, since any may lack a name or share one. */
+  sibling?: string;
   /** Without the packages beneath it. */
   files(): Promise<Files>;
   /** Undefined for an optional need that is not met, and for one that its own files meet. */
