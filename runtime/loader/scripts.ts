@@ -12,9 +12,12 @@ import { inSlices } from './slices.ts';
 /** Bytecode is taken once loading has paused for this long. By then it has the functions that a start calls. */
 const SETTLE_MS = 500;
 
-/** Some versions of Node cannot serve an `import()` that a revived script evaluates from text. */
-const IMPORTS = /\bimport\s*\(/;
-const EVALUATES = /\b(eval|Function)\s*\(/;
+/**
+ * Before Node 24, an `import()` fails in text that a revived script evaluates. That text may come from anywhere, so no
+ * module that evaluates any is revived there, unless it only asks for the global object.
+ */
+const REVIVED_CAN_IMPORT = Number.parseInt(process.versions.node) >= 24;
+const EVALUATES = /\beval\s*[(),;]|\b(Async)?Function\s*\((?!['"]return this\b)|\}\s*\)\.constructor\b/;
 
 /** A module, as far as it is the same in every load. */
 interface Compiled {
@@ -71,7 +74,7 @@ export class Scripts {
     const mentions = mentionedGlobals(body);
     const [wrapping, names] = [wrap(mentions), this.#names(path)];
     const script = compile(body, wrapping, names);
-    if (this.#keepsFor !== undefined && !(EVALUATES.test(body) && IMPORTS.test(body))) {
+    if (this.#keepsFor !== undefined && (REVIVED_CAN_IMPORT || !EVALUATES.test(body))) {
       this.#keep(path, { digest: hash('sha256', body), mentions, wrapping, bytecode: deferred(script, names) });
     }
     return script;

@@ -77,9 +77,20 @@ test('so is one that the bundle writes just before it loads it', async () => {
   }
 });
 
-test('an import() in evaluated text works in every revision', async () => {
+test.each([
+  `new Function('name', 'return import(name)')`,
+  `(0, eval)('(name) => import(name)')`,
+  `new (async () => {}).constructor('name', 'return import(name)')`,
+  `new AsyncFunction('name', require('./template.json'))`,
+  `new Function('name', require('./template.json'))`,
+  `eval('(name) => {' + require('./template.json') + '}')`,
+])('an import() in evaluated text works in every revision: %s', async (expression) => {
   const load = revisions();
-  const lib = { 'index.js': `exports.load = new Function('name', 'return import(name)');` };
+  const lib = {
+    'index.js': `const { AsyncFunction } = require('./intrinsics.js'); exports.load = ${expression};`,
+    'intrinsics.js': 'exports.AsyncFunction = (async () => {}).constructor;',
+    'template.json': '"return import(name)"',
+  };
   for (const { exports } of [await load(PASS_ON, lib), await load(PASS_ON, lib)]) {
     expect(await exports.load('node:path')).toHaveProperty('join');
   }
