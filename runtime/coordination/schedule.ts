@@ -117,7 +117,10 @@ export class Schedule {
         () => void (result = 'Succeeded'),
         (error: unknown) => followsFromAbort(error, signal) || failed(error),
       );
+    // A job that is aborted may have to undo its work, and nothing may run beside that.
+    const windingDown = scope.onStop(`schedule "${name}"`, () => work);
     const ended = track(scope, `schedule "${name}"`, work).then(() => {
+      windingDown.unregister();
       scope.signal.removeEventListener('abort', stop);
       // The ticks that the run itself outlasted are skipped.
       this.#through = Math.max(this.#through ?? 0, at + Date.now() - began);

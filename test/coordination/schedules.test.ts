@@ -78,6 +78,23 @@ test('a run never overlaps the last, even that of the revision before', async ()
   expect(notes).toEqual(['1@1', '2@5']);
 });
 
+test('a run that outlasts the drain is aborted, and has the time of a stop to end before the next begins', async () => {
+  const { deploy, notes, probe, pass } = await startAtNoon({ drainSeconds: 5 });
+  const [aborted, tidied] = [gate(), gate()];
+  probe.job = ({ signal }) => ((signal.onabort = () => aborted.open()), tidied);
+  await deploy({ app: ticking(1) });
+  await pass(1);
+  probe.job = undefined;
+  await deploy({ app: ticking(2) });
+  await pass(6);
+  await aborted;
+  await pass(2);
+  expect(notes).toEqual(['1@1']);
+  tidied.open();
+  await pass(1);
+  expect(notes).toEqual(['1@1', '2@10']);
+});
+
 test('the next coordinator goes on where the last stopped, which aborts its run and waits for it', async () => {
   const { deploy, notes, probe, pass, role, scheduler, host } = await startAtNoon();
   const { term } = role;
