@@ -1,5 +1,5 @@
 import type { Deployable, RunningBundle } from '../../crds/index.ts';
-import { labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
+import { isActivating, labelOf, type Running, runningOf, stuckComponents } from '../view/running.ts';
 import { summaryOf } from '../view/status-summary.ts';
 import type { RuntimeView } from '../view/types.ts';
 import { obstacles } from './obstacles.ts';
@@ -91,6 +91,7 @@ function chainsFrom(search: Search, bundle: Running, component: Component): Step
   const step = { subject, reason: `Component${state}`, message };
   if (search.seen.has(subject)) return [[{ ...step, remedy: 'Follow the earlier chain through this component.' }]];
   search.seen.add(subject);
+  if (isActivating(component)) return [[{ ...step, remedy: 'Wait for it. It lacks nothing.' }]];
   if (missing.length === 0) return [[{ ...step, remedy: `Read \`graft logs ${labelOf(bundle)}\`, and apply a fix.` }]];
   const next = { ...search, path: [...search.path, subject] };
   return missing

@@ -3,7 +3,7 @@ import { explain, explainResource } from '../explain/explain.ts';
 import { render } from '../output/terminal.ts';
 import { faultLines, type Line, shortDigest, toned } from '../output/text.ts';
 import { whyLines } from '../report/why.ts';
-import { labelOf, runningOf, stuckComponents } from '../view/running.ts';
+import { isActivating, labelOf, runningOf, stuckComponents } from '../view/running.ts';
 import { summaryOf } from '../view/status-summary.ts';
 import type { View } from '../view/types.ts';
 
@@ -16,7 +16,9 @@ function isUnderway(resource: Deployable): boolean {
 function resourceLines(view: View, resource: Deployable, codeIsComing: boolean): Line[] | undefined {
   const key = resourceKey(resource);
   const { reason, message } = summaryOf(resource);
-  if (isUnderway(resource)) return undefined;
+  const stuck = runningOf(resource).flatMap(stuckComponents);
+  if (isUnderway(resource) || (reason === 'Deployed' && stuck.length > 0 && stuck.every(isActivating)))
+    return undefined;
   if ((reason === 'NoListener' || reason === 'NoStart') && codeIsComing) return undefined;
   const explanation = explainResource({ runtime: view.runtimes[0]!, resource });
   if (!explanation.healthy || explanation.warnings.length > 0) return whyLines(explanation);

@@ -19,5 +19,9 @@ export function runningOf(resource: Deployable): Running[] {
 export const stuckComponents = ({ components = [] }: Running): NonNullable<Running['components']> =>
   components.filter(({ state }) => state === 'Waiting' || state === 'Failed');
 
+/** Whether it lacks nothing and is on its way, as a singleton is while its predecessor stops. */
+export const isActivating = ({ state, missing = [] }: NonNullable<Running['components']>[number]): boolean =>
+  state === 'Waiting' && missing.length === 0;
+
 export const labelOf = ({ resource, member }: Pick<Running, 'resource' | 'member'>): string =>
   member === undefined ? resource : `${resource}/${member}`;
