@@ -1,5 +1,5 @@
 // Lets Node's own loader run TypeScript and find peers. Before Node 22.15, a thread of Node's loads this file again.
-import Module, { type LoadHook, type ResolveHook } from 'node:module';
+import Module, { type LoadHook, type ResolveFnOutput, type ResolveHook } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { PackageHome } from '../ipc/types.ts';
 import { Packages } from './packages.ts';
@@ -16,14 +16,23 @@ export function initialize(homes: PackageHome[]): void {
   packages = new Packages(homes);
 }
 
+function canonical(resolved: ResolveFnOutput): ResolveFnOutput {
+  if (!resolved.url.startsWith('file:')) return resolved;
+  const url = new URL(resolved.url);
+  return { ...resolved, url: pathToFileURL(packages.canonical(fileURLToPath(url))).href + url.search + url.hash };
+}
+
 export const resolve: ResolveHook = (specifier, context, next) => {
   const { parentURL, conditions } = context;
   const mode = [...conditions].includes('require') ? 'require' : 'import';
   const file = parentURL?.startsWith('file:') && packages.resolve(specifier, fileURLToPath(parentURL), mode);
-  if (!file) return next(specifier, context);
+  if (!file) {
+    const resolved = next(specifier, context);
+    return 'then' in resolved ? resolved.then(canonical) : canonical(resolved);
+  }
   const needsType = mode === 'import' && file.endsWith('.json');
   return {
-    url: pathToFileURL(file).href,
+    url: pathToFileURL(packages.canonical(file)).href,
     shortCircuit: true,
     ...(needsType && { importAttributes: { type: 'json' } }),
   };
@@ -53,8 +62,10 @@ function useSourceMaps(nodeModules: boolean): void {
 function hookRequire(loader: CommonJsLoader): void {
   const resolveFilename = loader._resolveFilename.bind(loader);
   loader._resolveFilename = (specifier, parent, ...rest) =>
-    (parent?.filename && packages.resolve(specifier, parent.filename, 'require')) ||
-    resolveFilename(specifier, parent, ...rest);
+    packages.canonical(
+      (parent?.filename && packages.resolve(specifier, parent.filename, 'require')) ||
+        resolveFilename(specifier, parent, ...rest),
+    );
   // Node gives this one the files whose extensions it does not know.
   const loadScript = loader._extensions['.js']!;
   loader._extensions['.js'] = (module, file) => {

@@ -1,4 +1,5 @@
-import { posix } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { isAbsolute, posix, sep } from 'node:path';
 import type { PackageHome } from '../ipc/types.ts';
 import { type ArtifactFiles, artifactFiles } from '../loader/artifact-files.ts';
 import type { Mode } from '../protocol/packaging/exports-map.ts';
@@ -56,6 +57,15 @@ export class Packages {
     const provider = this.#homes.find(({ directory }) => directory === home.wires?.[found.name]);
     const offered = provider?.resolver.entry('.', found.subpath, mode);
     return offered?.kind === 'file' ? provider?.files.filename(offered.path) : undefined;
+  }
+
+  /**
+   * The name under which a file is loaded. Links are kept only within artifacts. Elsewhere a package may find what it
+   * needs only from its real place, as it does when pnpm has installed it.
+   */
+  canonical(filename: string): string {
+    const isPacked = this.#homes.some(({ wires, directory }) => wires && filename.startsWith(directory + sep));
+    return isPacked || !isAbsolute(filename) || !existsSync(filename) ? filename : realpathSync(filename);
   }
 
   /** The JavaScript that stands for a TypeScript or JSX file. */

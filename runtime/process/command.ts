@@ -1,6 +1,6 @@
 // How a revision's process is started: Node's arguments, and the environment.
 import { createRequire } from 'node:module';
-import { dirname, posix } from 'node:path';
+import { dirname, join, posix, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { RunnerRevision, WiredArtifact } from '../deploy/runner.ts';
 import type { ChildSettings, PackageHome } from '../ipc/types.ts';
@@ -38,7 +38,7 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
   const { modules } = JSON.parse(files.readText(MODULES_FILE)) as ModuleIndex;
   const homes = homesOf(revision, sources);
   homes[0]!.plainDependencies = Object.entries(modules).every(([path, { code }]) => code === undefined || isOwn(path));
-  const helped = homes.length > 1 || needsHooks(files, modules);
+  const helped = homes.length > 1 || needsHooks(files, modules) || (isLinked(revision) && isInstalledWithLinks());
 
   const heap = spec.memoryBytes ? [`--max-old-space-size=${Math.ceil((spec.memoryBytes * HEAP_SHARE) / 2 ** 20)}`] : [];
   // Dependencies must find themselves inside the package, as some look for its root from their own place.
@@ -60,6 +60,13 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
 
 function isLinked({ artifact, providers }: WiredArtifact): boolean {
   return artifact.dependencies !== undefined || providers.some(isLinked);
+}
+
+/** Whether Graft's own dependencies are links, as pnpm makes them. Only the hooks then let its child code load them. */
+function isInstalledWithLinks(): boolean {
+  const { resolve } = createRequire(import.meta.url);
+  const real = resolve('pino');
+  return !resolve.paths('pino')?.some((folder) => real.startsWith(join(folder, 'pino') + sep));
 }
 
 function childFile(name: string): string {
