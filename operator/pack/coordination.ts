@@ -7,6 +7,9 @@ const USES = [
   [/\bpublish\s*\(/, /\bscope["']?\s*:\s*["'`]runtime["'`]/],
   [/\b(context|ctx)\.(schedule|migrate|command)\s*\(\s*["'`]/],
   [/\b(context|ctx)\.pod\.(name|runtime|namespace)\b/],
+  // This one has nothing to do with other pods, but the same pods lack it.
+  [/\bhttp\.fetch\s*\(\s*["'`]\//],
+  [/\b(context|ctx)\.http\.fetch\s*\(/],
 ];
 
 /**
