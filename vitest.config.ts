@@ -14,7 +14,14 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/cluster/**', 'test/system/**', 'test/applications/**', 'test/cosign/**', '**/fixtures/**'],
+          exclude: [
+            'test/cluster/**',
+            'test/system/**',
+            'test/applications/**',
+            'test/cosign/**',
+            'test/collector/**',
+            '**/fixtures/**',
+          ],
           execArgv,
           ...patience(60_000),
           expect: { poll: { timeout: 20_000, interval: 20 } },
@@ -45,6 +52,15 @@ export default defineConfig({
         test: {
           name: 'cosign',
           include: ['test/cosign/*.test.ts'],
+          ...patience(240_000),
+          expect: { poll: { timeout: 30_000, interval: 50 } },
+        },
+      },
+      {
+        // Traces through a real OpenTelemetry Collector, which takes minutes to build.
+        test: {
+          name: 'collector',
+          include: ['test/collector/*.test.ts'],
           ...patience(240_000),
           expect: { poll: { timeout: 30_000, interval: 50 } },
         },

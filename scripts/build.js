@@ -31,7 +31,7 @@ const child = { bundle: true, platform: 'node', packages: 'external', outdir: 'd
 const sources = (...names) => names.map((name) => `runtime/child/${name}.ts`);
 buildSync({
   ...child,
-  entryPoints: sources('preload', 'fetch-server', 'hooks'),
+  entryPoints: sources('preload', 'fetch-server', 'hooks', 'telemetry'),
   outExtension: { '.js': '.cjs' },
   define: { 'import.meta.filename': '__filename' },
 });

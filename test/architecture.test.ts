@@ -18,6 +18,7 @@ const MAY_IMPORT = {
 /** The folders of `runtime/`, lowest first. Each may import only from the rows before its own. */
 const RUNTIME_LAYERS = [
   ['api', 'protocol'],
+  ['telemetry'],
   ['base', 'ipc'],
   ['http', 'loader', 'redaction'],
   ['artifacts', 'scope'],

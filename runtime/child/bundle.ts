@@ -12,11 +12,14 @@ import type { Router } from '../http/types.ts';
 import { ROOT_SCOPE, SCOPE_HEADER } from '../ipc/context.ts';
 import { type ChildSettings, SETTINGS } from '../ipc/types.ts';
 import { GraftError } from '../protocol/index.ts';
+import { traceFields } from '../telemetry/active.ts';
 import { createContext } from './context/context.ts';
 import { Link } from './context/link.ts';
 import { type Bundle, RemoteScope } from './context/scope.ts';
+import { joinTraces } from './telemetry.ts';
 
-const { entry, socket } = Reflect.get(process, SETTINGS) as ChildSettings;
+const { entry, socket, tracing } = Reflect.get(process, SETTINGS) as ChildSettings;
+if (tracing) joinTraces(tracing);
 const scopes = new Map<number, RemoteScope>();
 let bundle: Bundle;
 let activator: Activator;
@@ -24,7 +27,7 @@ let context: BundleContext;
 
 const link: Link = new Link({
   async load(identity, level) {
-    const log = pino({ level, base: null, timestamp: false }, destination({ sync: true }));
+    const log = pino({ level, base: null, timestamp: false, mixin: traceFields }, destination({ sync: true }));
     bundle = { link, identity, log, scopes };
     [activator] = await Promise.all([importActivator(), listen()]);
     return { handover: typeof activator.handover === 'function' };

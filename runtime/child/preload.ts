@@ -47,11 +47,12 @@ function whenMainHasRun(then: (exports: object) => void, isSettled: () => boolea
 }
 
 function prepare(settings: ChildSettings): void {
-  const { socket, server, homes } = settings;
+  const { socket, server, homes, tracing } = settings;
   Object.defineProperty(process, SETTINGS, { value: settings });
   keepTickShape();
   const pulse = openPulse();
   if (settings.compileCache) useCompileCache(settings.compileCache);
+  if (server && tracing) (load('./telemetry.cjs') as typeof import('./telemetry.ts')).joinTraces(tracing);
   if (homes) (load('./hooks.cjs') as typeof import('./hooks.ts')).installHooks(homes);
   if (!server) return;
   const diverted = divertListen(socket, () => pulse.write(`${LISTENING}\n`));

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -18,6 +19,16 @@ function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessag
   return Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
 }
 
+/**
+ * Agents wrap the `emit` of all servers, so a request must go through that on its way to the bundles. The stand-in is
+ * the server in all but its listeners, and has `listener` as its only one.
+ */
+function standInFor(server: Server, listener: (request: IncomingMessage, response: ServerResponse) => void): Server {
+  const standIn: Server = Object.create(server);
+  Reflect.apply(EventEmitter, standIn, []);
+  return standIn.on('request', listener);
+}
+
 /** A server whose requests go to the bundles first, and then to its own listeners. */
 export class MountedServer {
   readonly #server: Server;
@@ -27,14 +38,25 @@ export class MountedServer {
   constructor(server: Server, { handle, upgrade }: Host['http']) {
     this.#server = server;
     // A listener could not keep a request from the others, so this goes in front of them all.
-    const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
+    const prototype: EventEmitter = Object.getPrototypeOf(server);
+    const own = Object.hasOwn(server, 'emit') ? (server as EventEmitter).emit.bind(server) : undefined;
+    const toApplication = (request: IncomingMessage, response: ServerResponse): boolean =>
+      own ? own('request', request, response) : EventEmitter.prototype.emit.call(server, 'request', request, response);
+    const serve = (request: IncomingMessage, response: ServerResponse): void => {
+      if (this.#leaving) response.shouldKeepAlive = false;
+      handle(
+        request,
+        response,
+        server.listenerCount('request') > 0 ? () => toApplication(request, response) : undefined,
+      );
+    };
+    const standIn = standInFor(server, serve);
     server.emit = (event: string, ...args: unknown[]): boolean => {
       if (event === 'upgrade' && upgrade(...(args as Parameters<typeof upgrade>))) return true;
-      if (event !== 'request') return emit(event, ...args);
-      const request = args[0] as IncomingMessage;
-      const response = args[1] as ServerResponse;
-      if (this.#leaving) response.shouldKeepAlive = false;
-      handle(request, response, server.listenerCount(event) > 0 ? () => emit(event, request, response) : undefined);
+      if (event !== 'request') return own ? own(event, ...args) : prototype.emit.call(server, event, ...args);
+      // The server's own `emit` leads to the agent too, which would see the application's requests twice.
+      if (!own && prototype.emit !== EventEmitter.prototype.emit) return prototype.emit.call(standIn, event, ...args);
+      serve(args[0] as IncomingMessage, args[1] as ServerResponse);
       return true;
     };
     server.on('upgrade', (request, socket, head) => {

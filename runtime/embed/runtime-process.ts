@@ -20,6 +20,7 @@ export class RuntimeProcess {
       logStream: log?.stream,
       // A process that is busy holds up no other bundle, so it gets the longer of the two limits.
       processes: { env: process.env, hangSeconds: settings.startHangSeconds },
+      tracing: process.env,
     });
   }
 
@@ -36,6 +37,7 @@ export class RuntimeProcess {
     await Promise.all(servers.map((server) => server.drainApplication()));
     await this.parts.host.close();
     await Promise.all(servers.map((server) => server.finish()));
+    await this.parts.telemetry?.close();
     await this.pod?.close();
   }
 }

@@ -31,13 +31,13 @@ const TICK_MS = 250;
 
 /** Builds the parts of a host from the lowest layer up, and gives each what it needs of those below. */
 export function createHost(options: HostOptions): Host {
-  const { artifacts, systemPackages, log, redactor, observer, runnerFor } = options;
+  const { artifacts, systemPackages, log, redactor, observer, runnerFor, telemetry } = options;
   const feed = new ReportFeed();
   const reporting: Reporting = { log, redactor, observer, changed: (id) => id === SYSTEM || feed.changed(id) };
   const timeouts = timeoutsOf({ startTimeoutSeconds: 30, drainSeconds: 30 });
   const epochs = { current: 0 };
   const requests: RequestContext = new RequestContext(() => !services.empty);
-  const router = createRouter({ tracer: requests, observer });
+  const router = createRouter({ tracer: requests, observer, spans: telemetry?.spans });
   const loader = createLoader({
     running: () => requests.current?.codeId,
     orphaned: (error) => log.error({ err: error }, 'An uncaught error came from a bundle that is gone'),
@@ -54,7 +54,10 @@ export function createHost(options: HostOptions): Host {
   const components = { services, config, cutover, directory, role: coordination.role, createContext: contextFor };
   const api: ContextParts = { ...components, coordination, commands, events, health, router, bundles, systemPackages };
 
-  const processes = createProcessRunner({ loader, systemPackages, redactor }, options.processes);
+  const processes = createProcessRunner(
+    { loader, systemPackages, redactor, receiveSpans: telemetry?.receive },
+    options.processes,
+  );
   const leaks = new LeakWatch(reporting);
   const running = new RunningBundles(cutover, {
     reporting,

@@ -10,6 +10,7 @@ import type { SystemPackage } from '../loader/types.ts';
 import type { ProcessSettings } from '../process/runner.ts';
 import type { ApplyOptions, BundleId, BundleReport, Digest, Outcome } from '../protocol/index.ts';
 import type { Plan, PlannedBundle, Vitals } from '../protocol/index.ts';
+import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { Containment } from './containment.ts';
 import type { Culprits } from './culprits.ts';
 import type { Watches } from './watches.ts';
@@ -18,6 +19,7 @@ export interface HostOptions extends Omit<Reporting, 'changed'> {
   artifacts: ArtifactStore;
   systemPackages: ReadonlyMap<string, SystemPackage>;
   processes?: ProcessSettings;
+  telemetry?: Telemetry;
   /** Chooses where a revision's code runs. Without an answer, its plan decides. */
   runnerFor?(planned: PlannedBundle): Runner | undefined;
 }

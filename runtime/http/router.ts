@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../base/async.ts';
 import type { BundleId, Fault } from '../protocol/index.ts';
+import type { ServerSpans } from '../telemetry/server-spans.ts';
 import { isClosed } from './closures.ts';
 import type { Filter, Route } from './entry.ts';
 import { Exchange, type OpenRequests } from './exchange.ts';
@@ -21,6 +22,7 @@ const UNAVAILABLE = 'HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\nco
 export interface RouterOptions {
   tracer?: RequestContext;
   observer?: OpenRequests['observer'];
+  spans?: ServerSpans;
 }
 
 /** What a request must wait for before it is routed again. */
@@ -33,7 +35,7 @@ function requestPath(request: IncomingMessage): string {
   return pathOf((request.url = originForm(request.url ?? '/')));
 }
 
-export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
+export function createRouter({ tracer, observer, spans }: RouterOptions = {}): Router {
   const table = new RouteTable();
   const exchanges: Exchange[] = [];
   const unanswered = new UnansweredRequests(exchanges);
@@ -51,6 +53,7 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
     if (response.destroyed) return;
     const wait = blockerOf(route, filters);
     if (wait) return void wait.then(() => request.socket.destroyed || handle(request, response, next));
+    spans?.routed(request, (route ?? filters[0]!).group.owner, route?.prefix);
     const exchange = new Exchange(openRequests, request, response, route, filters, next);
     if (tracer?.wanted) exchange.proceedTraced(tracer);
     else exchange.proceed();
@@ -74,7 +77,12 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
       void wait.then(() => socket.destroyed || upgrade(request, socket, head) || socket.destroy());
       return true;
     }
-    new UpgradeExchange(openRequests, request, new http.ServerResponse(request), route, filters).start(head, tracer);
+    const start = (): void => {
+      spans?.routed(request, route.group.owner, route.prefix);
+      new UpgradeExchange(openRequests, request, new http.ServerResponse(request), route, filters).start(head, tracer);
+    };
+    if (spans) spans.upgrade(request, start);
+    else start();
     return true;
   }
 
@@ -125,7 +133,9 @@ export function createRouter({ tracer, observer }: RouterOptions = {}): Router {
     conflicts,
     commit,
     hold,
-    handle,
+    handle: spans
+      ? (request, response, next) => spans.request(request, response, () => handle(request, response, next))
+      : handle,
     upgrade,
     connections: () => new Set(exchanges.map(({ socket }) => socket)),
     close: (list) => void (closures = list),

@@ -15,6 +15,7 @@ export interface HttpOwner {
   id: BundleId;
   /** The bundle's package name, for messages. */
   name: string;
+  version?: string;
   /** What a relative path given to `static` starts from. */
   directory: string;
   /** Names its loaded code to the loader. */

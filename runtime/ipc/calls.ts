@@ -2,6 +2,8 @@
 import { types } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import { type Fault, GraftError } from '../protocol/index.ts';
+import { inTrace, outgoingTrace } from '../telemetry/active.ts';
+import type { Carrier } from '../telemetry/types.ts';
 import { FAULTS } from './faults.ts';
 
 export const LENGTH_BYTES = 4;
@@ -16,7 +18,7 @@ interface SentError {
 
 export type Answer = { value: unknown } | { error: SentError } | { thrown: unknown };
 /** `label` names the call in an error. One without an `id` blocks its sender until it is answered. */
-export type Call = { id?: number; label: string; method: string; parameters: unknown[] };
+export type Call = { id?: number; label: string; method: string; parameters: unknown[]; trace?: Carrier };
 type Message = Call | ({ answers: number } & Answer);
 
 /** Throws, naming `what`, when the message holds something that cannot be copied. */
@@ -93,7 +95,7 @@ export class Calls<Remote> {
   ): Promise<ResultOf<Remote[Name]>> {
     if (this.#closed) throw this.#closed;
     const id = ++this.#lastId;
-    this.#pipes.send(encode({ id, label, method, parameters }, `An argument of ${label}`));
+    this.#pipes.send(encode({ id, label, method, parameters, trace: outgoingTrace() }, `An argument of ${label}`));
     return resultOf(await new Promise<Answer>((resolve) => this.#waiting.set(id, resolve))) as ResultOf<Remote[Name]>;
   }
 
@@ -124,7 +126,7 @@ export class Calls<Remote> {
       this.#waiting.get(message.answers)?.(message);
       this.#waiting.delete(message.answers);
     } else if (message.id === undefined) this.#pipes.unblock?.(this.#answerNow(message));
-    else void this.#answer(message, message.id);
+    else void inTrace(message.trace, () => this.#answer(message, message.id!));
   }
 
   #answerNow({ label, method, parameters }: Call): Buffer {

@@ -3,13 +3,15 @@
 /** The variable that carries the {@link ChildSettings} as JSON. The process removes it before the bundle's code runs. */
 export const SETTINGS_VARIABLE = 'GRAFT_PROCESS';
 
-/** The file descriptors of a process, beside the standard three. Only one that runs a `start` has the last two. */
+/** The file descriptors of a process, beside the standard three. Only one that runs a `start` has 4 and 5. */
 export const PIPES = {
   /** The host writes a byte, and the event loop answers with a line: its memory in bytes. Or it says `LISTENING`. */
   pulse: 3,
   /** All that the process sends, and the answers to the questions for which it blocks. */
   toHost: 4,
   toChild: 5,
+  /** Its finished spans, if it has `tracing`. */
+  spans: 6,
 } as const;
 
 export const LISTENING = 'listening';
@@ -36,6 +38,8 @@ export interface ChildSettings {
   server: boolean;
   /** The bundle and all that it is wired to. It is absent when Node can load the bundle without help. */
   homes?: PackageHome[];
+  /** Set when it joins the host's traces. `apiVersion` is that of the OpenTelemetry API among its dependencies. */
+  tracing?: { apiVersion?: string };
 }
 
 /** Set by the preload, for the modules that Node loads after it. */

@@ -44,7 +44,9 @@ export class Child {
   constructor({ args, directory, env, settings }: Command, output: Output) {
     const folder = mkdtempSync(join(tmpdir(), 'graft-'));
     const socket = WINDOWS ? `\\\\.\\pipe\\${basename(folder)}` : join(folder, 'http');
-    const pipes = Array.from({ length: settings.server ? PIPES.pulse : PIPES.toChild }, () => 'pipe' as const);
+    const pipes = Array.from({ length: settings.tracing ? PIPES.spans : PIPES.toChild }, (_, index) =>
+      settings.server && index >= PIPES.pulse && index < PIPES.toChild ? ('ignore' as const) : ('pipe' as const),
+    );
     try {
       this.#process = spawn(process.execPath, args, {
         cwd: directory,
@@ -68,7 +70,7 @@ export class Child {
   }
 
   pipe(name: keyof typeof PIPES): Duplex {
-    return (this.#process.stdio as unknown[])[PIPES[name]] as Duplex;
+    return (this.#process.stdio as unknown[] | undefined)?.[PIPES[name]] as Duplex;
   }
 
   ping(): void {

@@ -10,6 +10,7 @@ import { GraftError, type JsonObject, type PlannedProcess, SYSTEM } from '../pro
 import { isOwn, MODULES_FILE, type ModuleIndex } from '../protocol/packaging/modules.ts';
 import { Resolver } from '../protocol/packaging/resolver.ts';
 import { FAULTS } from './faults.ts';
+import { tracingOf, withTracing } from './tracing.ts';
 
 /** All that a process gets of the pod's own variables, unless its bundle has had them all before a quarantine. */
 const INHERITED =
@@ -27,6 +28,8 @@ export interface Command {
 export interface CommandSources {
   env: NodeJS.ProcessEnv;
   systemPackages: ReadonlyMap<string, Pick<SystemPackage, 'directory'>>;
+  /** Whether the host takes the spans of its processes. */
+  traces?: boolean;
 }
 
 export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sources: CommandSources): Command {
@@ -39,6 +42,7 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
   const homes = homesOf(revision, sources);
   homes[0]!.plainDependencies = Object.entries(modules).every(([path, { code }]) => code === undefined || isOwn(path));
   const helped = homes.length > 1 || needsHooks(files, modules) || (isLinked(revision) && isInstalledWithLinks());
+  const tracing = sources.traces ? tracingOf(revision, files, Object.keys(modules), server) : undefined;
 
   const heap = spec.memoryBytes ? [`--max-old-space-size=${Math.ceil((spec.memoryBytes * HEAP_SHARE) / 2 ** 20)}`] : [];
   // Dependencies must find themselves inside the package, as some look for its root from their own place.
@@ -48,13 +52,19 @@ export function commandFor(revision: RunnerRevision, spec: PlannedProcess, sourc
     args: ['--require', childFile('preload.cjs'), ...heap, ...links, ...start.flags, ...main],
     directory,
     env: {
-      ...inherited(sources.env, spec),
+      ...withTracing(inherited(sources.env, spec), sources.env, tracing),
       // Its output goes to a log. NestJS, for one, colours it even when that is no terminal.
       ...(server && { PORT: '3000', NO_COLOR: '1' }),
       ...start.env,
       ...variables(revision.environment),
     },
-    settings: { entry: files.filename(entry), server, compileCache, ...(helped && { homes }) },
+    settings: {
+      entry: files.filename(entry),
+      server,
+      compileCache,
+      tracing: tracing?.settings,
+      ...(helped && { homes }),
+    },
   };
 }
 

@@ -1,9 +1,11 @@
+import type { Readable } from 'node:stream';
 import { within } from '../base/async.ts';
 import { backoffMs, pause } from '../base/backoff.ts';
 import { FAULTS as BASE_FAULTS } from '../base/faults.ts';
 import type { RunnerRevision } from '../deploy/runner.ts';
 import { type Fault, GraftError, type PlannedProcess, type ProcessReport, toFault } from '../protocol/index.ts';
 import type { Redactor } from '../redaction/redactor.ts';
+import { inTrace } from '../telemetry/active.ts';
 import { Child } from './child-process.ts';
 import type { Command } from './command.ts';
 import { FAULTS } from './faults.ts';
@@ -22,6 +24,7 @@ const MARGIN_SECONDS = 0.2;
 export interface PoolParts {
   monitor: Monitor;
   redactor: Pick<Redactor, 'mask' | 'maskFault'>;
+  receiveSpans?: (pipe: Readable) => void;
 }
 
 /** Keeps a revision's processes running, from its start to its stop. */
@@ -114,8 +117,11 @@ export class ProcessPool implements Upstreams {
 
   #spawn(): Child {
     this.#closed.signal.throwIfAborted();
-    const { monitor, redactor } = this.#parts;
-    const child = new Child(this.#command, new Output(this.#revision.log, redactor));
+    const { monitor, redactor, receiveSpans } = this.#parts;
+    // All its output would otherwise be logged under the trace of whatever started it.
+    const child = inTrace(undefined, () => new Child(this.#command, new Output(this.#revision.log, redactor)));
+    const spans = this.#command.settings.tracing && child.pipe('spans');
+    if (spans) receiveSpans?.(spans);
     monitor.watch(child, { bundle: this.#revision.id, memoryBytes: this.#spec.memoryBytes });
     this.#children.push(child);
     void child.ended.then(() => this.#children.splice(this.#children.indexOf(child), 1));

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { HttpHandler, HttpHandlerOptions, HttpNext, MountedRequest } from '../api/http.ts';
 import { ignore } from '../base/async.ts';
 import { sendStatus } from '../http/responses.ts';
+import { boundToTrace } from '../telemetry/active.ts';
 import { Forward } from './forward.ts';
 import { field, type HeadWriter } from './request-head.ts';
 import type { Upstream } from './upstream.ts';
@@ -39,7 +40,9 @@ export function proxyTo(upstreams: Upstreams, headOf: HeadWriter): [HttpHandler,
     else sendStatus(response, 503);
   }
 
-  const handler: HttpHandler = (request, response, fail) => {
+  const handler: HttpHandler = (request, response, next) => {
+    // A connection to a process serves many requests, and calls back in the trace of its first.
+    const fail = boundToTrace(next);
     const upstream = upstreams.pick();
     return upstream ? send(upstream, request, response, fail, 0) : sendLater(request, response, fail);
   };

@@ -1,6 +1,7 @@
 import type { MountedRequest } from '../api/http.ts';
 import { originForm } from '../http/paths.ts';
 import { SCOPE_HEADER } from '../ipc/context.ts';
+import { outgoingTrace } from '../telemetry/active.ts';
 import { HOP_BY_HOP, namedIn } from './response-parser.ts';
 
 /** The pod has answered `Expect` itself, and writes the others anew. */
@@ -34,7 +35,9 @@ export function bundleHead(scope: number): HeadWriter {
 }
 
 /** Filters may have changed `headers`, so those count, and not the raw ones. */
-function commonHead({ method, headers }: MountedRequest, url: string, dropped: Set<string>): string {
+function commonHead({ method, headers: given }: MountedRequest, url: string, dropped: Set<string>): string {
+  const trace = outgoingTrace();
+  const headers = trace ? { ...given, ...trace } : given;
   const named = namedIn(headers.connection);
   let head = `${method} ${oneLine(url)} HTTP/1.1\r\n`;
   for (const name in headers) {

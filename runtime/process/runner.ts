@@ -18,13 +18,15 @@ export interface ProcessSettings extends Partial<MonitorLimits> {
   env?: NodeJS.ProcessEnv;
 }
 
-export interface ProcessRunnerParts extends Pick<PoolParts, 'redactor'>, Pick<CommandSources, 'systemPackages'> {
+export interface ProcessRunnerParts
+  extends Pick<PoolParts, 'redactor' | 'receiveSpans'>, Pick<CommandSources, 'systemPackages'> {
   loader: Pick<Loader, 'load'>;
 }
 
 /** Runs each revision in processes of its own. It has no timer and no file until the first of them starts. */
 export function createProcessRunner(parts: ProcessRunnerParts, settings: ProcessSettings = {}): Runner {
   const { env = {}, hangSeconds = 10 } = settings;
+  const { systemPackages, redactor, receiveSpans } = parts;
   let monitor: Monitor | undefined;
 
   return {
@@ -36,10 +38,10 @@ export function createProcessRunner(parts: ProcessRunnerParts, settings: Process
       let library: LoadedCode | undefined;
 
       async function activator(): Promise<Activator> {
-        const command = commandFor(revision, spec, { env, systemPackages: parts.systemPackages });
+        const command = commandFor(revision, spec, { env, systemPackages, traces: receiveSpans !== undefined });
         monitor ??= new Monitor({ hangSeconds, podBytes });
         monitor.admit(revision.id, spec);
-        pool = new ProcessPool({ monitor, redactor: parts.redactor }, revision, spec, command);
+        pool = new ProcessPool({ monitor, redactor, receiveSpans }, revision, spec, command);
         return spec.route === undefined ? bundleActivator(pool, revision) : serverActivator(pool, spec);
       }
 

@@ -20,6 +20,7 @@ const STACK_FRAME = /^ {4,}at .*:\d+:\d+\)?$/gm;
  */
 export class Redactor {
   readonly #inUse = new Set<string>();
+  readonly #lasting = new Set<string>();
   /** Oldest first. A draining revision, or a pool that it opened, may still say one of these. */
   readonly #retired = new Set<string>();
   #secrets: Secrets | undefined;
@@ -34,10 +35,16 @@ export class Redactor {
     }
   }
 
+  /** For the process's own secrets, which no plan names. */
+  learnForGood(values: readonly string[]): void {
+    for (const value of values) this.#lasting.add(value);
+    this.learn(values);
+  }
+
   /** Says which values are still in use. The most recent of the others stay masked. */
   retain(values: ReadonlySet<string>): void {
     for (const value of this.#inUse) {
-      if (values.has(value)) continue;
+      if (values.has(value) || this.#lasting.has(value)) continue;
       this.#inUse.delete(value);
       this.#retired.add(value);
     }

@@ -1,3 +1,5 @@
+import { activeSdk } from '../../telemetry/active.ts';
+import { callerVersion, OpenRegistry, REGISTRY as TELEMETRY } from '../../telemetry/registry.ts';
 import type { Origin } from '../tracing/origin.ts';
 import { warnOfReplacements } from './patches.ts';
 import type { Settings } from './settings.ts';
@@ -23,8 +25,6 @@ const MENTION = new RegExp(
 
 /** Where Node's `fetch` and every copy of undici look for the default dispatcher. */
 const DISPATCHERS: Key[] = [1, 2].map((version) => Symbol.for(`undici.globalDispatcher.${version}`));
-/** Where copies of the OpenTelemetry API find the SDK. One bundle may register it for all, or each its own. */
-const TELEMETRY = Symbol.for('opentelemetry.js.api.1');
 
 interface Agent {
   destroy?(done: () => void): void;
@@ -53,6 +53,8 @@ export class Globals extends View<typeof globalThis> {
   /** What it wrote before it was known to be a library, and would have shared. */
   readonly #unshared = new Map<Key, PropertyDescriptor | undefined>();
   #hasShared = false;
+  /** While the runtime traces, each load has a registry of its own, which falls back on the runtime's SDK. */
+  #telemetry: OpenRegistry | undefined;
 
   constructor(origin: Origin, settings: Settings, members: Variables) {
     super(globalThis, origin, members);
@@ -152,10 +154,12 @@ export class Globals extends View<typeof globalThis> {
   }
 
   /**
+   * Where the runtime does not trace, one bundle may register an OpenTelemetry SDK for all, or each its own.
    * Another bundle's registry is handed out behind an object that inherits from it. The API writes that back just before
    * it registers something, and `#writeTelemetry` then makes it an empty registry of this load's own.
    */
   #readTelemetry(): unknown {
+    if (activeSdk()) return (this.#telemetry ??= new OpenRegistry((key) => this.#registeredByOthers(key))).read();
     const shared = SharedProperty.find(globalThis, TELEMETRY);
     if (!shared || this.own.has(TELEMETRY)) return super.read(TELEMETRY);
     const registry = shared.read(this.origin);
@@ -163,7 +167,17 @@ export class Globals extends View<typeof globalThis> {
     return Object.create(registry);
   }
 
+  /** The host comes first. What it lacks, such as a meter provider, another bundle may have registered for all. */
+  #registeredByOthers(key: Key): unknown {
+    const hosts: unknown = Reflect.get(globalThis, TELEMETRY)?.[key];
+    if (hosts) return hosts;
+    let latest: unknown;
+    for (const other of live) if (other.origin.name !== this.origin.name) latest = other.#telemetry?.own[key] ?? latest;
+    return latest;
+  }
+
   #writeTelemetry(descriptor: PropertyDescriptor | undefined): void {
+    if (this.#telemetry) return this.#telemetry.written(callerVersion((file) => this.origin.readNamed(file)));
     const registry = descriptor?.value;
     if (registry && Object.getPrototypeOf(registry) !== Object.prototype) {
       const { version } = registry;

@@ -72,6 +72,11 @@ export class Origin {
     return `${SCHEME}://${String(this.id).padStart(10, '0')}/${encodeURIComponent(path).replaceAll("'", '%27')}`;
   }
 
+  /** The text of one of its files, by the name that a translated stack trace gives it. */
+  readNamed(file: string): string {
+    return this.#files.readText(file.slice(this.name.length + 1));
+  }
+
   /** The author's `file:line:column` for a place in a module before its edits. */
   locate(path: string, line: number, column: number): string {
     const locator = this.#locators.get(path) ?? createLocator(path, this.#files.record(path), this.#files.readText);
