@@ -3,7 +3,7 @@ import type { Files } from './package/types.ts';
 
 /** A file uses the API if it matches all the patterns of one row. */
 const USES = [
-  [/\bcomponent\s*\(/, /\bsingleton["']?\s*:\s*(true|!0)\b/],
+  [/\bcomponent\s*[(<]/, /\bsingleton["']?\s*:\s*(true|!0)\b/],
   [/\bpublish\s*\(/, /\bscope["']?\s*:\s*["'`]runtime["'`]/],
   [/\b(context|ctx)\.(schedule|migrate|command)\s*\(\s*["'`]/],
   [/\b(context|ctx)\.pod\.(name|runtime|namespace)\b/],

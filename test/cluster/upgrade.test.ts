@@ -59,6 +59,11 @@ const everywhere = (count, version, password) => Array(count).fill({ version, co
 const shop = (text) =>
   feature('shop', { bundles: [{ name: 'cart', source: { inline: { 'index.ts': answering('cart', `'${text}'`) } } }] });
 
+const NEED_NEW_PODS = [
+  inline('apart', answering('apart', '1'), { process: {} }),
+  inline('nightly', `export function start(context) { context.schedule('report', '0 3 * * *', () => {}); }`),
+];
+
 test('what the first release stored opens whole, and its pods go on serving and taking changes', async () => {
   await installReleased();
   await ns.deploy(briskRuntime(2), witness('app', 1), shop('cart 1'), inline('held', answering('held', `'good'`)));
@@ -92,6 +97,12 @@ test('what the first release stored opens whole, and its pods go on serving and 
     // These pods know nothing of layers.
     for (const text of ['one', 'two']) await graft('deploy', folder(shopWith(text, { bytes: 700_000 })));
     expect(await ns.askPods('/shop')).toEqual(Array(2).fill('two module script'));
+
+    await ns.apply(...NEED_NEW_PODS);
+    for (const { metadata } of NEED_NEW_PODS) {
+      const { fault } = await ns.faulted(`bundle/${metadata.name}`);
+      expect(fault).toMatchObject({ code: 'RuntimeOutdated', remedy: expect.stringContaining('graft.dev/upgrade') });
+    }
   });
   expect(load.failures).toEqual([]);
   expect([await ns.identities(), await ns.askPods('/cart')]).toEqual([pods, ['cart 2', 'cart 2']]);
@@ -104,4 +115,5 @@ test('what the first release stored opens whole, and its pods go on serving and 
     everywhere(2, 3, 'second-password'),
     ['good', 'good'],
   ]);
+  for (const { metadata } of NEED_NEW_PODS) await ns.ready(`bundle/${metadata.name}`);
 }, 900_000);

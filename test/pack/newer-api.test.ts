@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { coordinates } from '../../operator/pack/coordination.ts';
 import { pack } from '../pod/pods.ts';
 
 test.each([
@@ -11,4 +12,9 @@ test.each([
 ])('whether %s needs pods that are newer than the first release', async (start, needs) => {
   const { manifest } = await pack('sample', `export const start = ${start};`);
   expect(manifest.coordinates).toBe(needs);
+});
+
+test('a singleton is found behind type arguments', () => {
+  const source = `context.component<Timer>({ name: 'one', singleton: true, activate });`;
+  expect(coordinates(new Map([['index.ts', Buffer.from(source)]]))).toBe(true);
 });
