@@ -218,6 +218,30 @@ describe.each([
       expect(await admin.find(`${root}-copy`, 'workspace=edit')).toEqual([]);
     });
 
+    test('no refusal or list names a hidden node, and nobody locks, publishes or discards one', async () => {
+      const closed = { ...note('Secret'), access: { read: ['board'] } };
+      await plant('/a', '/b');
+      await admin.put(`${root}/a/secret`, closed);
+      await admin.put(`${root}/b/secret${EDIT}`, closed);
+      const answers = [
+        await chief.ask('DELETE', `/api/nodes${root}/a`),
+        await chief.change({ action: 'move', path: `${root}/a`, to: `${root}/c` }),
+        await chief.ask('POST', `/api/locks${root}/a`, { deep: true }),
+        await chief.ask('DELETE', `/api/nodes${root}/b`),
+      ];
+      await admin.ask('DELETE', `/api/nodes${root}/a/secret${EDIT}`);
+      for (const method of ['GET', 'DELETE', 'POST']) answers.push(await chief.ask(method, `/api/drafts${root}`));
+      await admin.ask('POST', `/api/locks${root}/b/secret${EDIT}`, {});
+      answers.push(await chief.ask('POST', `/api/locks${root}/b`, { deep: true }));
+      expect(answers.map(({ status }) => status)).toEqual([403, 403, 403, 409, 200, 200, 200, 423]);
+      expect(answers.map(({ text }) => text).join()).not.toContain('secret');
+      expect((await admin.get(`/api/drafts${root}`)).json()).toHaveLength(2);
+      await admin.put(`${root}/plan${EDIT}`, closed);
+      expect(await statusOf(chief.put(`${root}/plan`, note('Open')))).toBe(409);
+      expect(await statusOf(admin.ask('POST', `/api/drafts${root}/plan`))).toBe(200);
+      expect(await statusOf(chief.get(`/api/drafts${root}/%00`))).toBe(404);
+    });
+
     test('roles decide who writes, who publishes and who changes lists', async () => {
       const tries = (user) =>
         Promise.all([EDIT, ''].map((query) => statusOf(user.put(`${root}/${query ? 'a' : 'b'}${query}`, note('T')))));
@@ -283,6 +307,7 @@ describe.each([
       const shown = async (wish) => (await visitor.get(root, { accept: 'text/html', 'accept-language': wish })).text;
       expect(await shown('de, fr-CA;q=0.8')).toMatch(/<html lang="fr">.*Pear.*Douce/s);
       expect(await shown('de')).toMatch(/<html lang="en">.*Pear.*Sweet/s);
+      for (const wish of ['fr;q=0.2, en', 'de, fr; q=0']) expect(await shown(wish)).toContain('<html lang="en">');
     });
   });
 
@@ -321,6 +346,29 @@ describe.each([
       );
       expect((await writer.get(root + EDIT)).text).toContain('<h1>Racine</h1>');
       expect((await visitor.get(root)).text).toContain('<h1>Root</h1>');
+    });
+
+    test('lists sound XML and names that lead to their nodes, whatever was imported or moved', async () => {
+      const dav = `/dav/live${root}`;
+      const annotations = {
+        '{x}a': '</D:prop><forged/>',
+        '{DAV:}getetag': '<getetag xmlns="DAV:">forged</getetag>',
+        '{x}b': '<b xmlns="x">kept</b>',
+        'dav:name': '../forged',
+      };
+      const lines = [{ format: 1 }, { node: { path: '', ...note('A'), annotations } }, { end: true }];
+      await chief.ask('PUT', `/api/subtrees${root}/a`, lines.map((line) => JSON.stringify(line)).join('\n'));
+      await chief.ask('PUT', `${dav}/Old.txt`, 'text');
+      await chief.change({ action: 'move', path: root + (await chief.find(root, 'type=file'))[0], to: `${root}/new` });
+      const { text } = await chief.ask('PROPFIND', dav, undefined, { depth: '1' });
+      expect(text).not.toMatch(/forged|Old/);
+      for (const part of ['>kept<', `${dav}/a/<`, `${dav}/new<`]) expect(text).toContain(part);
+
+      const patch = '<propertyupdate xmlns="DAV:"><set><prop><c xmlns="x">&#1;</c></prop></set></propertyupdate>';
+      expect(await statusOf(chief.ask('PROPPATCH', dav, patch))).toBe(400);
+      expect(await statusOf(chief.ask('LOCK', dav, '<lockinfo xmlns="DAV:"><owner>&#0;</owner></lockinfo>'))).toBe(400);
+      await chief.ask('PUT', `${dav}/${encodeURIComponent('Été'.normalize('NFD'))}`, 'summer');
+      expect((await chief.get(`${dav}/${encodeURIComponent('Été')}`)).text).toBe('summer');
     });
 
     test('keeps any file name, and refuses what is no page or no plain XML', async () => {
@@ -452,6 +500,9 @@ describe('a proxied application', () => {
     expect(text).toContain('action="/store/order"');
     expect(text).not.toContain('Its own');
     expect((await visitor.get('/store/a.css?v=1')).text).toBe('/shop/a.css?v=1');
+    for (const query of ['?workspace=7', EDIT]) {
+      expect((await visitor.get(`/store/a.css${query}`)).text).toBe(`/shop/a.css${query}`);
+    }
   });
 
   test("gets forms and its own cookies, but nothing of the site's login", async () => {
@@ -482,6 +533,27 @@ describe('a proxied application', () => {
 describe('in a browser', () => {
   const open = useBrowser();
 
+  test('an editor discards and publishes at a mount point, whose own node is read-only', async () => {
+    const [board, text] = ['/tour/notes/board', '\nAfter a blank line'];
+    const { page: editor } = await open(`${site.dev().url}/edit${board}`);
+    const press = (name) => editor.getByRole('button', { name, exact: true }).click();
+    await editor.getByLabel('Name').fill('chief');
+    await editor.getByLabel('Password').fill(passwordOf('chief'));
+    await press('Sign in');
+    for (const [button, status] of [
+      ['Discard drafts', 404],
+      ['Save and publish', 200],
+    ] as const) {
+      await writer.put(`${board}/snippet${EDIT}`, { type: 'code', properties: { title: 'T', text } });
+      await editor.goto(`${site.dev().url}/edit${board}`);
+      await press(button);
+      await editor.getByText('All is published').waitFor();
+      expect(await statusOf(visitor.get(`/api/nodes${board}/snippet`))).toBe(status);
+    }
+    await editor.getByRole('link', { name: 'snippet' }).click();
+    expect(await editor.getByRole('group', { name: 'en' }).getByLabel('text').inputValue()).toBe(text);
+  });
+
   test('an editor previews and publishes a page in two languages, and a visitor sees it only then', async () => {
     const { url } = site.dev();
     const { page: editor, problems } = await open(`${url}/edit/lab/bench`);
@@ -506,13 +578,14 @@ describe('in a browser', () => {
     ]) {
       await editor.getByRole('link', { name: `Preview in ${language}` }).click();
       expect(await editor.locator('h1').textContent()).toBe(title);
-      await editor.goBack();
+      await editor.getByRole('link', { name: 'Edit it' }).click();
     }
     for (const path of [NEWS, NEWS + EDIT]) expect(await heading(guest, path)).toBe('Nothing grows here');
 
     await press('Save and publish');
     await editor.getByText('All is published').waitFor();
     expect(await heading(guest, NEWS)).toBe('Récolte');
+    expect(await guest.content()).not.toContain('This is a preview');
     await guest.getByRole('navigation', { name: 'Languages' }).getByText('en').click();
     expect(await heading(guest, NEWS)).toBe('Harvest <b>now</b>');
 

@@ -241,6 +241,25 @@ describe('with a warm cache', () => {
     await page('/tour/bundles').toContain('Still mounts writable');
     expect(await site.text('/tour/notes')).toContain('Damson');
   });
+
+  test('notes outlast a return to a bundle that knows only a map of nodes, as the first version did', async () => {
+    const current = site.read('content-memory/index.ts');
+    const first = `import { select } from '@site/content-api';
+      export const handover = ({ previous }) => previous;
+      export const start = ({ previous, services }) => void services.register('content.provider', {
+        mount: '${BOARD}',
+        get: async (path) => previous.get(path),
+        find: async (query) => select(previous.values(), query),
+      });`;
+    for (const [source, status] of [
+      [first, 403],
+      [current, 200],
+    ]) {
+      site.write({ 'content-memory/index.ts': source });
+      await expect.poll(async () => (await site.put(`${BOARD}/later`, note('Sloe'))).status).toBe(status);
+      expect(await site.text('/tour/notes')).toContain('Damson');
+    }
+  });
 });
 
 describe('esi:include', () => {

@@ -27,8 +27,11 @@ export interface Reader {
   /** A node and all below it, parents first. */
   subtree(path: string): Promise<ContentNode[]>;
   types(): Promise<NodeType[]>;
-  /** Throws unless the actor has this privilege. */
-  require(privilege: Privilege, path: string): Promise<void>;
+  may(privilege: Privilege, path: string): Promise<boolean>;
+  /** Throws unless the actor has this privilege, and with `deep` on all below too. The refusal names only `path`. */
+  require(privilege: Privilege, path: string, options?: { deep?: boolean }): Promise<void>;
+  /** The same actor's view of another workspace. */
+  in(workspace: string): Reader;
   /** The live store of the mount that holds this path. It applies no access list. */
   storeAt(path: string): Store;
 }

@@ -3,6 +3,9 @@ import type { BundleContext } from 'graft-operator';
 import { z } from 'zod';
 import { blobsIn, type Memory, storeIn, transactIn } from './memory.ts';
 
+/** Version 1.0 takes over a map of nodes. So that one can go back to it, the rest travels as a node that no path finds. */
+const REST = '';
+
 let memory: Memory = { nodes: new Map(), records: new Map(), blobs: new Map() };
 let lastTransaction: Promise<unknown> = Promise.resolve();
 
@@ -23,9 +26,9 @@ function provider(mount: string): ContentProvider {
 }
 
 export function start(context: BundleContext): void {
-  // Version 1.0 hands over its nodes alone.
-  const previous = context.previous as Memory | Memory['nodes'] | undefined;
-  memory = previous && 'size' in previous ? { ...memory, nodes: previous } : (previous ?? memory);
+  const nodes = new Map(context.previous as Memory['nodes'] | undefined);
+  memory = { ...memory, ...nodes.get(REST), nodes };
+  nodes.delete(REST);
   context.component({
     name: 'mount',
     config: { factoryPid: 'content.memory', schema: z.strictObject({ mount: z.string().regex(PATH) }) },
@@ -35,6 +38,7 @@ export function start(context: BundleContext): void {
 }
 
 /** The nodes outlive an update of this bundle. Its Feature sets `Recreate`, so no write comes after this. */
-export function handover(): Memory {
-  return memory;
+export function handover(): Map<string, object> {
+  const { nodes, records, blobs } = memory;
+  return new Map<string, object>(nodes).set(REST, { path: REST, records, blobs });
 }

@@ -64,10 +64,23 @@ export class TreeReader implements Reader {
     return this.storedSubtree(path, (node) => this.#isVisible(node, access));
   }
 
-  async require(privilege: Privilege, path: string): Promise<void> {
-    if (await this.#access().allows(privilege, (await this.stored(path)) ?? { path })) return;
-    const who = this.options.actor?.name ?? 'A visitor';
-    throw new ContentError('forbidden', `${who} may not ${privilege} ${path}. Ask for a role that may.`);
+  async may(privilege: Privilege, path: string): Promise<boolean> {
+    return this.#access().allows(privilege, (await this.stored(path)) ?? { path });
+  }
+
+  async require(privilege: Privilege, path: string, { deep = false } = {}): Promise<void> {
+    const [who, access] = [this.options.actor?.name ?? 'A visitor', this.#access()];
+    const refusal = (what: string) =>
+      new ContentError('forbidden', `${who} may not ${privilege} ${what}. Ask for a role that may.`);
+    if (!(await this.may(privilege, path))) throw refusal(path);
+    const isClosed = async (node: ContentNode) => !(await access.allows(privilege, node));
+    if (deep && (await this.#scan({ under: path, limit: 1 }, isClosed)).length > 0) {
+      throw refusal(`all that is below ${path}`);
+    }
+  }
+
+  in(workspace: string): Reader {
+    return new TreeReader(this.parts, { ...this.options, workspace }, this.#liveStore);
   }
 
   storeAt(path: string): Store {

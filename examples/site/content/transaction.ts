@@ -26,7 +26,7 @@ export class TreeTransaction extends TreeReader implements Transaction {
     this.#work = work;
   }
 
-  in(workspace: string): Transaction {
+  override in(workspace: string): Transaction {
     return new TreeTransaction(this.parts, { ...this.options, workspace }, this.#work);
   }
 
@@ -69,10 +69,10 @@ export class TreeTransaction extends TreeReader implements Transaction {
   async remove(root: string): Promise<void> {
     const { mount } = this.#work.provider;
     const nodes = await this.storedSubtree(root);
+    await this.#mayChange(root, { deep: true });
     const foreign = nodes.find(({ path }) => path !== root && this.parts.mounts.holding(path)?.mount !== mount);
     if (foreign) throw new ContentError('conflict', `${foreign.path} is in another mount. Remove it first.`);
     for (const before of nodes.reverse()) {
-      await this.#mayChange(before.path);
       await this.#observe({ path: before.path, before, after: undefined });
       await this.storeOf(this.#work.provider).delete(before.path);
     }
@@ -117,12 +117,12 @@ export class TreeTransaction extends TreeReader implements Transaction {
     }
   }
 
-  async #mayChange(path: string): Promise<void> {
+  async #mayChange(path: string, options?: { deep: boolean }): Promise<void> {
     const { mount } = this.#work.provider;
     if (this.parts.mounts.writable(path).mount !== mount) {
       throw new ContentError('conflict', `${path} is not in the mount ${mount}. A transaction stays within one.`);
     }
-    await this.require(this.isLive && this.parts.workspaces.length > 0 ? 'publish' : 'write', path);
+    await this.require(this.isLive && this.parts.workspaces.length > 0 ? 'publish' : 'write', path, options);
   }
 
   async #observe(change: Change): Promise<void> {

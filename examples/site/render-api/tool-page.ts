@@ -29,6 +29,9 @@ export function toolPage(title: string, body: Html): Html {
             margin-bottom: 0.6rem;
             font: inherit;
           }
+          p > a {
+            margin-right: 1rem;
+          }
           fieldset,
           form {
             margin-block: 1rem;

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
-import type { Actor, ContentNode, Reader, Session } from '@site/content-api';
+import type { Actor, ContentNode, Reader, Session, SessionOptions } from '@site/content-api';
 import type { MountedRequest } from 'graft-operator';
 import type { Html } from './html.ts';
 import type { Trace } from './trace.ts';
@@ -64,8 +64,16 @@ export interface RenderFilter {
 }
 
 export interface Renderer {
-  /** The page at a path as this request may see it, or else the page that says there is none. */
-  page(path: string, request: MountedRequest, response: ServerResponse): Promise<{ found: boolean; markup: string }>;
+  /**
+   * The page at a path as this request may see it, or else the page that says there is none.
+   * @param options take the place of what the request says.
+   */
+  page(
+    path: string,
+    request: MountedRequest,
+    response: ServerResponse,
+    options?: SessionOptions,
+  ): Promise<{ found: boolean; markup: string }>;
 }
 
 declare module 'graft-operator' {

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { isIPv6 } from 'node:net';
-import { type Content, ContentError, PATH } from '@site/content-api';
+import { type Content, ContentError, PATH, type SessionOptions } from '@site/content-api';
 import type { Renderer, Visit } from '@site/render-api';
 import type { BundleContext, MountedRequest } from 'graft-operator';
 import { z } from 'zod';
@@ -8,11 +8,11 @@ import { render, type Sources } from './renderer.ts';
 
 const schema = z.strictObject({ home: z.string().regex(PATH).describe('The page that / shows') });
 
-function visitOf(content: Content, request: MountedRequest, response: ServerResponse): Visit {
+function visitOf(content: Content, request: MountedRequest, response: ServerResponse, options?: SessionOptions): Visit {
   const { localAddress = '', localPort } = request.socket;
   return {
     startedAt: performance.now(),
-    session: content.open(content.optionsOf(request)),
+    session: content.open({ ...content.optionsOf(request), ...options }),
     url: request.originalUrl,
     headers: request.headers,
     localOrigin: `http://${isIPv6(localAddress) ? `[${localAddress}]` : localAddress}:${localPort}`,
@@ -22,8 +22,8 @@ function visitOf(content: Content, request: MountedRequest, response: ServerResp
 
 function renderer(content: Content, sources: Sources, home: string): Renderer {
   return {
-    async page(path, request, response) {
-      const visit = visitOf(content, request, response);
+    async page(path, request, response, options) {
+      const visit = visitOf(content, request, response, options);
       const node = await visit.session.get(path);
       const page = node && (await render(sources, visit, node, 'document'));
       const shown =

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { discard, draftsAt, EDIT, keepParents, publish, within } from './publication.ts';
 import { draftsOver } from './workspace.ts';
 
-export { discard, draftsAt, EDIT, publish };
+export { discard, draftsAt, EDIT, publish, within };
 
 const options = z.strictObject({ force: z.boolean().optional() });
 
@@ -12,16 +12,10 @@ export function start({ http, services }: BundleContext): void {
   services.register('content.workspace', { name: EDIT, over: draftsOver });
   services.register('content.write-observer', keepParents);
 
-  const content = services.reference('content');
-  const api = restApi(content, (app, sessionOf) => {
+  const api = restApi(services.reference('content'), (app, sessionOf) => {
     app.get('/*', async (request) => {
-      const live = content.open({ ...content.optionsOf(request), workspace: 'live' });
-      const edit = content.open({ ...live.options, workspace: EDIT });
-      const listed = [];
-      for (const { path, node } of await draftsAt(edit, pathOf(request))) {
-        if (await (node ? edit : live).get(path)) listed.push({ path, action: node ? 'save' : 'remove' });
-      }
-      return listed;
+      const drafts = await draftsAt(sessionOf(request), pathOf(request));
+      return drafts.map(({ path, node }) => ({ path, action: node ? 'save' : 'remove' }));
     });
 
     app.post('/*', async (request) => {

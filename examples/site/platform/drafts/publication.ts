@@ -1,4 +1,4 @@
-import { type Change, ContentError, parentOf, PATH, type Reader, type Transaction } from '@site/content-api';
+import { type Change, ContentError, notFound, parentOf, PATH, type Reader, type Transaction } from '@site/content-api';
 import { baseOf, type Draft, draftsBelow, keyOf, nodeOf } from './workspace.ts';
 
 export const EDIT = 'edit';
@@ -6,18 +6,23 @@ export const EDIT = 'edit';
 /** A path in the mount that holds what is below this one. At a mount point, that is not the node's own. */
 export const within = (path: string): string => (PATH.test(`${path}/child`) ? `${path}/child` : path);
 
-/** The drafts at and below a path, parents first. */
+/** The drafts at and below a path in one mount, parents first. One that the actor may not write is not there. */
 export async function draftsAt(reader: Reader, path: string): Promise<Draft[]> {
-  await reader.require('write', path);
-  const live = reader.storeAt(within(path));
-  const own = await live.record<Draft>(keyOf(path));
-  return [...(own ? [own] : []), ...(await draftsBelow(live, path))];
+  if (!PATH.test(path)) throw notFound(path);
+  const [edit, live, store] = [reader.in(EDIT), reader.in('live'), reader.storeAt(within(path))];
+  await edit.require('write', path);
+  const own = await store.record<Draft>(keyOf(path));
+  const drafts = [];
+  for (const draft of [...(own ? [own] : []), ...(await draftsBelow(store, path))]) {
+    if (await (draft.node ? edit : live).may('write', draft.path)) drafts.push(draft);
+  }
+  return drafts;
 }
 
 /** Makes the drafts at and below a path live, and gives their paths. */
 export async function publish(transaction: Transaction, root: string, { force = false } = {}): Promise<string[]> {
   const [live, store] = [transaction.in('live'), transaction.storeAt(within(root))];
-  const drafts = await draftsAt(transaction.in(EDIT), root);
+  const drafts = await draftsAt(transaction, root);
   for (const { path, base } of drafts) {
     if (force || base === baseOf(await store.get(path))) continue;
     throw new ContentError(
@@ -42,7 +47,6 @@ export async function discard(transaction: Transaction, root: string): Promise<s
   const drafts = await draftsAt(edit, root);
   for (const { path } of drafts) {
     const published = await store.get(path);
-    if (published) await transaction.in('live').require('write', path);
     if (published) await edit.write(published);
     else if (await edit.get(path)) await edit.remove(path);
   }
@@ -53,9 +57,16 @@ export async function discard(transaction: Transaction, root: string): Promise<s
 export async function keepParents({ path, before, after }: Change, transaction: Transaction): Promise<void> {
   if ((transaction.options.workspace ?? 'live') !== 'live' || (before && after)) return;
   const store = transaction.storeAt(path);
+  // A live node would give the draft at its path its own access list, and so open it.
+  if (after && (await store.record<Draft>(keyOf(path)))?.node?.access) {
+    throw new ContentError('conflict', `There is a draft at ${path}. Publish or discard that first.`);
+  }
   const own = await store.record<Draft>(keyOf(after ? parentOf(path) : path));
   const drafts = [own, ...(after ? [] : await draftsBelow(store, path))];
-  const obstacle = drafts.find((draft) => draft && Boolean(draft.node) !== Boolean(after));
-  if (obstacle) throw new ContentError('conflict', `${obstacle.path} has a draft. Publish or discard that first.`);
+  if (drafts.some((draft) => draft && Boolean(draft.node) !== Boolean(after))) {
+    // The draft is not named, since the actor may not be allowed to see it.
+    const place = after ? parentOf(path) : path;
+    throw new ContentError('conflict', `There is a draft at or below ${place}. Publish or discard that first.`);
+  }
   if (own && !after) await store.setRecord(keyOf(path), undefined);
 }

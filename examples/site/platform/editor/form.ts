@@ -42,8 +42,10 @@ export interface Editing {
 function fieldsets({ node, fields, languages }: Editing): Html[] {
   return languages.map((language, index) => {
     const values = index === 0 ? node.properties : node.translations?.[language];
+    // A browser drops the first line break of a text area, so it is given one to drop.
+    const text = (name: string) => ['\n', values?.[name]];
     const field = (name: string) =>
-      html`<label>${name} <textarea name="${language}.${name}" lang="${language}">${values?.[name]}</textarea></label>`;
+      html`<label>${name} <textarea name="${language}.${name}" lang="${language}">${text(name)}</textarea></label>`;
     return html`<fieldset>
       <legend>${language}</legend>
       ${fields.map(field)}
@@ -57,7 +59,9 @@ export function editForm(editing: Editing): Html {
     (lang) => html`<a href="${page}?workspace=edit&amp;lang=${lang}">Preview in ${lang}</a> `,
   );
   return html`${problem && html`<p role="alert">${problem}</p>`}
-    <p role="status">${drafts > 0 ? `Unpublished changes here and below: ${drafts}.` : 'All is published.'}</p>
+    <p role="status">
+      ${drafts > 0 ? `Unpublished changes here and below: ${drafts}.` : 'All is published, as far as this mount reaches.'}
+    </p>
     <p>${page && previews} ${parentOf(node.path) !== '/' && html`<a href="/edit${parentOf(node.path)}">Up</a>`}</p>
     <form method="post">
       <input type="hidden" name="etag" value="${etag}" />

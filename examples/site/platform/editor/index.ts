@@ -1,7 +1,15 @@
-import { type Content, ContentError, type ContentNode, lineOf, notFound, type Session } from '@site/content-api';
-import { discard, draftsAt, EDIT, publish } from '@site/drafts';
+import {
+  type Content,
+  ContentError,
+  type ContentNode,
+  etagOf,
+  lineOf,
+  notFound,
+  type Session,
+} from '@site/content-api';
+import { discard, draftsAt, EDIT, publish, within } from '@site/drafts';
 import type {} from '@site/languages';
-import { html, toolPage } from '@site/render-api';
+import { html, insert, type RenderFilter, toolPage } from '@site/render-api';
 import type { FastifyPluginAsync, FastifyReply } from 'fastify';
 import type { BundleContext } from 'graft-operator';
 import { type Editing, editForm, fieldsOf, filledIn } from './form.ts';
@@ -25,19 +33,28 @@ async function open(session: Session, path: string, languages: string[]): Promis
   };
 }
 
+const contentOf = (node?: ContentNode): string => etagOf([node?.properties, node?.translations ?? {}]);
+
+function add(session: Session, path: string, type: string): Promise<string> {
+  return session.transact(path, async (transaction) => {
+    if (await transaction.get(path)) throw new ContentError('conflict', `${path} exists. Choose another name.`);
+    return (await transaction.save({ path, type, properties: { title: 'New' } })).path;
+  });
+}
+
 /** Does what a form asks, and says which node to show next. */
 async function act(session: Session, node: ContentNode, form: URLSearchParams): Promise<string> {
-  const action = form.get('action');
-  const path = action === 'add' ? `${node.path}/${form.get('name')}` : node.path;
-  return session.transact(path, async (transaction) => {
+  const [action, { path }] = [form.get('action'), node];
+  if (action === 'add') return add(session, `${path}/${form.get('name')}`, form.get('type') ?? '');
+  // The node at a mount point may be read-only, and yet have drafts below it. So it is saved only if it was changed.
+  const isChanged = action !== 'discard' && contentOf(node) !== contentOf(await session.get(path));
+  return session.transact(isChanged ? path : within(path), async (transaction) => {
     if (action === 'discard') {
       await discard(transaction, path);
       return (await transaction.get(path)) ? path : lineOf(path).at(-2)!;
     }
-    await transaction.expect(path, action === 'add' ? { ifNoneMatch: '*' } : { ifMatch: form.get('etag') ?? '' });
-    await transaction.save(
-      action === 'add' ? { path, type: form.get('type') ?? '', properties: { title: 'New' } } : node,
-    );
+    await transaction.expect(path, { ifMatch: form.get('etag') ?? '' });
+    if (isChanged) await transaction.save(node);
     if (action === 'publish') await publish(transaction, path);
     return path;
   });
@@ -89,7 +106,19 @@ function routes(content: Content, languages: () => string[]): FastifyPluginAsync
   };
 }
 
-export function start({ component }: BundleContext): void {
+/** Without this, nothing would tell a preview from the live page. */
+const preview: RenderFilter = {
+  name: 'preview',
+  applyOn: { view: 'document', type: 'page' },
+  async run({ node, visit }, next) {
+    if (visit.session.options.workspace !== EDIT) return next();
+    const notice = html`<p class="banner">This is a preview, with drafts. <a href="/edit${node.path}">Edit it</a></p>`;
+    return insert(await next(), 'bodyStart', notice);
+  },
+};
+
+export function start({ component, services: registry }: BundleContext): void {
+  registry.register('render.filter', preview, { ranking: 30 });
   component({
     name: 'forms',
     requires: { content: 'content', settings: 'content.languages' },

@@ -19,10 +19,21 @@ declare module 'graft-operator' {
   }
 }
 
+/** The languages of an `Accept-Language` header, the most wanted first. */
+function acceptedIn(header = ''): string[] {
+  return header
+    .split(',')
+    .map((part) => part.split(/;\s?q=/i))
+    .map(([language, weight = 1]) => ({ language: language!.trim(), weight: Number(weight) }))
+    .filter(({ weight }) => weight > 0)
+    .sort((a, b) => b.weight - a.weight)
+    .map(({ language }) => language);
+}
+
 /** A browser gets its user's language. A program gets the stored properties, unless it asks. */
 function wishesOf({ headers }: ContentRequest, query: URLSearchParams): string[] {
   const chosen = new RegExp(`(?:^|; )${COOKIE}=([\\w-]+)`).exec(headers.cookie ?? '')?.[1];
-  const accepted = headers['accept-language']?.match(/[a-z]{2,3}(-\w+)*(?=\s*(;|,|$))/gi) ?? [];
+  const accepted = acceptedIn(headers['accept-language']);
   const wishes = [query.get('lang'), ...(headers.accept?.includes('text/html') ? [chosen, ...accepted] : [])];
   return wishes.flatMap((wish) => (wish ? [wish, wish.split('-')[0]!] : []));
 }

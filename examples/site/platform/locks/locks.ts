@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import {
   type Change,
   ContentError,
+  isBelow,
   lineOf,
   notFound,
   parentOf,
@@ -35,11 +36,11 @@ const expiryIn = (seconds: number): number => Date.now() + Math.min(seconds, LON
 const isHeld = ({ token, owner }: Lock, { options }: Reader): boolean =>
   options.actor?.name === owner && options.lockTokens?.includes(token) === true;
 
-function locked({ path, owner, expires }: Lock): ContentError {
+function locked({ path, owner, expires }: Lock, what = path): ContentError {
   const until = new Date(expires).toISOString();
   return new ContentError(
     'locked',
-    `${owner} has locked ${path} until ${until}. Wait, or as its owner send the token.`,
+    `${owner} has locked ${what} until ${until}. Wait, or as its owner send the token.`,
   );
 }
 
@@ -62,11 +63,12 @@ export async function acquire(
 ): Promise<Lock> {
   const { path, deep, shared } = wish;
   if (!(await transaction.get(path))) throw notFound(path);
-  await transaction.require('write', path);
+  await transaction.require('write', path, { deep });
   const below = deep ? await transaction.storeAt(path).records<Lock[]>(keyOf(`${path}/`)) : [];
   const others = [...(await locksOn(transaction, path)), ...below.flatMap(([, locks]) => unexpired(locks))];
   const rival = others.find((other) => !shared || !other.shared) ?? others[MOST_ON_A_NODE - 1];
-  if (rival) throw locked(rival);
+  // A node that exists only as a draft can be locked too, and its name may be none of this actor's business.
+  if (rival) throw locked(rival, isBelow(rival.path, path) ? `a node below ${path}` : rival.path);
   const lock = {
     ...wish,
     token: `urn:uuid:${randomUUID()}`,

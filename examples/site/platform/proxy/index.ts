@@ -90,7 +90,8 @@ async function serve(
 export function start({ component, log }: BundleContext): void {
   function handler(application: Application, render: Renderer) {
     return async (request: MountedRequest, response: ServerResponse): Promise<void> => {
-      const { found, markup } = await render.page(application.template, request, response);
+      // The query is the application's, in which `workspace` may mean anything.
+      const { found, markup } = await render.page(application.template, request, response, { workspace: undefined });
       if (!found) return void response.writeHead(404, { 'content-type': 'text/html; charset=utf-8' }).end(markup);
       try {
         await serve(application, markup, request, response);

@@ -5,19 +5,14 @@ import { locksOn } from '@site/locks';
 import { change, header, type Method, textOf } from './exchange.ts';
 import { activeLock, SUPPORTED_LOCKS } from './locking.ts';
 import { DavError, hrefOf, indexOf, membersOf, type Resource } from './resources.ts';
-import { child, childrenOf, emptyElement, escape, keyOf, parseXml, serialize, xmlAnswer } from './xml.ts';
+import { child, childrenOf, emptyElement, escape, keyOf, parseXml, propertyIn, serialize, xmlAnswer } from './xml.ts';
 
 const COMPUTED =
   /^\{DAV:\}(resourcetype|get(etag|contentlength|contenttype|lastmodified)|supportedlock|lockdiscovery)$/;
 
 /** Those who may only read do not learn who is at work. */
 async function lockDiscovery(reader: Reader, resource: Resource): Promise<string> {
-  const mayWrite =
-    resource.node &&
-    (await reader.require('write', resource.path).then(
-      () => true,
-      () => false,
-    ));
+  const mayWrite = resource.node && (await reader.may('write', resource.path));
   return mayWrite ? (await locksOn(reader, resource.path)).map((lock) => activeLock(lock, resource)).join('') : '';
 }
 
@@ -38,7 +33,9 @@ async function propertiesOf(reader: Reader, resource: Resource): Promise<Map<str
       `{DAV:}${name}`,
       `<D:${name}>${xml}</D:${name}>`,
     ]),
-    ...Object.entries(node?.annotations ?? {}).filter(([key]) => key.startsWith('{')),
+    ...Object.entries(node?.annotations ?? {})
+      .filter(([key]) => key.startsWith('{') && !COMPUTED.test(key))
+      .flatMap(propertyIn),
   ]);
 }
 

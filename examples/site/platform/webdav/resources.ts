@@ -33,6 +33,7 @@ function nodeName(name: string): string {
   if (PATH.test(`/${name}`)) return name;
   const readable =
     name
+      .normalize()
       .toLowerCase()
       .match(/[a-z0-9]+/g)
       ?.join('-')
@@ -40,7 +41,13 @@ function nodeName(name: string): string {
   return `${readable}--${createHash('sha256').update(name.normalize()).digest('hex').slice(0, 16)}`;
 }
 
-export const fileNameOf = (node: ContentNode): string => node.annotations?.[NAME] ?? nameOf(node.path);
+const isOdd = (name: string): boolean => /^\.{0,2}$|[/\p{Cc}\ufffe\uffff]/u.test(name) || name.length > 255;
+
+/** The annotation counts only while it leads to the node. A move or an import by REST may have given that another name. */
+export function fileNameOf({ path, annotations }: ContentNode): string {
+  const name = annotations?.[NAME] ?? '';
+  return !isOdd(name) && nodeName(name) === nameOf(path) ? name : nameOf(path);
+}
 
 export function named<Node extends ContentNode>(node: Node, { names }: Address): Node {
   const { [NAME]: _, ...others } = node.annotations ?? {};
@@ -55,8 +62,7 @@ export function addressOf(url: string): Address {
       .split('/')
       .filter(Boolean)
       .map(decodeURIComponent);
-    const isOdd = url.includes('#') || names.some((name) => /^\.\.?$|[/\p{Cc}]/u.test(name) || name.length > 255);
-    if (prefix === 'dav' && !isOdd) return { workspace, names };
+    if (prefix === 'dav' && !url.includes('#') && !names.some(isOdd)) return { workspace, names };
   } catch {
     // An escape is broken, which is refused like any other odd address.
   }
