@@ -332,6 +332,14 @@ describe.each([
       expect(stdout).not.toMatch(/skipped|warning/i);
     });
 
+    test('a file that is saved by a move over it keeps its access list', async () => {
+      for (const name of ['plan', 'new']) await chief.ask('PUT', `/dav/live${root}/${name}`, name);
+      await admin.put(`${root}/plan`, { type: 'file', properties: {}, access: { read: ['member'] } });
+      await chief.ask('MOVE', `/dav/live${root}/new`, undefined, { destination: `/dav/live${root}/plan` });
+      expect((await member.get(`/api/binaries${root}/plan`)).text).toBe('new');
+      expect(await statusOf(visitor.get(`/api/binaries${root}/plan`))).toBe(404);
+    });
+
     test('cadaver edits a page, as a draft', async () => {
       const home = testFolder({
         '.netrc': `machine 127.0.0.1 login writer password ${passwordOf('writer')}`,

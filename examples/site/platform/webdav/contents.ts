@@ -95,7 +95,9 @@ const placing =
       await expectFolderFor(transaction, target);
       if (target.node) await transaction.remove(target.path);
       await transaction[action](source.path, target.path, { shallow: header(exchange, 'depth') === '0' });
-      await transaction.write(named((await transaction.get(target.path))!, target));
+      // Many programs save by moving a new file over the old. That must not open it to everybody.
+      const placed = named((await transaction.get(target.path))!, target);
+      await transaction.write({ ...placed, access: target.node?.access ?? placed.access });
       return written(!target.node);
     };
     return change(exchange, work, (await resolve(exchange.session, address)).path);
