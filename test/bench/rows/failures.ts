@@ -20,7 +20,7 @@ function succeeds(port: number, path: string): Promise<boolean> {
 async function steadily(port: number, path: string, everyMs: number, ms: number) {
   const [began, requests] = [performance.now(), [] as Promise<number[]>[]];
   for (let at = 0; at < ms; at += everyMs) {
-    await sleep(began + at - performance.now());
+    await sleep(Math.max(0, began + at - performance.now()));
     requests.push(succeeds(port, path).then((ok) => (ok ? [] : [at])));
   }
   return { sent: requests.length, failed: (await Promise.all(requests)).flat() };
