@@ -93,9 +93,7 @@ export class PodSet {
   #link(id: string, host: string, first: Credentials): PodLink {
     const credentials = (): Credentials => this.#credentials ?? first;
     const { epoch, log } = this.#options;
-    const link =
-      this.#links.get(id) ??
-      connectPod({ host, port: PORTS.control, epoch, credentials, log });
+    const link = this.#links.get(id) ?? connectPod({ host, port: PORTS.control, epoch, credentials, log });
     this.#links.set(id, link);
     return link;
   }
