@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { declaredFaults, ERRORS_PAGE, errorsPage } from '../scripts/errors-page.ts';
+import { withTables } from './bench/report/record.ts';
 
 const root = new URL('../', import.meta.url);
 const manual = readdirSync(new URL('docs', root)).filter((name) => name.endsWith('.md'));
@@ -42,4 +43,11 @@ test.each(pages)('each link in %s leads somewhere', (page) => {
 test('the README leads to every page of the manual', () => {
   const readme = read(new URL('README.md', root));
   expect(manual.filter((name) => !readme.includes(`(docs/${name}`))).toEqual([]);
+});
+
+test('the performance page shows each recorded figure', async () => {
+  const page = read(new URL('docs/performance.md', root));
+  const lines = Object.values(JSON.parse(read(new URL('test/bench/results.json', root)))).flat();
+  expect(lines.filter(({ measure }) => !page.includes(`| ${measure} `))).toEqual([]);
+  expect(page).toBe(await withTables(page, lines));
 });

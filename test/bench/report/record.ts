@@ -6,9 +6,6 @@ import { type Line, table } from './table.ts';
 
 const RESULTS = projectPath('test/bench/results.json');
 const PAGE = projectPath('docs/performance.md');
-const TABLE = /(?<=<!-- results -->\n\n)[^]*(?=\n<!-- end of results -->)/;
-
-const HEADLINES = /(?<=<!-- headlines -->\n\n)[^]*(?=\n<!-- end of headlines -->)/;
 
 /** What most readers come for. */
 const HEADLINE_MEASURES = [
@@ -33,14 +30,17 @@ export async function record(measured: Record<string, Line[]>, order: string[]):
     RESULTS,
     await format(JSON.stringify(results), { ...(await resolveConfig(RESULTS)), parser: 'json' }),
   );
-  const isHeadline = ({ measure }: Line) => HEADLINE_MEASURES.some((pattern) => pattern.test(measure));
-  const [headlines, text] = await Promise.all([
-    table(lines.filter(isHeadline)),
-    table(lines.filter((line) => !isHeadline(line))),
-  ]);
-  await writeFile(
-    PAGE,
-    (await readFile(PAGE, 'utf8')).replace(HEADLINES, () => headlines).replace(TABLE, () => text),
-  );
+  await writeFile(PAGE, await withTables(await readFile(PAGE, 'utf8'), lines));
   await writeFile(projectPath('docs/images/performance.svg'), chart(lines));
+}
+
+/** The page with these lines between its marks. */
+export async function withTables(page: string, lines: Line[]): Promise<string> {
+  const isHeadline = ({ measure }: Line) => HEADLINE_MEASURES.some((pattern) => pattern.test(measure));
+  const tables = {
+    headlines: await table(lines.filter(isHeadline)),
+    results: await table(lines.filter((line) => !isHeadline(line))),
+  };
+  const marked = /(<!-- (headlines|results) -->)[^]*(<!-- end of \2 -->)/g;
+  return page.replace(marked, (_, begin, name, end) => `${begin}\n\n${tables[name]}\n${end}`);
 }
