@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { packDirectory } from '../../operator/pack/index.ts';
 import { exportsOf, faultOf, folderOf, loaded, packed } from '../loader/harness.ts';
+import { NO_NETWORK } from '../pack/projects.ts';
 import { startNpmRegistry } from '../support/registries.ts';
 
 let registry;
@@ -94,7 +95,7 @@ test('installed packages give the same digest, and are passed over when they do 
   };
   const { digest } = await packed(sources, { npm });
   expect(
-    (await packDirectory(withInstalled('2.0.0'), { defaultName: 'sample', npm: { ...npm, offline: true } })).digest,
+    (await packDirectory(withInstalled('2.0.0'), { defaultName: 'sample', npm: { ...npm, ...NO_NETWORK } })).digest,
   ).toBe(digest);
   expect((await packDirectory(withInstalled('1.0.0'), { defaultName: 'sample', npm })).digest).toBe(digest);
 });

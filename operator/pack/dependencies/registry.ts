@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Arborist from '@npmcli/arborist';
 import pacote from 'pacote';
+import { ignore } from '../../../runtime/base/async.ts';
 import { GraftError, type FaultKind } from '../../../runtime/protocol/index.ts';
 import { readArchive } from '../../../runtime/protocol/packaging/archive.ts';
 import { Allowance, checkArchiveSize } from '../../../runtime/protocol/packaging/limits.ts';
@@ -25,6 +26,12 @@ const NPM_OPTIONS = {
   force: true,
 };
 
+/**
+ * npm's cache on disk is left out. When one download fails, the others go on, and a write to a cache that has been
+ * deleted meanwhile rejects where nobody can catch it. `preferOnline` keeps the user's own cache from being read instead.
+ */
+const NO_CACHE = { cache: undefined, preferOnline: true };
+
 type Options = Record<string, unknown>;
 type Release = DependencyFields & { integrity?: string | null };
 
@@ -36,10 +43,13 @@ export async function withRegistryGraph<Result>(
 ): Promise<Result> {
   const packumentCache = new PackumentCache(await workspaceMembers(workspace));
   const path = await mkdtemp(join(scratchDirectory, 'graft-pack-'));
-  const options = { cache: join(path, 'cache'), ...npm, ...NPM_OPTIONS, packumentCache, signal };
+  const options = { ...npm, ...NPM_OPTIONS, ...NO_CACHE, packumentCache, signal };
   try {
     await writeFile(join(path, 'package.json'), JSON.stringify(json));
-    const tree = await new Arborist({ ...options, path } as Arborist.Options).buildIdealTree();
+    // Arborist insists on a cache folder, where it unpacks a package that has a shrinkwrap.
+    const arborist = new Arborist({ ...options, path, cache: join(path, 'cache') } as Arborist.Options);
+    Object.assign(arborist.options, NO_CACHE);
+    const tree = await arborist.buildIdealTree();
     return await use(new Registry(tree, options).open(json, tree));
   } catch (error) {
     signal?.throwIfAborted();
@@ -163,6 +173,8 @@ function releaseOf(node: Arborist.Node | null | undefined, need: PackageNeed): R
 }
 
 async function readWithinLimit(stream: NodeJS.ReadableStream): Promise<Buffer> {
+  // A download that is cut off fails twice, and the loop hears only the first time.
+  stream.on('error', ignore);
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of stream) {
