@@ -1,7 +1,9 @@
 import { hash, randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
+import { globSync } from 'tinyglobby';
+import type { CacheOptions } from './package/types.ts';
 
 const MOST_BYTES = 512 * 2 ** 20;
 const ENTRY = /^[0-9a-f]{64}(\.[0-9a-f-]{36})?$/;
@@ -12,10 +14,12 @@ const BUILD = [process.versions.v8, import.meta.url, statSync(import.meta.filena
 /** What earlier packs have made, by all that it was made from. It only saves time, so it never fails. */
 export class PackCache {
   readonly #directory: string | undefined;
+  readonly #group: string | undefined;
 
   /** Without a folder it keeps nothing. Several processes may share one. */
-  constructor(directory: string | undefined) {
-    this.#directory = directory;
+  constructor(options: CacheOptions | undefined) {
+    this.#directory = options?.directory;
+    this.#group = options?.group;
   }
 
   get<Value>(key: string): Value | undefined {
@@ -43,17 +47,18 @@ export class PackCache {
 
   /** Deletes what was used longest ago, until the rest is within the limit. */
   prune(): void {
+    if (this.#directory === undefined) return;
+    const [pattern, cwd] = this.#group ? [`${this.#group}*/*`, dirname(this.#directory)] : ['*', this.#directory];
     try {
-      const names = readdirSync(this.#directory!).filter((name) => ENTRY.test(name));
-      const entries = names
-        .map((name) => join(this.#directory!, name))
+      const entries = globSync(pattern, { cwd, absolute: true })
+        .filter((file) => ENTRY.test(basename(file)))
         .map((file) => ({ file, stats: statSync(file) }));
       let bytes = 0;
       for (const { file, stats } of entries.sort((a, b) => b.stats.mtimeMs - a.stats.mtimeMs)) {
         if ((bytes += stats.size) > MOST_BYTES) rmSync(file, { force: true });
       }
     } catch {
-      // There is no folder, or another process is doing the same.
+      // Another process is doing the same.
     }
   }
 

@@ -65,7 +65,7 @@ class LayerMaker {
   readonly #pace: Pace;
 
   constructor({ cache, signal }: PackOptions, treatment: Treatment, pace: Pace) {
-    this.#cache = new PackCache(cache?.directory);
+    this.#cache = new PackCache(cache);
     this.#treatment = treatment;
     this.#signal = signal;
     this.#pace = pace;

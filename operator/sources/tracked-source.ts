@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Artifact, type Fault, toFault } from '../../runtime/protocol/index.ts';
+import type { CacheOptions } from '../pack/package/types.ts';
 import { sameJson } from '../plan/same-json.ts';
 import type { Data, Lookup } from '../values/references.ts';
 import { FAULTS } from './base/faults.ts';
@@ -9,6 +10,8 @@ import { SessionError } from './network/session.ts';
 import { isRefusal, isSatisfied, readTrust } from './signatures/trust.ts';
 import { isRemote, sourceKey } from './source-key.ts';
 import type { Packed, SourceRequest, SourceSettings, SourceState } from './types.ts';
+
+type Cache = Omit<CacheOptions, 'session'>;
 
 interface Listener {
   keep(artifact: Artifact): Promise<void> | void;
@@ -28,7 +31,7 @@ const PENDING: SourceState = { state: 'pending' };
 /** One source over time: at most one attempt or one timer at once, and a state whose identity moves only with it. */
 export class TrackedSource {
   readonly #settings: SourceSettings;
-  readonly #cacheDirectory: string;
+  readonly #cache: Cache;
   readonly #listener: Listener;
   /** Edits of a source in the cluster keep the versions that its ranges first came to, until a retry. */
   #session = randomUUID();
@@ -43,8 +46,8 @@ export class TrackedSource {
   #attempt: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(settings: SourceSettings, cacheDirectory: string, listener: Listener) {
-    this.#cacheDirectory = cacheDirectory;
+  constructor(settings: SourceSettings, cache: Cache, listener: Listener) {
+    this.#cache = cache;
     this.#settings = settings;
     this.#listener = listener;
   }
@@ -146,7 +149,7 @@ export class TrackedSource {
     const trust = readTrust(settings, request.source, publicKeys);
     // New keys are no reason to follow a tag, so a source that is not polled is verified at the digest that it has.
     const { source } = (trust && request.pollSeconds === undefined && latest?.pinned) || request;
-    const cache = { directory: this.#cacheDirectory, session: isRemote(source) ? randomUUID() : this.#session };
+    const cache = { ...this.#cache, session: isRemote(source) ? randomUUID() : this.#session };
     return obtain({ request: { ...request, source }, lookup, settings, trust, latest, packing: { cache }, signal });
   }
 

@@ -13,12 +13,14 @@ import type { Packed, SourceSettings, SourceTracker, TrackerOptions } from './ty
 
 export { DEFAULT_SOURCE_SETTINGS } from './base/settings.ts';
 
+const CACHES = 'graft-packed-';
+
 export function trackSources(settings: SourceSettings, options: TrackerOptions): SourceTracker {
   const sources = new Map<string, TrackedSource>();
   const lifetime = new AbortController();
   setMaxListeners(Infinity, lifetime.signal);
   // It may hold private packages, so no two Runtimes share one.
-  const cache = join(settings.scratchDirectory, `graft-packed-${randomUUID()}`);
+  const cache = { directory: join(settings.scratchDirectory, CACHES + randomUUID()), group: CACHES };
 
   function track(id: string): TrackedSource {
     const source = new TrackedSource(settings, cache, { keep: options.keep, changed: () => options.changed(id) });
@@ -42,7 +44,7 @@ export function trackSources(settings: SourceSettings, options: TrackerOptions):
       lifetime.abort();
       for (const source of sources.values()) source.stop();
       sources.clear();
-      rm(cache, { recursive: true, force: true }).catch(() => {});
+      rm(cache.directory, { recursive: true, force: true }).catch(() => {});
     },
   };
 }

@@ -21,6 +21,8 @@ export interface Platform {
 export interface CacheOptions {
   /** All who can write to it, or who pack with it, must trust one another. */
   directory: string;
+  /** The caches beside it whose folders' names begin with this keep within one limit together. */
+  group?: string;
   /** Without a lockfile, a registry is asked again for the best versions whenever this differs. */
   session: string;
 }
@@ -32,7 +34,7 @@ export interface PackOptions {
   process?: ProcessTarget;
   /** Where that process's native addons must run; by default, in any pod. */
   platforms?: readonly Platform[];
-  /** Options of npm-registry-fetch (registry, auth, ca, agent, cache) for installing dependencies. */
+  /** Options of npm-registry-fetch (registry, auth, ca, agent) for installing dependencies. */
   npm?: Record<string, unknown>;
   /** Its own packages are never taken from a registry. A folder's is found by itself. */
   workspace?: Workspace;
