@@ -3,6 +3,7 @@ import { keepTickShape } from './base/tick-shape.ts';
 import { RuntimeProcess } from './embed/runtime-process.ts';
 import { createServer } from './http/node-http.ts';
 import { FAULTS } from './pod/faults.ts';
+import { holdRequests } from './pod/held-requests.ts';
 import { closeIdleConnections } from './pod/idle-connections.ts';
 import { listen } from './pod/listen.ts';
 import { Pod } from './pod/pod.ts';
@@ -29,8 +30,9 @@ async function start(): Promise<Announcement> {
   const server = createServer({ keepAliveTimeout: 0 });
   closeIdleConnections(server, KEEP_ALIVE_MS, host.http.connections);
   runtime.mount(server);
+  runtime.pod = new Pod(runtime.parts, settings, { restartsInPlace: true });
+  holdRequests(server, runtime.pod.restored);
   const http = await listen(server, 'HTTP', settings.ports.http, settings.bindAddress);
-  runtime.pod = new Pod(runtime.parts, settings);
   const ports = { http, ...(await runtime.pod.open()) };
   log.info({ ports }, 'The runtime is listening');
 

@@ -20,15 +20,19 @@ export class CrashNote {
   /** What the previous process left. */
   readonly previous: Note | undefined;
   readonly #file: string;
+  /** While it exists, `init.sh` answers the end of this process by starting the next. */
+  readonly #restartFile: string | undefined;
 
-  constructor(directory: string) {
+  constructor(directory: string, { restartsInPlace = false } = {}) {
     this.#file = join(directory, 'crash.json');
+    this.#restartFile = restartsInPlace ? join(directory, 'restart') : undefined;
     this.previous = this.#read();
   }
 
   write(note: Note): void {
     writeFileSync(`${this.#file}.new`, this.prepare(note).content);
     renameSync(`${this.#file}.new`, this.#file);
+    this.#askForRestart(note.crash.bundle !== undefined);
   }
 
   /** The file and its content, for a thread that cannot call `write`. */
@@ -38,6 +42,13 @@ export class CrashNote {
 
   remove(): void {
     rmSync(this.#file, { force: true });
+    this.#askForRestart(false);
+  }
+
+  #askForRestart(wanted: boolean): void {
+    if (!this.#restartFile) return;
+    if (wanted) writeFileSync(this.#restartFile, '');
+    else rmSync(this.#restartFile, { force: true });
   }
 
   #read(): Note | undefined {

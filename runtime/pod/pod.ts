@@ -17,6 +17,9 @@ import { startWatchdog, type Watchdog } from './watchdog.ts';
 
 /** What makes a host a pod: the control, admin and inspect ports, the saved plan and the watchdog. */
 export class Pod {
+  /** Resolves once it is open and has come back on its saved plan, or has none to come back on. */
+  readonly restored: Promise<void>;
+  #onRestored!: (restoring: Promise<void> | undefined) => void;
   readonly #parts: HostParts;
   readonly #settings: PodSettings;
   readonly #saved: SavedPlan;
@@ -27,13 +30,14 @@ export class Pod {
   #watchdog: Watchdog | undefined;
   #leaving = false;
 
-  constructor(parts: HostParts, settings: PodSettings) {
+  constructor(parts: HostParts, settings: PodSettings, options?: { restartsInPlace: boolean }) {
     const { state } = settings.directories;
     mkdirSync(state, { recursive: true });
     this.#parts = parts;
     this.#settings = settings;
     this.#saved = new SavedPlan(state, parts.log);
-    this.#note = new CrashNote(state);
+    this.#note = new CrashNote(state, options);
+    this.restored = new Promise((resolve) => (this.#onRestored = resolve));
     const { crash, quarantine } = this.#note.previous ?? {};
     const quarantines = new SavedQuarantines(state, parts.log);
     if (quarantine) quarantines.add(quarantine);
@@ -59,7 +63,7 @@ export class Pod {
     // A process that stands at a breakpoint is not hung.
     if (this.#settings.hangSeconds > 0 && !debuggerUrl()) this.#watch();
     // After a crash that the watchdog explained, the saved plan is seconds old, and clients are waiting.
-    if (saved) void this.#agent.restore(saved, { catchUp: previous?.crash.bundle === undefined });
+    this.#onRestored(saved && this.#agent.restore(saved, { catchUp: previous?.crash.bundle === undefined }));
     return opened;
   }
 

@@ -13,7 +13,7 @@ export function start(context) {
 }`,
   );
 
-const restarts = async () => (await ns.identities()).map(({ containers }) => containers[0].restartCount);
+const restarts = async () => (await ns.identities()).map(({ restarts: count }) => count);
 
 beforeAll(async () => {
   const template = { spec: { containers: [{ name: 'runtime', resources: { limits: { memory: '256Mi' } } }] } };
@@ -67,7 +67,7 @@ test.each([
     },
     32,
   );
-  // The pod names the culprit before it ends, so the status is ahead of the kubelet.
+  // The pod names the culprit before it ends, so the status is ahead of the restart.
   const newRestarts = async () => (await restarts()).map((count, index) => count - before[index]).sort();
   await expect.poll(newRestarts).toContain(1);
   const pods = await ns.readyPods(3);
@@ -76,7 +76,7 @@ test.each([
   expect(load.bodies.size).toBeGreaterThanOrEqual(2);
 
   // A new pod has no restarts behind it, so the kubelet will not make the next case wait.
-  const spent = pods.find(({ status }) => status.containerStatuses[0].restartCount > 0);
-  await ns.kubectl('delete', 'pod', spent.metadata.name, '--wait=false');
+  const spent = (await ns.identities()).find(({ restarts: count }) => count > 0);
+  await ns.kubectl('delete', 'pod', spent.name, '--wait=false');
   await ns.readyPods(3);
 });

@@ -90,7 +90,7 @@ async function failLate(isOver: () => boolean) {
     await ns.expose('/late'),
     async () => {
       for (let round = 0; round < faults.length || !isOver(); round++) {
-        // Each hang restarts a container, and the kubelet waits longer every time.
+        // Each hang stops a pod for seconds, so they are rare.
         const fault = faults[round % (round % 40 < 4 ? 4 : 3)];
         const resource =
           fault === 'config'

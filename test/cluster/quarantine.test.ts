@@ -47,7 +47,7 @@ async function whileProvoked(url, work) {
   }
 }
 
-const restarts = async (ns) => (await ns.identities()).map(({ containers }) => containers[0].restartCount).sort();
+const restarts = async (ns) => (await ns.identities()).map(({ restarts: count }) => count).sort();
 
 /** Once the pods are back, the bad requests go on and cost nothing more. */
 async function expectContained(ns, url, replicas) {
@@ -103,7 +103,7 @@ describe('an update that hangs on probation', () => {
       await expect.poll(() => ns.askPods('/culprit/version')).toEqual(['1']);
       await expectContained(ns, url, 1);
     });
-    expect(await restarts(ns)).toEqual([1]);
+    expect(await ns.identities()).toMatchObject([{ restarts: 1, containers: [{ restartCount: 0 }] }]);
   });
 });
 

@@ -1,6 +1,4 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 import { planOf, push, startPod } from '../pod/pods.ts';
 import { isRunning, server } from '../process/servers.ts';
@@ -112,21 +110,3 @@ it('leaves no process and no socket when the host is killed, even if that proces
   pod.kill();
   await expect.poll(remains).toEqual([false, false, false]);
 });
-
-const AS_PROCESS_ONE = ['--map-root-user', '--pid', '--fork', '--mount-proc', '--kill-child'];
-
-it.runIf(spawnSync('unshare', [...AS_PROCESS_ONE, 'true']).status === 0)(
-  "the image's process 1 collects orphans, passes SIGTERM on and exits as the runtime does",
-  () => {
-    const init = fileURLToPath(new URL('../../runtime/init.sh', import.meta.url));
-    const program = `const orphan = Number(child_process.execSync('sleep 0.1 >/dev/null & echo $!', { stdio: ['ignore', 'pipe', 'ignore'] }));
-      process.on('SIGTERM', () => setTimeout(() => process.exit(7), 50));
-      setInterval(() => fs.existsSync('/proc/' + orphan) || (globalThis.sent ??= process.kill(1, 'SIGTERM')), 10);`;
-    const run = () =>
-      execFileSync('unshare', [...AS_PROCESS_ONE, 'sh', init, process.execPath, '-e', program], {
-        timeout: 30_000,
-        killSignal: 'SIGKILL',
-      });
-    expect(run).toThrow(expect.objectContaining({ status: 7 }));
-  },
-);

@@ -2,6 +2,7 @@ import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PODS as POD_TYPE } from '../../../dist/operator/kube/objects.js';
 import { config, LATE_FAULTS, late, limitedTo, runtime } from '../../cluster/support/objects.ts';
+import { restartsOf } from '../../cluster/support/restarts.ts';
 import { openNamespace } from '../harness/cluster.ts';
 import type { Run } from '../harness/run.ts';
 import { isReady } from '../harness/runtime.ts';
@@ -49,7 +50,8 @@ async function neighbour(run: Run, fault: string, replicas: number) {
       steadily(port, '/culprit/bad', 2000, ms),
     ]);
     const pods = await namespace.collection(POD_TYPE).list();
-    const restarts = sum(pods.map(({ status }) => status.containerStatuses[0].restartCount));
+    const logOf = ({ metadata }) => namespace.kind.kubectl([`--namespace=${namespace.name}`, 'logs', metadata.name]);
+    const restarts = sum(await Promise.all(pods.map(async (pod) => restartsOf(pod, await logOf(pod)))));
     const allowed = label.includes('no operator') ? replicas : 1;
     return [
       {

@@ -8,6 +8,7 @@ import { diagnose } from './diagnostics.ts';
 import { eventually } from './eventually.ts';
 import { condition } from './kstatus.ts';
 import { isReady, request } from './pods.ts';
+import { restartsOf } from './restarts.ts';
 
 /** A new namespace for the enclosing `describe` or file, which prints what it holds when a test fails. */
 export function useNamespace(label: string) {
@@ -111,12 +112,22 @@ export class Namespace {
     });
   }
 
-  /** What changes when a pod is replaced or its container restarts. */
+  /** What changes when a pod is replaced or when its container or its process restarts. */
   async identities(runtime = 'default') {
-    return (await this.pods(runtime)).map(({ metadata, status }) => ({
-      uid: metadata.uid,
-      containers: status.containerStatuses.map(({ containerID, restartCount }) => ({ containerID, restartCount })),
-    }));
+    const identityOf = async (pod) => ({
+      name: pod.metadata.name,
+      uid: pod.metadata.uid,
+      containers: pod.status.containerStatuses.map(({ containerID, restartCount }) => ({ containerID, restartCount })),
+      restarts: restartsOf(pod, await this.#logOf(pod.metadata.name)),
+    });
+    return Promise.all((await this.pods(runtime)).map(identityOf));
+  }
+
+  /** Empty for a container that is waiting to start, and for a pod that has just gone. */
+  async #logOf(pod: string) {
+    const { status, body } = await request(`${api}/${pathOf(this.name, `pod/${pod}/log`)}`);
+    expect([200, 400, 404], JSON.stringify(body)).toContain(status);
+    return status === 200 ? body : '';
   }
 
   /** A request to one pod, ready or not. */
