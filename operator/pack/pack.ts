@@ -13,6 +13,7 @@ import { isOwn, MODULES_FILE } from '../../runtime/protocol/packaging/modules.ts
 import { Resolver } from '../../runtime/protocol/packaging/resolver.ts';
 import { analyse, recordsOf } from './analyse.ts';
 import { type Contents, writeArtifact } from './archive/write.ts';
+import { PackCache } from './cache.ts';
 import { checkSyntax } from './check.ts';
 import { coordinates } from './coordination.ts';
 import { needsCompiling, notPrebuilt, POD_PLATFORMS } from './dependencies/addons.ts';
@@ -70,7 +71,9 @@ export async function pack(given: Files, asked: PackOptions, directory?: string)
   // Files of these names would be in the way too.
   const taken = [MODULES_FILE, ...(contents.dependencies ? ['node_modules/*'] : [])];
   checkFolders(new Map([...contents.files, ...taken.map((path) => [path, Buffer.alloc(0)] as const)]));
-  return project.withWarnings(await writeArtifact({ ...contents, manifest }, options.signal));
+  return project.withWarnings(
+    await writeArtifact({ ...contents, manifest }, new PackCache(options.cache), options.signal),
+  );
 }
 
 /** A server whose build has already gathered all that it needs. */

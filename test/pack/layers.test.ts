@@ -160,6 +160,17 @@ describe.each([
     expect(after).toEqual(await pack({}));
   });
 
+  test('the next process gives what a fresh pack gives', async () => {
+    const { cache, pack, file } = project();
+    const packAnew = async () => {
+      vi.resetModules();
+      return (await import('../../operator/pack/index.ts')).packDirectory(file(''), { defaultName: 'shop', cache });
+    };
+    await packAnew();
+    appendFileSync(file('index.js'), '// changed');
+    expect(await packAnew()).toEqual(await pack({}));
+  });
+
   test('damaged entries are made again', async () => {
     const { cache, pack } = project();
     const before = await pack();

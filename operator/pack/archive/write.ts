@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Artifact, Manifest } from '../../../runtime/protocol/index.ts';
-import { verifyArchive } from '../../../runtime/protocol/packaging/layered-archive.ts';
+import { type CheckpointStore, verifyArchive } from '../../../runtime/protocol/packaging/layered-archive.ts';
 import { asLayer, type LayerKind } from '../../../runtime/protocol/packaging/layers.ts';
 import { Allowance, checkArchiveSize } from '../../../runtime/protocol/packaging/limits.ts';
 import { MODULES_FILE, type ModuleIndex } from '../../../runtime/protocol/packaging/modules.ts';
@@ -37,7 +37,11 @@ export async function writeIndexEnd({ modules, native }: ModuleIndex): Promise<D
 }
 
 /** The dependencies come first, then the package's own files in sorted order. */
-export async function writeArtifact(contents: Contents, signal?: AbortSignal): Promise<Artifact> {
+export async function writeArtifact(
+  contents: Contents,
+  store: CheckpointStore,
+  signal?: AbortSignal,
+): Promise<Artifact> {
   const { manifest, index, dependencies } = contents;
   const files = [...contents.files];
   if (!dependencies) files.push([MODULES_FILE, Buffer.from(JSON.stringify(index))]);
@@ -58,7 +62,7 @@ export async function writeArtifact(contents: Contents, signal?: AbortSignal): P
     checkArchiveSize(sizeOf(layers));
   }
   const archive = Buffer.concat(dependencies ? [...layers, dependencies.index.layer] : layers);
-  return { digest: await verifyArchive(archive, () => {}, { wants: () => false, signal }), manifest, archive };
+  return { digest: await verifyArchive(archive, () => {}, { wants: () => false, store, signal }), manifest, archive };
 }
 
 /**

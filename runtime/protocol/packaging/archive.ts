@@ -79,6 +79,13 @@ export async function readArchive(
   return `sha256:${hash.copy().digest('hex')}`;
 }
 
+/** For a part of a tar that has been read before, and so needs no check. */
+export async function hashTar(archive: Buffer): Promise<Hash> {
+  const hash = createHash('sha256');
+  for await (const chunk of inflate(archive)) hash.update(chunk);
+  return hash;
+}
+
 function collect(entry: ReadEntry, allowance: Allowance, onFile: FileListener, wants: ArchiveOptions['wants']): void {
   const path = safePath(entry.path);
   allowance.spend(entry.size);

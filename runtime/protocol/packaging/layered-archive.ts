@@ -2,20 +2,26 @@
 import { createHash, hash, type Hash } from 'node:crypto';
 import type { Digest } from '../artifact.ts';
 import { GraftError } from '../fault.ts';
-import { type ArchiveOptions, type FileListener, readArchive } from './archive.ts';
+import { type ArchiveOptions, type FileListener, hashTar, readArchive } from './archive.ts';
 import { FAULTS } from './faults.ts';
 import { type Layer, layersOf } from './layers.ts';
-import { Allowance, checkArchiveSize } from './limits.ts';
+import { Allowance, checkArchiveSize, type Spent } from './limits.ts';
 
 /** How things stand once the dependencies have been read. */
 export interface Checkpoint {
   hash: Hash;
-  allowance: Allowance;
+  spent: Spent;
   /** The outermost `node_modules` folders, which hold all the dependencies and nothing else. */
   folders: string[];
 }
 
 type ReadOptions = Pick<ArchiveOptions, 'wants' | 'signal'>;
+
+/** Keeps checkpoints for another process. The state of a hash cannot be kept, but is the cheap part to make again. */
+export interface CheckpointStore {
+  get(key: string): Omit<Checkpoint, 'hash'> | undefined;
+  set(key: string, value: Omit<Checkpoint, 'hash'>): void;
+}
 
 const MOST_CHECKPOINTS = 256;
 const MOST_FOLDERS = 1024;
@@ -53,7 +59,10 @@ export async function readDependencies(
   };
   const read = { hash: createHash('sha256'), allowance: new Allowance() };
   await readArchive(layers, onFile, { ...read, wants: admit, continues: true, signal });
-  const checkpoint = { ...read, folders: [...folders] };
+  return remember(key, { hash: read.hash, spent: read.allowance.spent, folders: [...folders] });
+}
+
+function remember(key: string, checkpoint: Checkpoint): Checkpoint {
   checkpoints.set(key, checkpoint);
   if (checkpoints.size > MOST_CHECKPOINTS) checkpoints.delete(checkpoints.keys().next().value!);
   return checkpoint;
@@ -70,20 +79,30 @@ export function readRest(
     if (before?.folders.includes(dependencyFolder(path) ?? '')) throw misplaced(path);
     return wants(path, size);
   };
-  const resumed = before && { hash: before.hash.copy(), allowance: before.allowance.copy() };
+  const resumed = before && { hash: before.hash.copy(), allowance: new Allowance(before.spent) };
   return readArchive(layers, onFile, { ...resumed, wants: admit, signal });
 }
 
 /** Checks a whole archive and gives its digest. `onFile` does not hear of the files in `dependencies` layers. */
-export async function verifyArchive(archive: Buffer, onFile: FileListener, options: ReadOptions = {}): Promise<Digest> {
+export async function verifyArchive(
+  archive: Buffer,
+  onFile: FileListener,
+  { store, ...options }: ReadOptions & { store?: CheckpointStore } = {},
+): Promise<Digest> {
   checkArchiveSize(archive.length);
   const layers = layersOf(archive);
   const border = layers.reduce((sum, { kind, bytes }) => sum + (kind === 'dependencies' ? bytes.length : 0), 0);
   if (border === 0) return readArchive(archive, onFile, options);
   const key = dependenciesKey(layers);
-  const before =
-    knownCheckpoint(key) ??
-    (await readDependencies(key, archive.subarray(0, border), onFile, { ...options, wants: () => false }));
+  const dependencies = archive.subarray(0, border);
+  const firstRead = async (): Promise<Checkpoint> => {
+    const stored = store?.get(key);
+    if (stored) return remember(key, { ...stored, hash: await hashTar(dependencies) });
+    const checkpoint = await readDependencies(key, dependencies, onFile, { ...options, wants: () => false });
+    store?.set(key, { spent: checkpoint.spent, folders: checkpoint.folders });
+    return checkpoint;
+  };
+  const before = knownCheckpoint(key) ?? (await firstRead());
   return readRest(before, archive.subarray(border), onFile, options);
 }
 

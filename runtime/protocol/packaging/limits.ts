@@ -19,20 +19,27 @@ export function checkArchiveSize(bytes: number): void {
   if (bytes > ARCHIVE_LIMITS.archiveBytes) throw overLimit('archiveBytes');
 }
 
+export interface Spent {
+  files: number;
+  bytes: number;
+}
+
 /** Counts files against the limits, before their content is read. */
 export class Allowance {
-  #files = 0;
-  #bytes = 0;
+  #files: number;
+  #bytes: number;
+
+  constructor({ files, bytes }: Spent = { files: 0, bytes: 0 }) {
+    [this.#files, this.#bytes] = [files, bytes];
+  }
+
+  get spent(): Spent {
+    return { files: this.#files, bytes: this.#bytes };
+  }
 
   spend(fileBytes: number): void {
     if (++this.#files > ARCHIVE_LIMITS.files) throw overLimit('files');
     if ((this.#bytes += fileBytes) > ARCHIVE_LIMITS.unpackedBytes) throw overLimit('unpackedBytes');
-  }
-
-  copy(): Allowance {
-    const copy = new Allowance();
-    [copy.#files, copy.#bytes] = [this.#files, this.#bytes];
-    return copy;
   }
 }
 
