@@ -60,7 +60,12 @@ async function neighbour(run: Run, fault: string, replicas: number) {
         graft: (100 * failed.length) / sent,
         target: atMost(5),
       },
-      { measure: `${label}: the last of them`, unit: 's', graft: (failed.at(-1) ?? 0) / 1000, target: atMost(30) },
+      {
+        measure: `${label}: time until the last failed request`,
+        unit: 's',
+        graft: (failed.at(-1) ?? 0) / 1000,
+        target: atMost(30),
+      },
       { measure: `${label}: restarts`, unit: '', graft: restarts, target: atMost(allowed) },
     ];
   };
@@ -79,7 +84,10 @@ async function rollbacks(run: Run): Promise<Line[]> {
   const value = line('A bad value: first failed request to last', await load);
   await namespace.collection('Bundle').patch('code', { spec: late('code', 2, LATE_FAULTS.errors).spec });
   await seen('the update', (all) => all.get('code').metadata.generation === 2 && isReady(all.get('code')));
-  return [value, line('A bad update that passed its trial: the same', await steadily(port, '/code', 20, 10_000))];
+  return [
+    value,
+    line('A bad update that passed its trial: first failed request to last', await steadily(port, '/code', 20, 10_000)),
+  ];
 }
 
 const CASES = [
