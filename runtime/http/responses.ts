@@ -6,6 +6,8 @@ import { STATUS_CODES } from './node-http.ts';
 /** A WebSocket close frame with the code 1001, "going away". */
 const GOING_AWAY = Buffer.from([0x88, 0x02, 0x03, 0xe9]);
 
+const UNAVAILABLE = 'HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n';
+
 /** How long a peer has to take the last bytes of a connection that is being closed. */
 const LINGER_MS = 1000;
 
@@ -17,6 +19,11 @@ export function sendStatus(response: ServerResponse, statusCode: number): void {
   }
   response.writeHead(statusCode, { 'content-type': 'application/json; charset=utf-8', 'content-length': body.length });
   response.end(body);
+}
+
+/** Answers 503 on a connection that Node's server has given up. */
+export function refuseUpgrade(socket: Duplex): void {
+  socket.on('error', ignore).end(UNAVAILABLE, () => socket.destroy());
 }
 
 /** The status that an error asks for, by the convention of Express and Fastify. */

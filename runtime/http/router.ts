@@ -9,15 +9,13 @@ import { Exchange, type OpenRequests } from './exchange.ts';
 import * as http from './node-http.ts';
 import { originForm, pathOf } from './paths.ts';
 import type { RequestContext } from './request-context.ts';
-import { sendStatus } from './responses.ts';
+import { refuseUpgrade, sendStatus } from './responses.ts';
 import { prefixTaken, RouteGroup } from './route-group.ts';
 import { RouteHistory } from './route-history.ts';
 import { RouteTable } from './table.ts';
 import type { Closure, HttpRoutes, Router } from './types.ts';
 import { UnansweredRequests } from './unanswered.ts';
 import { UpgradeExchange } from './upgrade-exchange.ts';
-
-const UNAVAILABLE = 'HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n';
 
 export interface RouterOptions {
   tracer?: RequestContext;
@@ -66,7 +64,7 @@ export function createRouter({ tracer, observer, spans }: RouterOptions = {}): R
     const route = table.routeFor(path, request);
     const filters = table.filtersFor(path);
     if (closures.length > 0 && isClosed(closures, path, route)) {
-      socket.on('error', ignore).end(UNAVAILABLE, () => socket.destroy());
+      refuseUpgrade(socket);
       return true;
     }
     if (!route || !(route.starting || route.group.held || route.mount.upgrade)) return false;

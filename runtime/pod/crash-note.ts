@@ -35,9 +35,9 @@ export class CrashNote {
     this.#askForRestart(note.crash.bundle !== undefined);
   }
 
-  /** The file and its content, for a thread that cannot call `write`. */
-  prepare(note: Note): { file: string; content: string } {
-    return { file: this.#file, content: JSON.stringify({ format: FORMAT, ...note }) };
+  /** For a thread that cannot call `write`. */
+  prepare(note: Note): { file: string; content: string; restartFile: string | undefined } {
+    return { file: this.#file, content: JSON.stringify({ format: FORMAT, ...note }), restartFile: this.#restartFile };
   }
 
   remove(): void {

@@ -1,5 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { sendStatus } from '../http/responses.ts';
+import type { Duplex } from 'node:stream';
+import { ignore } from '../base/async.ts';
+import { refuseUpgrade, sendStatus } from '../http/responses.ts';
 
 /** Well below the time that a start may take, since a bundle that is starting may call its own pod. */
 const HOLD_MS = 10_000;
@@ -9,17 +11,29 @@ const HOLD_MS = 10_000;
  * just been replaced is still in its Service.
  */
 export function holdRequests(server: Server, restored: Promise<void>, holdMs = HOLD_MS): void {
-  const held = new Map<ServerResponse, NodeJS.Timeout>();
-  const hold = (_: IncomingMessage, response: ServerResponse): void => {
-    const giveUp = (): void => void (held.delete(response) && sendStatus(response, 503));
-    held.set(response, setTimeout(giveUp, holdMs));
+  const held = new Map<() => void, NodeJS.Timeout>();
+  const hold = (resume: () => void, refuse: () => void): void => {
+    const giveUp = (): void => void (held.delete(resume) && refuse());
+    held.set(resume, setTimeout(giveUp, holdMs));
   };
-  server.on('request', hold);
+  const onRequest = (request: IncomingMessage, response: ServerResponse): void =>
+    hold(
+      () => server.emit('request', request, response),
+      () => sendStatus(response, 503),
+    );
+  const onUpgrade = (request: IncomingMessage, socket: Duplex, head: Buffer): void => {
+    socket.on('error', ignore);
+    hold(
+      () => socket.destroyed || server.emit('upgrade', request, socket, head),
+      () => refuseUpgrade(socket),
+    );
+  };
+  server.on('request', onRequest).on('upgrade', onUpgrade);
   void restored.then(() => {
-    server.off('request', hold);
-    for (const [response, timer] of held) {
+    server.off('request', onRequest).off('upgrade', onUpgrade);
+    for (const [resume, timer] of held) {
       clearTimeout(timer);
-      server.emit('request', response.req, response);
+      resume();
     }
   });
 }

@@ -1,5 +1,5 @@
 // The watchdog's own thread. It is plain JavaScript with no imports of ours, so that it needs no loader and little memory.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Session } from 'node:inspector';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
@@ -95,7 +95,11 @@ for (let alertMs = 0, reachable = true; reachable && !Atomics.load(dying, 0);) {
   alertMs = watchMemory() ? ALERT_MS : alertMs - tickMs;
 }
 
-if (!Atomics.load(dying, 0)) writeFileSync(lastResort.file, lastResort.content);
+if (!Atomics.load(dying, 0)) {
+  // This note names no bundle, so the next process may well end in the same way.
+  if (lastResort.restartFile) rmSync(lastResort.restartFile, { force: true });
+  writeFileSync(lastResort.file, lastResort.content);
+}
 process.kill(process.pid, 'SIGKILL');
 // The kernel drops that signal for the first process of a container, so the main thread is made to exit instead.
 for (;;) {

@@ -75,7 +75,7 @@ test.each([
   expect(await newRestarts()).toEqual([0, 0, 1]);
   expect(load.bodies.size).toBeGreaterThanOrEqual(2);
 
-  // A new pod has no restarts behind it, so the kubelet will not make the next case wait.
+  // A new pod has no restarts behind it, so the kubelet will not make the next case wait if the kernel ends it.
   const spent = (await ns.identities()).find(({ restarts: count }) => count > 0);
   await ns.kubectl('delete', 'pod', spent.name, '--wait=false');
   await ns.readyPods(3);

@@ -1,5 +1,5 @@
 // What a real pod process does about a bundle that hangs it or fills it, and what it must leave alone.
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
@@ -216,4 +216,15 @@ describe('nothing is quarantined for', () => {
     expect(findings.quarantined.map(({ bundle }) => bundle)).not.toContain('last');
     expect(await pod.status('/last')).toBe(200);
   });
+});
+
+test('a blocking call that names no bundle takes back the wish for a restart in place', async () => {
+  const script = `cd "$GRAFT_STATE_DIR"; touch restart; while kill -0 $PPID; do sleep 0.01; done; ls > ../seen.new; mv ../seen.new ../seen`;
+  const block = `process.getBuiltinModule('child_process').execSync(${JSON.stringify(script)}, { stdio: 'ignore' });`;
+  const pod = await podWith({ bad: tied('/bad', block) }, QUICK);
+  const { crash } = await pod.afterRestart(() => pod.status('/bad'));
+  expect([crash.fault.code, crash.bundle]).toEqual(['EventLoopHung', undefined]);
+  const seen = () => readFileSync(join(pod.directory, 'seen'), 'utf8');
+  await expect.poll(seen).toContain('crash.json');
+  expect(seen()).not.toContain('restart');
 });

@@ -2,7 +2,7 @@ import { defineFaults } from '../../../runtime/protocol/index.ts';
 
 export const FAULTS = defineFaults({
   CanaryLost: {
-    remedy: 'Read the log of the ended container with kubectl logs --previous, then apply a fix or run graft retry.',
+    remedy: "Read the pod's log, with --previous if its container has restarted. Then apply a fix or run graft retry.",
   },
   CanaryUnreadable: {
     remedy: "Read the pod's log and the operator's. The change is tried again by itself.",

@@ -28,7 +28,7 @@ export function explainExit(exit: PodExit, suspects: (TargetChange & { crashes: 
   }
   const [only, ...others] = suspects;
   const explained = !named && fault && fault.code !== 'Crashed' && { ...fault, transient: false };
-  const causedByCode = explained || exit.lastTermination === 'OOMKilled';
+  const causedByCode = explained || wasKilledForMemory(exit);
   if (!only || others.length > 0 || !(causedByCode || only.crashes > 0)) return undefined;
   return bareFailure(only.bundles[0] ?? '', explained || lost(exit));
 }
@@ -38,8 +38,14 @@ function isNewVersion({ crash, plan }: PodExit, bundle: string): boolean {
   return crash?.digest === undefined || crash.digest === plan.bundles.get(bundle)?.digest;
 }
 
-function lost({ pod, restarted, lastTermination }: PodExit): Fault {
-  const ended = lastTermination === 'OOMKilled' ? 'was killed for using too much memory' : 'ended twice';
+/** A crash that names a bundle restarts no container, so the container's last end may be an older one. */
+function wasKilledForMemory({ crash, lastTermination }: PodExit): boolean {
+  return crash?.bundle === undefined && lastTermination === 'OOMKilled';
+}
+
+function lost(exit: PodExit): Fault {
+  const { pod, restarted } = exit;
+  const ended = wasKilledForMemory(exit) ? 'was killed for using too much memory' : 'ended twice';
   const message = `the canary pod ${pod} ${restarted ? ended : 'stopped answering'} while it ran this change`;
   return { ...FAULTS.CanaryLost, message };
 }
