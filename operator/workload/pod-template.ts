@@ -58,7 +58,8 @@ function container({ image, imagePullPolicy, resources }: PodDefaults): Fields {
     ports: (['http', 'admin', 'control'] as const).map((name) => ({ name, containerPort: PORTS[name] })),
     env: Object.entries(POD_DIRECTORIES).map(([name, value]) => ({ name, value })),
     volumeMounts: MOUNTS,
-    readinessProbe: { ...probe('/readyz'), periodSeconds: 1, failureThreshold: 3 },
+    // A restart in place can fail three probes.
+    readinessProbe: { ...probe('/readyz'), periodSeconds: 1, failureThreshold: 4 },
     livenessProbe: { ...probe('/livez'), initialDelaySeconds: 15, periodSeconds: 5, failureThreshold: 6 },
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },

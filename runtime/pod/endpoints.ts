@@ -28,14 +28,17 @@ function readOnly(log: Logger, answer: (path: string) => Promise<Answer>): Reque
 }
 
 /** Probes and metrics. `whyNotReady` gives undefined when the pod should have traffic. */
-export function createAdminServer({ host, metrics, log }: HostParts, whyNotReady: () => string | undefined): Server {
+export function createAdminServer(
+  { host, metrics, log }: HostParts,
+  whyNotReady: () => Promise<string | undefined>,
+): Server {
   const probes = readOnly(log, async (path) => {
     if (path === '/metrics') {
       const { text, contentType } = await metrics.scrape(host);
       return { status: 200, body: text, contentType };
     }
     if (path !== '/livez' && path !== '/readyz') return NOT_FOUND;
-    const reason = path === '/readyz' ? whyNotReady() : undefined;
+    const reason = path === '/readyz' ? await whyNotReady() : undefined;
     return { status: reason ? 503 : 200, body: `${reason ?? 'ok'}\n` };
   });
   return createServer(probes);

@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { url as debuggerUrl } from 'node:inspector';
 import type { Server } from 'node:net';
+import { within } from '../base/async.ts';
 import type { HostParts } from '../host/parts.ts';
 import { PodAgent } from './agent.ts';
 import { createControlServer } from './control-server.ts';
@@ -14,6 +15,9 @@ import { SavedPlan } from './saved-plan.ts';
 import type { PodSettings, Ports } from './settings.ts';
 import { Supervisor } from './supervisor.ts';
 import { startWatchdog, type Watchdog } from './watchdog.ts';
+
+/** Less than the readiness probe's timeout. */
+const PROBE_WAIT_SECONDS = 4;
 
 /** What makes a host a pod: the control, admin and inspect ports, the saved plan and the watchdog. */
 export class Pod {
@@ -85,7 +89,9 @@ export class Pod {
     this.#note.remove();
   }
 
-  #whyNotReady(): string | undefined {
+  async #whyNotReady(): Promise<string | undefined> {
+    // One more failed probe would take the pod out of its Service, just as it comes back.
+    if (this.#note.previous?.crash.bundle !== undefined) await within(PROBE_WAIT_SECONDS, this.restored);
     if (this.#leaving) return 'shutting down';
     return this.#agent.ready ? undefined : 'waiting for the current plan';
   }

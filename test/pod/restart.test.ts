@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, get } from 'node:http';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { CrashNote, UNEXPLAINED } from '../../runtime/pod/crash-note.ts';
 import { holdRequests } from '../../runtime/pod/held-requests.ts';
 import { testFolder } from '../support/folders.ts';
@@ -47,7 +47,21 @@ test('requests wait for a process that is coming back on its saved plan', async 
   expect(await answers).toEqual(['back', expect.stringContaining('404'), 101]);
 });
 
-test('one that has waited too long gets 503', async () => {
+test('after a crash that names a bundle, the readiness probe waits for the saved plan', async () => {
+  const pod = await startPod();
+  const plan = await planOf({
+    slow: `await new Promise((resolve) => setTimeout(resolve, 300));\n${saying('/slow', 'back')}`,
+  });
+  await push(pod.link, plan);
+  await push(pod.link, plan, { trial: true });
+  new CrashNote(join(pod.directory, 'state')).write({ crash: { ...UNEXPLAINED.crash, bundle: 'gone' } });
+  const { pid } = pod;
+  pod.kill();
+  await expect.poll(() => pod.pid).not.toBe(pid);
+  expect(await vi.waitFor(() => pod.probe('/readyz'), { timeout: 20_000, interval: 10 })).toBe(200);
+});
+
+test('a request that has waited too long gets 503', async () => {
   const server = createServer();
   holdRequests(server, new Promise(() => {}), 10);
   await once(server.listen(0, '127.0.0.1'), 'listening');

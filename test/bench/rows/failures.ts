@@ -100,14 +100,13 @@ const CASES = [
 
 export async function failures(run: Run): Promise<Line[]> {
   const lines = await rollbacks(run);
-  const cases = [];
-  for (const [label, fault, replicas] of CASES) cases.push({ label, measure: await neighbour(run, fault, replicas) });
+  // One at a time, since a culprit that has moved to a process of its own goes on hanging there, and takes a core.
+  for (const [label, fault, replicas] of CASES) {
+    await run.endRow();
+    lines.push(...(await (await neighbour(run, fault, replicas))(label)));
+  }
+  await run.endRow();
   const alone = await neighbour(run, 'hang', 3);
-  // Each fault has the machine to itself. The quiet rest of their two minutes overlaps.
-  const measured = cases.map(({ label, measure }, index) =>
-    sleep(index * run.size(20_000, 0)).then(() => measure(label)),
-  );
-  lines.push(...(await Promise.all(measured)).flat());
   const { withoutOperator } = await openNamespace(run);
   return [...lines, ...(await withoutOperator(() => alone('A hang, no operator')))];
 }
