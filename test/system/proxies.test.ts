@@ -200,6 +200,14 @@ describe('more dependencies than there are sockets', () => {
     expect(new Set(proxy.requests()).size).toBe(2 * (names.length + 1));
   });
 
+  it('come through it to the command line too', async () => {
+    const proxy = await useProxy();
+    const cwd = folder({ 'package.json': { name: 'cart', dependencies: { whole: '1' } }, 'index.js': '' });
+    const env = { PATH: process.env.PATH, HOME: folder(), ...proxy.env };
+    await promisify(execFile)(GRAFT[0], [...GRAFT.slice(1), 'pack', `--npm-registry=${npm.url}`], { cwd, env });
+    expect(new Set(proxy.requests()).size).toBe(2 * (names.length + 1));
+  });
+
   it.each(['keep-alive', 'close'])('come through tunnels from a registry that says %s', async (connection) => {
     const proxy = await useProxy();
     const registry = await fileServer(true, async ({ url }, response) => {

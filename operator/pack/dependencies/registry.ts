@@ -1,6 +1,7 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { getAgent } from '@npmcli/agent';
 import Arborist from '@npmcli/arborist';
 import pacote from 'pacote';
 import { ignore } from '../../../runtime/base/async.ts';
@@ -32,6 +33,9 @@ const NPM_OPTIONS = {
  */
 const NO_CACHE = { cache: undefined, preferOnline: true };
 
+/** How long npm lets a connection be silent. */
+const NPM_IDLE_MS = 30_000;
+
 type Options = Record<string, unknown>;
 type Release = DependencyFields & { integrity?: string | null };
 
@@ -43,7 +47,7 @@ export async function withRegistryGraph<Result>(
 ): Promise<Result> {
   const packumentCache = new PackumentCache(await workspaceMembers(workspace));
   const path = await mkdtemp(join(scratchDirectory, 'graft-pack-'));
-  const options = { ...npm, ...NPM_OPTIONS, ...NO_CACHE, packumentCache, signal };
+  const options = { agent: plainHttpAgent(npm), ...npm, ...NPM_OPTIONS, ...NO_CACHE, packumentCache, signal };
   try {
     await writeFile(join(path, 'package.json'), JSON.stringify(json));
     // Arborist insists on a cache folder, where it unpacks a package that has a shrinkwrap.
@@ -57,6 +61,20 @@ export async function withRegistryGraph<Result>(
   } finally {
     await rm(path, { recursive: true, force: true, maxRetries: 3 });
   }
+}
+
+/**
+ * Outside a tunnel, a proxy may close the connection after each answer without saying so. So for a registry without TLS,
+ * npm's own agent is told to use none twice.
+ */
+function plainHttpAgent(npm: Options = {}): ((url: URL) => unknown) | undefined {
+  const isPlain = ([name, url]: [string, unknown]): boolean => name.endsWith('registry') && /^http:/i.test(String(url));
+  if (!Object.entries(npm).some(isPlain)) return undefined;
+  const { httpsProxy, proxy, noProxy, ca } = npm;
+  const usual = { proxy: httpsProxy ?? proxy, noProxy, ca, timeout: NPM_IDLE_MS };
+  // With a limit on sockets, Node would still hand one on to a request that waits.
+  return ({ href, protocol }) =>
+    getAgent(href, protocol === 'http:' ? { ...usual, keepAlive: false, maxSockets: Infinity } : usual);
 }
 
 /**
