@@ -34,7 +34,9 @@ export async function adoptOrphanedState({ isNew, announced, ...options }: Resto
     // From here on the originals are not read again, so their deletion may be interrupted.
     await fence(own, options.epoch, { restored: true });
   }
-  await inParallel([...orphans.keys()], (name) => own.delete(name));
+  // More may have been restored between the list and the copy, which reads them by name.
+  const left = takesOver ? await orphanedSecrets(options) : orphans;
+  await inParallel([...left.keys()], (name) => own.delete(name));
   return takesOver || head?.restored === true;
 }
 
