@@ -34,7 +34,7 @@ export function noticesFor(before: AnyStatus | undefined, now: AnyStatus, announ
     notices.push({ type: 'Normal', reason: ready.reason, message: ready.message });
   }
   if (hasPassedProbation(before, now)) {
-    notices.push({ type: 'Normal', reason: 'ProbationPassed', message: 'It has passed its probation.' });
+    notices.push({ type: 'Normal', reason: 'ProbationPassed', message: 'Its probation has ended, and it stays.' });
   }
   return notices;
 }

@@ -105,7 +105,7 @@ test('a process that crashes is replaced and named in status, and its neighbour 
   const before = await ns.identities();
   const [{ metadata: pod }] = await ns.pods();
   const load = await underLoad(await ns.expose('/neighbour'), async () => {
-    await ns.askPod(pod.name, '/shop/crash');
+    expect(await ns.askPod(pod.name, '/shop/crash')).toEqual({ status: 200, body: 'bye' });
     const { process } = await ns.until(
       'bundle/shop',
       ({ status }) => status.process?.restarts === 1 && status.process.running === 3,
@@ -117,7 +117,7 @@ test('a process that crashes is replaced and named in status, and its neighbour 
   });
   expect(load.failures).toEqual([]);
   await ns.ready('bundle/shop');
-  expect(await ns.askPods('/shop')).toMatchObject(inAllPods({ version: 'v5' }));
+  expect(await ns.askPods('/shop')).toEqual(inAllPods({ version: 'v5', colour: 'blue' }));
   expect(await ns.identities()).toEqual(before);
   await expectOneServerInEachPod();
 });

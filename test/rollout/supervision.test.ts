@@ -100,6 +100,7 @@ describe('probation', () => {
 
   test.each([
     ['is off', { probationSeconds: 0 }, {}],
+    ['ends when it is turned off', {}, { probationSeconds: 0 }],
     ['changes nothing while the Runtime is suspended', {}, { suspend: true }],
   ])('%s', (_, before, after) => {
     const { world, serve, deploy } = settled();
@@ -108,6 +109,15 @@ describe('probation', () => {
     world.configure(after);
     serve();
     expect(world.runs(bad)).toEqual(ALL);
+  });
+
+  test('of a value ends too when it is turned off, so a later failure of the code does not take the value back', () => {
+    const { world, serve, deploy, values } = settled();
+    deploy(config('a', { value: 1 }));
+    world.configure({ probationSeconds: 0 });
+    deploy(world.version('a', 'late'));
+    serve();
+    expect([values(), world.pods[0].directives.watches]).toEqual([[1, 1, 1], []]);
   });
 
   test('is not failed by the next version, which is on trial', () => {

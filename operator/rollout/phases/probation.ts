@@ -91,6 +91,8 @@ export function isWatching({ connected, synced, terminating, watches }: PodState
 
 /** Of several changes that a failure may be due to, the latest goes back first. */
 export function reviewProbations(draft: Draft): void {
+  if (draft.spec.rollout.probationSeconds === 0 && draft.probations.size > 0)
+    return endProbations(draft, [...draft.probations.values()]);
   const failing = new Set([...draft.pods.values()].flatMap((pod) => pod.failingWatches));
   const suspects = failing.size === 0 ? [] : latestFirst(draft).filter(({ id }) => failing.has(id));
   for (const probation of suspects) {
