@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Source } from '../../crds/index.ts';
+import type { Bundle, Source } from '../../crds/index.ts';
 import { processTarget } from '../../operator/inputs/process.ts';
 import { type Artifact, GraftError } from '../../runtime/protocol/index.ts';
 import { faultOf } from '../base/failure.ts';
@@ -37,10 +37,16 @@ function checkFlags({ name, image, pullSecret, insecure }: DeployFlags, path: st
   }
 }
 
+/** A name to which the list of Bundles can be limited, since only those that no manifest declares are checked. */
+function narrowed(objects: Declared[]): string | undefined {
+  const [name = 'none', ...others] = objects.flatMap(({ implied, object }) => (implied ? object.metadata.name : []));
+  return others.length === 0 ? name : undefined;
+}
+
 /** A Bundle keeps its `process` when no manifest declares it, so a folder must have been packed for that. */
-async function checkProcesses(cluster: Cluster, objects: Declared[]): Promise<void> {
+function checkProcesses(bundles: Bundle[], objects: Declared[]): void {
   const implied = objects.filter((declared) => declared.implied && !isArchive(declared.location));
-  for (const { metadata, spec } of implied.length > 0 ? await listResources(cluster, 'Bundle') : []) {
+  for (const { metadata, spec } of bundles) {
     const declared = implied.find(({ object }) => object.metadata.name === metadata.name);
     if (!declared || !spec.process) continue;
     const [given, merged] = [undefined, { spec }].map((live) => (specToWrite(declared, live) as Member).process);
@@ -53,10 +59,9 @@ async function checkProcesses(cluster: Cluster, objects: Declared[]): Promise<vo
 }
 
 /** A Bundle keeps its `verify` when no manifest declares it, and a ConfigMap cannot be signed. */
-async function checkUnverified(cluster: Cluster, objects: Declared[]): Promise<void> {
+function checkUnverified(bundles: Bundle[], objects: Declared[]): void {
   const implied = new Set(objects.filter((declared) => declared.implied).map(({ object }) => object.metadata.name));
-  const live = implied.size > 0 ? await listResources(cluster, 'Bundle') : [];
-  const verified = live.find(({ metadata, spec }) => implied.has(metadata.name) && spec.source.oci?.verify);
+  const verified = bundles.find(({ metadata, spec }) => implied.has(metadata.name) && spec.source.oci?.verify);
   if (!verified) return;
   const remedy = 'Pass --image and sign the artifact, or remove spec.source.oci.verify from the Bundle first.';
   throw new GraftError(FAULTS.FlagMisplaced, `Bundle/${verified.metadata.name} takes only signed code.`, { remedy });
@@ -94,10 +99,10 @@ export async function runDeploy(invocation: Invocation, flags: DeployFlags, path
   const connected = await connect(flags, invocation.env);
   const cluster = { ...connected, namespace: targetNamespace(release.objects(), flags, connected.namespace) };
   terminal.tell([destinationLine(cluster)]);
-  // Finds out that Graft is not installed, or not to be used, before anything is written.
-  await listResources(cluster, 'Bundle', 'none');
-  await checkProcesses(cluster, release.objects());
-  if (!flags.image) await checkUnverified(cluster, release.objects());
+  // This also finds out that Graft is not installed, or not to be used, before anything is written.
+  const bundles = await listResources(cluster, 'Bundle', narrowed(release.objects()));
+  checkProcesses(bundles, release.objects());
+  if (!flags.image) checkUnverified(bundles, release.objects());
 
   const sources = await publish(invocation, flags, cluster, release);
   const objects = release.objects((artifact) => sources.get(artifact) as Source);

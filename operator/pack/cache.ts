@@ -9,7 +9,7 @@ const MOST_BYTES = 512 * 2 ** 20;
 const ENTRY = /^[0-9a-f]{64}(\.[0-9a-f-]{36})?$/;
 
 /** Another build of Graft may pack the same input differently. */
-const BUILD = [process.versions.v8, import.meta.url, statSync(import.meta.filename).ctimeMs].join();
+const BUILD = [process.versions.v8, import.meta.url, statSync(new URL(import.meta.url)).ctimeMs].join();
 
 /** What earlier packs have made, by all that it was made from. It only saves time, so it never fails. */
 export class PackCache {

@@ -1,7 +1,8 @@
 // Decorator metadata depends on what a type's name stands for in another file, which only TypeScript's own compiler
 // works out. It is given the package's sources and nothing else, so the result does not depend on what is installed.
+import { createRequire } from 'node:module';
 import { posix } from 'node:path';
-import { ts } from '@ts-morph/common';
+import type { ts as Compiler } from '@ts-morph/common';
 import { GraftError } from '../../../runtime/protocol/index.ts';
 import type { ModuleRecord } from '../../../runtime/protocol/packaging/modules.ts';
 import { type FileView, Resolver } from '../../../runtime/protocol/packaging/resolver.ts';
@@ -12,6 +13,9 @@ import type { Format } from '../syntax/tree.ts';
 import type { Finder } from './aliases.ts';
 import { emitKeys, remembered, type Source } from './emit-cache.ts';
 import { withoutTypeImports } from './type-imports.ts';
+
+// The compiler alone loads in half the time of the package around it. An import would first search it for exports.
+const ts = createRequire(import.meta.url)('@ts-morph/common/dist/typescript.js') as typeof Compiler;
 
 export interface Sources {
   /** The paths of the package's TypeScript, with its declarations. */
@@ -36,7 +40,7 @@ export function createEmitter(given: Sources): (path: string) => ModuleRecord {
   const rootNames = [LIBRARY.path, ...given.sources.map((path) => `/${path}`)];
   const options = optionsFor(given);
   const keys = emitKeys(describe(given), JSON.stringify([options, given.json]));
-  let program: ts.Program | undefined;
+  let program: Compiler.Program | undefined;
   const emit = (path: string): ModuleRecord => {
     program ??= ts.createProgram({ rootNames, options, host: hostFor(given) });
     const file = program.getSourceFile(`/${path}`)!;
@@ -70,7 +74,7 @@ function describe({ sources, view, find }: Sources): Map<string, Source> {
   return new Map(sources.map((path) => [path, sourceAt(path)]));
 }
 
-function carriedOptions(config: Tsconfig): ts.CompilerOptions {
+function carriedOptions(config: Tsconfig): Compiler.CompilerOptions {
   const carried = Object.entries(config.options).filter(([name]) => CARRIED.test(name));
   // A target from 2022 on gives the same code, and may be newer than this compiler.
   const isRecent = /^es20(2[2-9]|[3-9]\d)$/i.test(String(config.options['target']));
@@ -81,7 +85,7 @@ function carriedOptions(config: Tsconfig): ts.CompilerOptions {
   throw new GraftError(FAULTS.TsconfigUnsupported, message, { location: 'tsconfig.json' });
 }
 
-function optionsFor({ config, format }: Sources): ts.CompilerOptions {
+function optionsFor({ config, format }: Sources): Compiler.CompilerOptions {
   const options = carriedOptions(config);
   const { ModuleKind, ScriptTarget, JsxEmit } = ts;
   const { target = ScriptTarget.ES5, jsx } = options;
@@ -115,7 +119,7 @@ function optionsFor({ config, format }: Sources): ts.CompilerOptions {
   };
 }
 
-function hostFor({ view, find }: Sources): ts.CompilerHost {
+function hostFor({ view, find }: Sources): Compiler.CompilerHost {
   const fileExists = (name: string): boolean => view.isFile(name.slice(1));
   const readFile = (name: string): string | undefined => (fileExists(name) ? view.readText(name.slice(1)) : undefined);
   return {
