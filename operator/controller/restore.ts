@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { GROUP, KINDS, type Runtime, RUNTIME_LABEL } from '../../crds/index.ts';
+import { pause } from '../../runtime/base/backoff.ts';
 import { type DataObject, graftType, isOrphan, type KubeObject, SECRETS, splitKey } from '../kube/objects.ts';
-import { adoptOrphanedState } from '../store/restore.ts';
+import { adoptOrphanedState, deleteOrphanedState } from '../store/restore.ts';
 import { MANIFEST_LABEL, manifestIn } from '../workload/manifest.ts';
 import { authoritySecretName } from '../workload/names.ts';
 import type { Caches } from './caches.ts';
@@ -12,6 +13,7 @@ export const AUTOMATIC_ANNOTATION = `${GROUP}/automatic`;
 
 /** How long after a Runtime was created the rest of its restore may come. */
 const RESTORE_MS = 15 * 60_000;
+const SWEEP_MS = 5000;
 
 /** The manifests of earlier Runtimes with this `NAMESPACE/NAME`, which only a restore or an orphaning leaves behind. */
 function orphanedManifests({ manifests }: Caches, key: string): DataObject[] {
@@ -51,6 +53,22 @@ export async function completeRestore(context: Context, caches: Caches, runtime:
     log.info({ namespace, runtime: name }, outcome);
   }
   return isRestored && isNew ? until : 0;
+}
+
+/** No watch shows the Secrets that a restore brings after the plan was taken over, so this looks for them. Never rejects. */
+export async function sweepRestored(
+  { client, log }: Context,
+  { metadata: { namespace = '', name, uid = '' } }: Runtime,
+  until: number,
+  signal: AbortSignal,
+): Promise<void> {
+  for (let waitMs = 0; Date.now() < until; waitMs = Math.min(waitMs + SWEEP_MS, 12 * SWEEP_MS)) {
+    await pause(waitMs, signal);
+    if (signal.aborted) return;
+    await deleteOrphanedState({ client, namespace, runtime: { name, uid } }, signal).catch((error: unknown) =>
+      log.warn({ namespace, runtime: name, error: String(error) }, 'Cannot delete the restored Secrets'),
+    );
+  }
 }
 
 /** A Bundle that is restored before all else has the default Runtime made, and the restore then skips the real one. */

@@ -9,6 +9,7 @@ import type { References } from '../values/references.ts';
 import type { Context } from './context.ts';
 import { FAULTS } from './faults.ts';
 import { PodSet } from './pod-set.ts';
+import { sweepRestored } from './restore.ts';
 
 export interface SessionOptions {
   references: References;
@@ -37,6 +38,7 @@ export class RuntimeSession {
   readonly #log: Logger;
   readonly #closing = new AbortController();
   #started = Promise.resolve();
+  #sweeping: Promise<void> | undefined;
 
   constructor(context: Context, runtime: Runtime, options: SessionOptions) {
     this.runtime = runtime;
@@ -100,7 +102,9 @@ export class RuntimeSession {
 
   async #startEngine(): Promise<boolean> {
     try {
-      await this.engine.start(await this.#options.restore(this.runtime));
+      const until = await this.#options.restore(this.runtime);
+      if (until > 0) this.#sweeping ??= sweepRestored(this.#context, this.runtime, until, this.#closing.signal);
+      await this.engine.start(until);
       this.fault = undefined;
       return true;
     } catch (error) {

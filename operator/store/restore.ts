@@ -34,10 +34,17 @@ export async function adoptOrphanedState({ isNew, announced, ...options }: Resto
     // From here on the originals are not read again, so their deletion may be interrupted.
     await fence(own, options.epoch, { restored: true });
   }
-  // More may have been restored between the list and the copy, which reads them by name.
-  const left = takesOver ? await orphanedSecrets(options) : orphans;
-  await inParallel([...left.keys()], (name) => own.delete(name));
+  await inParallel([...orphans.keys()], (name) => own.delete(name));
   return takesOver || head?.restored === true;
+}
+
+/** Deletes what a restore has brought since its state was taken over. */
+export async function deleteOrphanedState(home: Home, signal: AbortSignal): Promise<void> {
+  const orphans = await orphanedSecrets(home);
+  // Once the Runtime has gone, they may be meant for its successor.
+  if (signal.aborted) return;
+  const own = new StateObjects(home);
+  await inParallel([...orphans.keys()], (name) => own.delete(name));
 }
 
 /** Each Secret's name, with the uid of the Runtime that it was written for. */

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { KubeClient } from '../../operator/kube/client.ts';
 import { fromKubeConfig, loadKubeConfig } from '../../operator/kube/connection.ts';
+import { STATE_LABEL } from '../../operator/store/objects.ts';
 import { readState } from '../../operator/store/secrets.ts';
 import { config, eventually, inline, kubeconfig, runtime, secret, useNamespace, witness } from './support/index.ts';
 
@@ -80,6 +81,13 @@ describe("in Velero's order", () => {
     for (const kind of Object.keys(KINDS).slice(0, -1)) await restore(ns, kind);
     expect((await ns.faulted('bundle/app')).fault.message).toContain('backup');
     await restore(ns, 'runtime');
+    await expectWhole(ns);
+  });
+
+  test('Secrets of the old plan that come later still are deleted', async () => {
+    const late = backup.secret.filter(({ metadata }) => metadata.labels?.[STATE_LABEL]);
+    expect(late).not.toEqual([]);
+    for (const object of late) await ns.add(object);
     await expectWhole(ns);
   });
 
