@@ -38,7 +38,7 @@ export class RuntimeSession {
   readonly #log: Logger;
   readonly #closing = new AbortController();
   #started = Promise.resolve();
-  #sweeping: Promise<void> | undefined;
+  #isSweeping = false;
 
   constructor(context: Context, runtime: Runtime, options: SessionOptions) {
     this.runtime = runtime;
@@ -103,7 +103,10 @@ export class RuntimeSession {
   async #startEngine(): Promise<boolean> {
     try {
       const until = await this.#options.restore(this.runtime);
-      if (until > 0) this.#sweeping ??= sweepRestored(this.#context, this.runtime, until, this.#closing.signal);
+      if (until > 0 && !this.#isSweeping) {
+        this.#isSweeping = true;
+        void sweepRestored(this.#context, this.runtime, until, this.#closing.signal);
+      }
       await this.engine.start(until);
       this.fault = undefined;
       return true;
