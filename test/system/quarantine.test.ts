@@ -46,7 +46,8 @@ describe('a bundle costs the process once', () => {
   test.each([
     ['a loop in a request', 'for (;;);', 'EventLoopHung', () => QUICK],
     ['a loop in a timer', 'setTimeout(() => { for (;;); });', 'EventLoopHung', () => QUICK],
-    ['a loop of promises', 'for (;;) await null;', 'EventLoopHung', () => QUICK],
+    // A sample between two promises may name nobody. A suspicion needs two that do, and must come before the limit.
+    ['a loop of promises', 'for (;;) await null;', 'EventLoopHung', () => ({ GRAFT_HANG_SECONDS: '2' })],
     [
       'a loop of ticks',
       'const again = () => { for (let n = 0; n < 1e4; n++); process.nextTick(again); }; again();',
