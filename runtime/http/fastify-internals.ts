@@ -1,6 +1,6 @@
-// The only code that reaches into Fastify. Where it finds another shape, instances are plain, and slower.
+// The only code that reaches into Fastify. Where it finds another shape, instances are plain, and slower to start.
 import { createRequire } from 'node:module';
-import Fastify, { type FastifyBaseLogger, type FastifyInstance, type FastifyServerOptions } from 'fastify';
+import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify';
 
 type Builder = (...args: unknown[]) => never;
 
@@ -27,18 +27,6 @@ export function fastifyWithLazyCompilers(options: FastifyServerOptions): Fastify
     Object.assign(holder, { isCustomValidatorCompiler: false, isCustomSerializerCompiler: false });
   }
   return app;
-}
-
-/**
- * Gives one logger to an instance and to all its requests. As an option, it would cost each request a child logger and
- * two listeners, and from a factory, a check of its methods. So the silent logger that each instance makes becomes it.
- */
-export function shareLogger(app: FastifyInstance, log: FastifyBaseLogger): void {
-  const silent = app.log;
-  if (Object.keys(silent).join() === 'child' && Reflect.deleteProperty(silent, 'child'))
-    Object.setPrototypeOf(silent, log);
-  else app.setChildLoggerFactory(() => log);
-  app.log = log;
 }
 
 interface NotFoundRouter {

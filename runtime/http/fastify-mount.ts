@@ -5,12 +5,7 @@ import type { FastifyInstance, FastifyPluginAsync, FastifyPluginCallback, Fastif
 import type { Logger } from 'pino';
 import type { HttpFastifyOptions } from '../api/http.ts';
 import type { Mount } from './entry.ts';
-import {
-  deferConstraintMatchers,
-  deferNotFoundRoutes,
-  fastifyWithLazyCompilers,
-  shareLogger,
-} from './fastify-internals.ts';
+import { deferConstraintMatchers, deferNotFoundRoutes, fastifyWithLazyCompilers } from './fastify-internals.ts';
 
 export type Plugin = FastifyPluginAsync | FastifyPluginCallback;
 
@@ -61,8 +56,9 @@ export function fastifyMount(
   log: Logger,
   options: HttpFastifyOptions & { pluginTimeout: number },
 ): Mount {
-  const app = fastifyWithLazyCompilers({ ...options, logController });
-  shareLogger(app, log);
+  // Given as an option, the logger would cost each request a child logger and two listeners.
+  const app = fastifyWithLazyCompilers({ ...options, logController, childLoggerFactory: () => log });
+  app.log = log;
   deferNotFoundRoutes(app);
   void app.register(encapsulated(plugin as FastifyPluginAsync), { prefix: prefix === '/' ? '' : prefix });
 

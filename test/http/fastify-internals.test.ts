@@ -1,8 +1,6 @@
 // These fail when a new Fastify makes it useless, or unsafe, to put off its 404 routes and its compilers.
 import Fastify from 'fastify';
-import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { shareLogger } from '../../runtime/http/fastify-internals.ts';
 import { startSite } from './site.ts';
 
 test('an instance has no 404 routes until a request needs them', async () => {
@@ -103,33 +101,4 @@ test('routes are matched by version and host as in plain Fastify, with a matcher
   expect(await ask('plain', { 'accept-version': '2.x' })).toBe(404);
   expect(await ask('both', { 'accept-version': '2.x' })).toBe('two');
   expect([await ask('both', { host: 'shop.test' }), await ask('both')]).toEqual(['shop', 'any']);
-});
-
-test("requests, their failures and child loggers write to their own bundle's log", async () => {
-  const plugin = async (app) => {
-    app.log.info('instance');
-    app.get('/', async (request, reply) => {
-      request.log.info('request');
-      reply.log.child({ part: 'cart' }).info('child');
-      throw new Error('out of stock');
-    });
-  };
-  const [site, other] = [await startSite(), await startSite()];
-  for (const each of [site, other]) await each.install('a', (http) => http.fastify('/a', plugin));
-  await site.send('/a');
-  expect(site.logs).toMatchObject([
-    { msg: 'instance' },
-    { msg: 'request' },
-    { msg: 'child', part: 'cart' },
-    { msg: 'A request failed', err: { message: 'out of stock' } },
-  ]);
-  expect(other.logs).toMatchObject([{ msg: 'instance' }]);
-});
-
-test('a logger of another shape is left alone, and requests still get the shared one', async () => {
-  const app = Fastify({ logger: { level: 'silent' } });
-  const log = pino({ level: 'silent' });
-  shareLogger(app, log);
-  app.get('/', async (request) => request.log === log);
-  expect((await app.inject('/')).body).toBe('true');
 });

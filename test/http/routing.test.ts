@@ -289,3 +289,24 @@ test("a Fastify instance takes the options that are a bundle's to set, and names
     /no option logger\. It takes ajv/,
   );
 });
+
+test("requests, their failures and child loggers write to their own bundle's log", async () => {
+  const plugin = async (app) => {
+    app.log.info('instance');
+    app.get('/', { logLevel: 'warning' }, async (request, reply) => {
+      request.log.info('request');
+      reply.log.child({ part: 'cart' }).info('child');
+      throw new Error('out of stock');
+    });
+  };
+  const [site, other] = [await startSite(), await startSite()];
+  for (const each of [site, other]) await each.install('a', (http) => http.fastify('/a', plugin));
+  await site.send('/a');
+  expect(site.logs).toMatchObject([
+    { msg: 'instance' },
+    { msg: 'request' },
+    { msg: 'child', part: 'cart' },
+    { msg: 'A request failed', err: { message: 'out of stock' } },
+  ]);
+  expect(other.logs).toMatchObject([{ msg: 'instance' }]);
+});
