@@ -120,6 +120,16 @@ describe('probation', () => {
     expect([values(), world.pods[0].directives.watches]).toEqual([[1, 1, 1], []]);
   });
 
+  test('that is turned off no longer watches what a rollback restored', () => {
+    const { world, old, serve, deploy } = settled();
+    deploy(world.version('a', 'late'));
+    serve();
+    world.configure({ probationSeconds: 0 });
+    serve(always);
+    world.run(CANARY_MS);
+    expect([world.runs(old), world.pods[0].directives.watches]).toEqual([ALL, []]);
+  });
+
   test('is not failed by the next version, which is on trial', () => {
     const { world, serve, deploy } = settled();
     const good = deploy(world.version('a'));

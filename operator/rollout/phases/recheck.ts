@@ -12,7 +12,9 @@ import { failureUnder, isWatching, latestFirst, overlap, reinstate, rollBack } f
 export function reviewRechecks(draft: Draft): void {
   for (const key of draft.holds.keys()) {
     const hold = draft.holds.get(key);
-    if (hold?.recheck) review(draft, key, hold, hold.recheck);
+    if (!hold?.recheck) continue;
+    if (draft.spec.rollout.probationSeconds > 0) review(draft, key, hold, hold.recheck);
+    else editRecords(draft, [[key, { hold: { ...hold, recheck: undefined } }]]);
   }
 }
 
