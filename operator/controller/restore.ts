@@ -65,7 +65,7 @@ export async function sweepRestored(
   for (let waitMs = 0; Date.now() < until; waitMs = Math.min(waitMs + SWEEP_MS, 12 * SWEEP_MS)) {
     await pause(waitMs, signal);
     if (signal.aborted) return;
-    await deleteOrphanedState({ client, namespace, runtime: { name, uid } }, signal).catch((error: unknown) =>
+    await deleteOrphanedState({ client, namespace, runtime: { name, uid } }).catch((error: unknown) =>
       log.warn({ namespace, runtime: name, error: String(error) }, 'Cannot delete the restored Secrets'),
     );
   }

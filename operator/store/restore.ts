@@ -1,7 +1,7 @@
 // A restore gives a Runtime a new uid, and brings back the Secrets of the old one without their owner.
 import { RUNTIME_LABEL } from '../../crds/index.ts';
 import { GraftError } from '../../runtime/protocol/index.ts';
-import { isOrphan, SECRETS } from '../kube/objects.ts';
+import { graftType, isOrphan, SECRETS } from '../kube/objects.ts';
 import { FAULTS } from './faults.ts';
 import type { Head } from './format.ts';
 import { type Home, STATE_LABEL, StateObjects } from './objects.ts';
@@ -39,10 +39,13 @@ export async function adoptOrphanedState({ isNew, announced, ...options }: Resto
 }
 
 /** Deletes what a restore has brought since its state was taken over. */
-export async function deleteOrphanedState(home: Home, signal: AbortSignal): Promise<void> {
+export async function deleteOrphanedState(home: Home): Promise<void> {
   const orphans = await orphanedSecrets(home);
-  // Once the Runtime has gone, they may be meant for its successor.
-  if (signal.aborted) return;
+  if (orphans.size === 0) return;
+  // Once the Runtime has gone, they may be meant for its successor. A watch could be late to tell.
+  const { client, namespace, runtime } = home;
+  const live = await client.collection(graftType('Runtime'), namespace).get(runtime.name);
+  if (live?.metadata.uid !== runtime.uid || live.metadata.deletionTimestamp) return;
   const own = new StateObjects(home);
   await inParallel([...orphans.keys()], (name) => own.delete(name));
 }

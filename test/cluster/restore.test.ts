@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { KubeClient } from '../../operator/kube/client.ts';
 import { fromKubeConfig, loadKubeConfig } from '../../operator/kube/connection.ts';
 import { STATE_LABEL } from '../../operator/store/objects.ts';
+import { deleteOrphanedState } from '../../operator/store/restore.ts';
 import { readState } from '../../operator/store/secrets.ts';
 import { config, eventually, inline, kubeconfig, runtime, secret, useNamespace, witness } from './support/index.ts';
 
@@ -96,6 +97,16 @@ describe("in Velero's order", () => {
     await ns.deploy(runtime());
     await expect.poll(async () => (await ns.status('bundle/app')).fault?.message).toContain('broken on purpose');
     expect(await ns.askPods('/app')).toEqual([404]);
+  });
+});
+
+describe('the search for late Secrets', () => {
+  const ns = useNamespace('restore');
+
+  test('leaves them alone once its Runtime has gone', async () => {
+    await restore(ns, 'secret');
+    await deleteOrphanedState({ client, namespace: ns.name, runtime: { name: 'default', uid: 'deleted' } });
+    expect(await ns.list('secret')).toHaveLength(backup.secret.length);
   });
 });
 
