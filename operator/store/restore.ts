@@ -44,7 +44,9 @@ export async function deleteOrphanedState(home: Home): Promise<void> {
   if (orphans.size === 0) return;
   // Once the Runtime has gone, they may be meant for its successor. A watch could be late to tell.
   const { client, namespace, runtime } = home;
-  const live = await client.collection(graftType('Runtime'), namespace).get(runtime.name);
+  const runtimes = client.collection(graftType('Runtime'), namespace);
+  // The operator's role lets it list Runtimes, but not get one.
+  const [live] = await runtimes.list({ fieldSelector: `metadata.name=${runtime.name}`, metadataOnly: true });
   if (live?.metadata.uid !== runtime.uid || live.metadata.deletionTimestamp) return;
   const own = new StateObjects(home);
   await inParallel([...orphans.keys()], (name) => own.delete(name));
