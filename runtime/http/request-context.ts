@@ -1,4 +1,4 @@
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ServerResponse } from 'node:http';
 
 /** What code can learn of the request that it works for. Timers and sockets inherit it, and may outlive the request. */
@@ -31,14 +31,8 @@ export class RequestContext {
     return this.#storage.getStore();
   }
 
-  /** On Node 24, `run` copies the context twice: to enter it, and to leave it. A resource leaves without a copy. */
   follow(trace: Trace, action: () => void): void {
-    new AsyncResource('GraftRequest').runInAsyncScope(this.#enter, this, trace, action);
-  }
-
-  #enter(trace: Trace, action: () => void): void {
-    this.#storage.enterWith(trace);
-    action();
+    this.#storage.run(trace, action);
   }
 
   close(): void {
