@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { existsSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
-import { type FSWatcher, watch } from 'chokidar';
 import type { ProjectInputs } from '../../operator/pack/index.ts';
+import { TreeWatcher } from './tree-watcher.ts';
 
 /** Outlasts the steps of one save, and the 50 ms for which chokidar drops a file's further changes. */
 const QUIET_MS = 70;
@@ -70,16 +70,14 @@ export async function watchFolder(
     quietMs = Math.max(quietMs, isBuilding ? BUILD_QUIET_MS : edited?.size ? EDIT_QUIET_MS : QUIET_MS);
     timer = setTimeout(flush, quietMs);
   };
-  const watchers: FSWatcher[] = [];
+  const watchers: TreeWatcher[] = [];
   const closing = new AbortController();
   const closed = once(closing.signal, 'abort');
   const open = (folder: string, ignored: (path: string) => boolean): Promise<unknown> => {
     if (closing.signal.aborted) return closed;
-    const watcher = watch(folder, { ignoreInitial: true, atomic: false, ignored });
-    watchers.push(
-      watcher.on('error', failed).on('all', (event, path, stats) => note(path, event === 'change' ? stats : undefined)),
-    );
-    return Promise.race([new Promise<void>((ready) => watcher.once('ready', ready)), closed]);
+    const watcher = new TreeWatcher(folder, { ignored, changed: note, failed });
+    watchers.push(watcher);
+    return Promise.race([watcher.ready, closed]);
   };
   const [trees, singles] = [new Set<string>(), new Set<string>()];
   const isWatched = (path: string): boolean =>
