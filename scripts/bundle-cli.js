@@ -1,4 +1,4 @@
-// A command would spend a third of its time finding and reading some 500 modules. This joins them into a few files.
+// A command would find and read some 500 modules as it starts. This joins most of them into a few dozen files.
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { build, transformSync } from 'esbuild';

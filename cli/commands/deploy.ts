@@ -97,12 +97,13 @@ export async function runDeploy(invocation: Invocation, flags: DeployFlags, path
   terminal.tell(release.artifacts.map(({ artifact }) => packedLine(artifact)));
   if (!flags.image) for (const { artifact } of release.artifacts) checkFits(artifact);
   const connected = await connect(flags, invocation.env);
-  const cluster = { ...connected, namespace: targetNamespace(release.objects(), flags, connected.namespace) };
+  const declared = release.objects();
+  const cluster = { ...connected, namespace: targetNamespace(declared, flags, connected.namespace) };
   terminal.tell([destinationLine(cluster)]);
   // This also finds out that Graft is not installed, or not to be used, before anything is written.
-  const bundles = await listResources(cluster, 'Bundle', narrowed(release.objects()));
-  checkProcesses(bundles, release.objects());
-  if (!flags.image) checkUnverified(bundles, release.objects());
+  const bundles = await listResources(cluster, 'Bundle', narrowed(declared));
+  checkProcesses(bundles, declared);
+  if (!flags.image) checkUnverified(bundles, declared);
 
   const sources = await publish(invocation, flags, cluster, release);
   const objects = release.objects((artifact) => sources.get(artifact) as Source);

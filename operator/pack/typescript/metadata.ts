@@ -14,7 +14,7 @@ import type { Finder } from './aliases.ts';
 import { emitKeys, remembered, type Source } from './emit-cache.ts';
 import { withoutTypeImports } from './type-imports.ts';
 
-// The compiler alone loads in half the time of the package around it. An import would first search it for exports.
+// The compiler alone loads sooner than the package around it. An import would first search it for exports.
 const ts = createRequire(import.meta.url)('@ts-morph/common/dist/typescript.js') as typeof Compiler;
 
 export interface Sources {
